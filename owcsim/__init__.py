@@ -1,0 +1,53 @@
+"""Coverage of a room by a ceiling array of VCSEL beams: the scene, its physics, and ways to choose the divergence."""
+
+import gymnasium
+
+from owcsim.budget import LinkBudget, link_budget
+from owcsim.dynamics import Dynamics
+from owcsim.engine import Measures, coverage, measure
+from owcsim.env import VCSELEnv
+from owcsim.exact import Optimum, exact_optimum
+from owcsim.maps import Cause, SinrMap, sinr_map
+from owcsim.methods.outcome import Outcome
+from owcsim.methods.q_learning import QLearning, q_learning
+from owcsim.methods.remeasure import Remeasure, remeasure
+from owcsim.methods.smooth_ucb import SmoothUcb, smooth_ucb
+from owcsim.methods.tables import ValueIteration, exhaustive, fixed_angle, value_iteration
+from owcsim.methods.ucb import Ucb, ucb
+from owcsim.policy import Policy
+from owcsim.safety import EyeSafety, eye_safety
+from owcsim.scene import Scene
+
+__all__ = [
+    "Cause",
+    "Dynamics",
+    "EyeSafety",
+    "LinkBudget",
+    "Measures",
+    "Optimum",
+    "Outcome",
+    "Policy",
+    "QLearning",
+    "Remeasure",
+    "Scene",
+    "SinrMap",
+    "SmoothUcb",
+    "Ucb",
+    "VCSELEnv",
+    "ValueIteration",
+    "coverage",
+    "exact_optimum",
+    "exhaustive",
+    "eye_safety",
+    "fixed_angle",
+    "link_budget",
+    "measure",
+    "q_learning",
+    "remeasure",
+    "sinr_map",
+    "smooth_ucb",
+    "ucb",
+    "value_iteration",
+]
+
+gymnasium.register("VCSEL-v0", entry_point="owcsim.env:VCSELEnv")

@@ -1,0 +1,52 @@
+"""Checks on the heights and angles that a scene is asked about."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from owcsim.scene import Scene
+from owcsim.section import Floats
+
+MIN_DIVERGENCE_DEG = 1e-4
+MAX_DIVERGENCE_DEG = 180.0
+MIN_DROP_M = 1e-6
+
+
+def _vector(key: str, values: ArrayLike) -> Floats:
+    vector = np.array(values, dtype=np.float64, ndmin=1)
+    if vector.ndim != 1 or not vector.size:
+        raise ValueError(f"{key} = {vector.tolist()}: must be a flat list of one number or more")
+    return vector
+
+
+def check_height(scene: Scene, height_m: float) -> None:
+    """Raise ValueError unless a receiver at this height is in the room, under the ceiling."""
+    if not 0 <= height_m <= scene.room.height_m - MIN_DROP_M:
+        raise ValueError(
+            f"heights_m = {height_m:g}: a receiver must be at 0 or more, "
+            f"and below the ceiling (room.height_m = {scene.room.height_m:g})"
+        )
+
+
+def checked_heights(scene: Scene, heights_m: ArrayLike) -> Floats:
+    """Return the heights as a new array, or raise ValueError."""
+    heights = _vector("heights_m", heights_m)
+    for height in heights.tolist():
+        check_height(scene, height)
+    return heights
+
+
+def checked_divergences(divergences_deg: ArrayLike) -> Floats:
+    """Return the angles as a new array, or raise ValueError."""
+    angles = _vector("divergences_deg", divergences_deg)
+    for angle in (angles.min(), angles.max()):
+        if not MIN_DIVERGENCE_DEG <= angle <= MAX_DIVERGENCE_DEG:
+            raise ValueError(
+                f"divergences_deg = {angle:g}: must be from {MIN_DIVERGENCE_DEG:g} to {MAX_DIVERGENCE_DEG:g} degrees"
+            )
+    return angles
+
+
+def check_orientation(scene: Scene, orientation: int) -> None:
+    """Raise ValueError unless the scene has an orientation of this number."""
+    if not 0 <= orientation < scene.receiver.orientation_count:
+        raise ValueError(f"orientation = {orientation}: must be from 0 to {scene.receiver.orientation_count - 1}")

@@ -1,0 +1,91 @@
+"""The settings for moving users, noisy feedback, a slow lens and a changing room."""
+
+from itertools import pairwise
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from owcsim.scene import Scene
+from owcsim.section import Floats, Fraction, Number, Section, Whole, listed
+
+MAX_EPISODES = 10_000_000
+Episodes = Annotated[Whole, Field(ge=1, le=MAX_EPISODES)]
+
+
+class Change(Section):
+    """New values for some of the scene's settings. They add to those of earlier changes."""
+
+    episode: Episodes
+    """How many episodes pass before it."""
+    set: Annotated[dict[str, Any], Field(min_length=1)]
+    """Dotted keys of the scene, and their values."""
+
+
+class Dynamics(Section):
+    """How the environment departs from the paper's static, noiseless room. All of it is off by default."""
+
+    stay: Fraction | None = None
+    """Chance that the height stays for a step; otherwise it tries the next one up or down. Null: visit in order."""
+    transitions: tuple[tuple[Fraction, ...], ...] | None = None
+    """In place of `stay`, any Markov matrix: a row of chances for each height."""
+    users: Annotated[Whole, Field(ge=0, le=10_000)] = 0
+    """The reward is the covered share of this many users at random points. 0: the whole grid."""
+    move_cost_pct_per_deg: Annotated[Number, Field(ge=0, le=1e6)] = 0.0
+    """Reward lost per degree that the lens moves."""
+    max_move_deg: Annotated[Number, Field(gt=0)] | None = None
+    """The farthest that the lens moves in a step."""
+    changes: Annotated[tuple[Change, ...], BeforeValidator(listed), Field(max_length=100)] = ()
+    """Scheduled changes, each as `{episode: 1000, set: {array.power_w: 0.005}}`."""
+    episodes: Episodes | None = None
+    """Length of the run, for every method. Null: `q_learning.episodes` for Q-learning, 2000 for the others."""
+    recovered_pct: Annotated[Number, Field(ge=0, le=100)] = 3.0
+    """A method has recovered from a change once its regret, averaged over the next 50 episodes, is this or less."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.stay is not None and self.transitions is not None:
+            raise ValueError("give stay or transitions, not both")
+        for row in self.transitions or ():
+            if abs(sum(row) - 1) > 1e-6:
+                raise ValueError(f"each row of transitions must add up to 1, and {list(row)} gives {sum(row):g}")
+        if any(first.episode >= second.episode for first, second in pairwise(self.changes)):
+            raise ValueError("changes must be in order of their episodes, one for each episode")
+        return self
+
+    @property
+    def is_markov(self) -> bool:
+        """Whether heights are drawn, not visited in order."""
+        return self.stay is not None or self.transitions is not None
+
+    @property
+    def has_lens(self) -> bool:
+        """Whether the lens's present angle is part of the state."""
+        return self.move_cost_pct_per_deg > 0 or self.max_move_deg is not None
+
+    @property
+    def is_on(self) -> bool:
+        """Whether anything differs from the paper's environment."""
+        return self.is_markov or self.has_lens or bool(self.users or self.changes)
+
+    def unused(self) -> set[str]:
+        return set() if self.changes else {"recovered_pct"}
+
+    def chain(self, heights: int) -> Floats:
+        """Return the chance of each next height, [height, next height]."""
+        if self.transitions is not None:
+            if len(self.transitions) != heights or any(len(row) != heights for row in self.transitions):
+                raise ValueError(f"dynamics.transitions: must be {heights} x {heights}, a row and column per height")
+            matrix = np.array(self.transitions)
+            return np.asarray(matrix / matrix.sum(axis=1, keepdims=True))
+        if self.stay is None:
+            return np.roll(np.eye(heights), 1, axis=1)
+        moves = (np.eye(heights, k=1) + np.eye(heights, k=-1)) * (1 - self.stay) / 2
+        return np.asarray(moves + np.diag(1 - moves.sum(axis=1)))
+
+    def phases(self, scene: Scene) -> list[Scene]:
+        """Return the scene at the start, and after each change."""
+        scenes = [scene]
+        for change in self.changes:
+            scenes.append(scenes[-1].with_settings(change.set))
+        return scenes

@@ -1,0 +1,85 @@
+"""The whole curve of coverage against divergence, and its global maximum. docs/exact.md has the proof."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from owcsim.arguments import checked_divergences, checked_heights
+from owcsim.engine import beyond_intervals, covered_intervals, service_count, sharpness
+from owcsim.scene import Scene
+from owcsim.section import Floats
+
+#: ``Optimum.tolerance_deg`` holds the angles that lose no more than this.
+TOLERANCE_PCT = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """The best divergence at one height, and the step function C(theta) whose maximum it is."""
+
+    height_m: float
+    divergence_deg: float
+    """The middle of the best plateau; of several equal plateaus, the narrowest angles win."""
+    coverage_pct: float
+    plateau_deg: tuple[float, float]
+    """The ends of that plateau."""
+    tolerance_deg: tuple[float, float]
+    """The unbroken range around it in which coverage stays within 1 point of the best."""
+    edges_deg: Floats
+    """Ascending angles at which coverage changes, with both ends of the range."""
+    curve_pct: Floats
+    """Coverage between each edge and the next."""
+
+    def coverage_at(self, divergences_deg: ArrayLike) -> Floats:
+        """Read the curve at angles within its range."""
+        angles = checked_divergences(divergences_deg)
+        if angles.min() < self.edges_deg[0] or angles.max() > self.edges_deg[-1]:
+            raise ValueError(f"the curve runs from {self.edges_deg[0]:g} to {self.edges_deg[-1]:g} degrees only")
+        return self.curve_pct[np.searchsorted(self.edges_deg[1:-1], angles)]
+
+
+def check_exact(scene: Scene) -> None:
+    """Raise ValueError if the scene has an option for which the optimum would not be exact."""
+    if setting := beyond_intervals(scene.link):
+        raise ValueError(f"method = exact cannot solve {setting}: use exhaustive with fine steps")
+
+
+def exact_optimum(scene: Scene, heights_m: ArrayLike, divergences_deg: ArrayLike) -> list[Optimum]:
+    """Return the optimum at each height over all angles from the least to the greatest of ``divergences_deg``."""
+    check_exact(scene)
+    heights, angles = checked_heights(scene, heights_m), checked_divergences(divergences_deg)
+    ends = np.array([angles.min(), angles.max()])
+    high_u, low_u = sharpness(ends)
+    # A column of weight 0 over the whole range makes the curve span it.
+    whole = np.array([[low_u], [high_u], [0.0]])
+    found = covered_intervals(scene, heights, low_u, high_u, lambda intervals, count: intervals[:, :count])
+    return [
+        _optimum(height, np.concatenate([whole, *bands], axis=1), ends, service_count(scene, height))
+        for height, bands in zip(heights.tolist(), found, strict=True)
+    ]
+
+
+def _steps(intervals: Floats) -> tuple[Floats, Floats]:
+    """Return the values of u at which the count changes, descending, and the count between each and the next."""
+    low, high, weight = intervals
+    # Making the intervals half-open gives every step a width, even where one interval ends as another starts.
+    events = np.concatenate([np.nextafter(high, np.inf), low])
+    order = events.argsort()[::-1]
+    events, counts = events[order], np.concatenate([weight, -weight])[order].cumsum()
+    last = np.flatnonzero(events[:-1] != events[1:])
+    counts = counts[last]
+    changed = np.concatenate([[True], counts[1:] != counts[:-1]])
+    return np.concatenate([events[last[changed]], events[-1:]]), counts[changed]
+
+
+def _optimum(height_m: float, intervals: Floats, ends_deg: Floats, points: int) -> Optimum:
+    edges_u, counts = _steps(intervals)
+    edges, curve = np.degrees(1 / np.sqrt(edges_u)), 100 * counts / points
+    edges[0], edges[-1] = ends_deg
+    best = int(curve.argmax())
+    worse = np.flatnonzero(curve < curve[best] - TOLERANCE_PCT - 1e-12)
+    place = int(worse.searchsorted(best))
+    first, stop = worse[place - 1] + 1 if place else 0, worse[place] if place < len(worse) else len(curve)
+    low, high, near_low, near_high = edges[[best, best + 1, first, stop]].tolist()
+    return Optimum(height_m, (low + high) / 2, float(curve[best]), (low, high), (near_low, near_high), edges, curve)

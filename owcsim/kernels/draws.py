@@ -1,0 +1,48 @@
+"""Random numbers as a pure function of a seed, a stream and an index (the SplitMix64 generator).
+
+A draw does not depend on how many were made before it, so every method meets the same users for the same seed, and
+results do not change with NumPy's version.
+"""
+
+import numpy as np
+
+from owcsim.kernels.jit import helper, kernel
+from owcsim.section import Floats
+
+BYSTANDERS, ORIENTATIONS, HEIGHTS, REPORTS, LEARNER = range(5)
+
+_STEP, _FIRST, _SECOND = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+
+
+@helper
+def _output(key: np.uint64, index: int) -> np.uint64:
+    z = key + np.uint64(index + 1) * _STEP
+    z = (z ^ (z >> np.uint64(30))) * _FIRST
+    z = (z ^ (z >> np.uint64(27))) * _SECOND
+    return z ^ (z >> np.uint64(31))
+
+
+@helper
+def stream_key(seed: int, stream: int) -> np.uint64:
+    """The starting state of one of a seed's streams."""
+    return _output(np.uint64(seed), stream)
+
+
+@helper
+def uniform(key: np.uint64, index: int) -> float:
+    """Draw number ``index`` of a stream, strictly between 0 and 1."""
+    return (float(np.int64(_output(key, index) >> np.uint64(12))) + 0.5) * 2.0**-52
+
+
+@kernel
+def _fill(seed: int, stream: int, out: Floats) -> None:
+    key = stream_key(seed, stream)
+    for index in range(len(out)):
+        out[index] = uniform(key, index)
+
+
+def uniforms(seed: int, stream: int, count: int) -> Floats:
+    """Return the first draws of a stream."""
+    out = np.empty(count)
+    _fill(seed, stream, out)
+    return out

@@ -1,0 +1,140 @@
+"""The first step of every kernel: which beams reach a tile of 4 x 2 grid points, and how strongly.
+
+With u = 1 / divergence^2 (radians), a beam delivers ``u * exp(level - slope * u)`` watts to a point. ``gather``
+writes the level and the slope of each beam that matters, and the solvers need know nothing else of the geometry.
+"""
+
+import math
+from typing import NamedTuple
+
+from owcsim.kernels.functions import log, squared_angle
+from owcsim.kernels.jit import helper
+from owcsim.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    bits,
+    fill,
+    fma,
+    lane,
+    largest,
+    load,
+    maximum,
+    minimum,
+    numbers,
+    sqrt,
+    store,
+    where,
+)
+from owcsim.kernels.shadows import in_shadow
+from owcsim.section import Floats
+
+TILE_X, TILE_Y = 4, 2
+DARK = -1e30  # the level of a beam that does not get into the receiver
+
+# Rows of View.beams.
+ORIGIN, DIRECTION, LOG_WEIGHT, SPREAD, BEAM_ROWS = 0, 3, 6, 7, 8
+# Columns of the scratch matrix, which has a row per gathered beam.
+LEVEL, SLOPE, SPARE_A, SPARE_B, NUMBER, SCRATCH_COLUMNS = (WIDTH * n for n in range(6))
+
+
+class View(NamedTuple):
+    """A scene as receivers at one height and in one orientation see it."""
+
+    beams: Floats  # [BEAM_ROWS, beam + WIDTH]; the padding lets the last beams be loaded as lanes
+    hubs: Floats  # [access point, (x, y, z, radius that holds its emitters)]
+    solids: Floats  # [obstacle, field of occupants.Solid]
+    per_hub: int
+    nx: int
+    ny: int
+    step_x: float
+    step_y: float
+    height: float
+    normal: tuple[float, float, float]
+    min_cosine: float
+    reach: float  # a beam is negligible where the chord from its axis to the ray is longer than this
+
+
+@helper
+def tile(view: View, first_i: int, first_j: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Return a tile's grid indices i and j, which may run past the walls, and x and y, which stop there."""
+    upper = where(numbers() >= TILE_X, 1.0, 0.0)
+    i, j = numbers() - upper * TILE_X + first_i, upper + first_j
+    x = (minimum(i, view.nx - 1) - (view.nx - 1) / 2) * view.step_x
+    y = (minimum(j, view.ny - 1) - (view.ny - 1) / 2) * view.step_y
+    return i, j, x, y
+
+
+@helper
+def _ray(view: View, x: Lanes, y: Lanes, ox: float, oy: float, oz: float) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Return the unit vectors from an origin to the tile's points, and 1 / distance."""
+    dx, dy, dz = x - ox, y - oy, view.height - oz
+    nearness = 1.0 / sqrt(fma(dx, dx, fma(dy, dy, dz * dz)))
+    return dx * nearness, dy * nearness, dz * nearness, nearness
+
+
+@helper
+def _cosine(view: View, rx: Lanes, ry: Lanes, rz: Lanes) -> Lanes:
+    return -fma(rx, view.normal[0], fma(ry, view.normal[1], rz * view.normal[2]))
+
+
+@helper
+def _chord2(rx: Lanes, ry: Lanes, rz: Lanes, vx: float, vy: float, vz: float) -> Lanes:
+    dx, dy, dz = rx - vx, ry - vy, rz - vz
+    return fma(dx, dx, fma(dy, dy, dz * dz))
+
+
+@helper
+def _shortlist(view: View, hub: int, x: Lanes, y: Lanes, scratch: Floats, count: int) -> int:
+    """Append the numbers of an access point's beams that may come within reach of the tile."""
+    hubs, beams = view.hubs, view.beams
+    rx, ry, rz, nearness = _ray(view, x, y, hubs[hub, 0], hubs[hub, 1], hubs[hub, 2])
+    # Moving an origin by r turns a ray of length d by a chord of at most 2r / (2d - r).
+    shift = hubs[hub, 3] * largest(nearness)
+    parallax = 2 * shift / (2 - min(shift, 1.0))
+    if largest(_cosine(view, rx, ry, rz)) + parallax < view.min_cosine:
+        return count
+    mx, my, mz = lane(rx, 1) + lane(rx, 6), lane(ry, 1) + lane(ry, 6), lane(rz, 1) + lane(rz, 6)
+    scale = 1 / math.sqrt(mx * mx + my * my + mz * mz)
+    mx, my, mz = mx * scale, my * scale, mz * scale
+    chord = view.reach + parallax + math.sqrt(largest(_chord2(rx, ry, rz, mx, my, mz)))
+    least_dot = 1 - chord * chord / 2 - 1e-12
+
+    stop = (hub + 1) * view.per_hub
+    for first in range(hub * view.per_hub, stop, WIDTH):
+        dot = load(beams, DIRECTION, first) * mx
+        dot = fma(load(beams, DIRECTION + 1, first), my, fma(load(beams, DIRECTION + 2, first), mz, dot))
+        near = bits(dot >= least_dot)
+        if near:
+            for n in range(min(WIDTH, stop - first)):
+                scratch[count, NUMBER] = first + n
+                count += (near >> n) & 1
+    return count
+
+
+@helper
+def gather(view: View, x: Lanes, y: Lanes, scratch: Floats) -> int:
+    """Fill LEVEL, SLOPE and NUMBER for the beams that matter to a tile, and return how many they are."""
+    beams, listed = view.beams, 0
+    for hub in range(len(view.hubs)):
+        listed = _shortlist(view, hub, x, y, scratch, listed)
+
+    count = 0
+    ox = oy = oz = math.inf
+    rx = ry = rz = level = fill(0.0)
+    lit = level > 0.0
+    for row in range(listed):
+        beam = int(scratch[row, NUMBER])
+        if beams[ORIGIN, beam] != ox or beams[ORIGIN + 1, beam] != oy or beams[ORIGIN + 2, beam] != oz:
+            ox, oy, oz = beams[ORIGIN, beam], beams[ORIGIN + 1, beam], beams[ORIGIN + 2, beam]
+            rx, ry, rz, nearness = _ray(view, x, y, ox, oy, oz)
+            cosine = _cosine(view, rx, ry, rz)
+            lit = cosine >= view.min_cosine
+            if len(view.solids):
+                lit &= ~in_shadow(view.solids, x, y, view.height, ox, oy, oz)
+            level = where(lit, log(maximum(cosine, 1e-12) * nearness * nearness), DARK)
+        chord2 = _chord2(rx, ry, rz, beams[DIRECTION, beam], beams[DIRECTION + 1, beam], beams[DIRECTION + 2, beam])
+        store(scratch, count, LEVEL, level + beams[LOG_WEIGHT, beam])
+        store(scratch, count, SLOPE, squared_angle(chord2) * beams[SPREAD, beam])
+        scratch[count, NUMBER] = beam
+        count += bits(lit & (chord2 <= view.reach * view.reach)) != 0
+    return count

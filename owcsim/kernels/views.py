@@ -1,0 +1,91 @@
+"""Packs a scene for the kernels, and shares its grid rows out over threads."""
+
+import math
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import numba
+import numpy as np
+
+from owcsim.kernels.intervals import TOLERANCE
+from owcsim.kernels.lanes import WIDTH
+from owcsim.kernels.tiles import BEAM_ROWS, DIRECTION, LOG_WEIGHT, ORIGIN, SCRATCH_COLUMNS, SPREAD, TILE_Y, View
+from owcsim.layout import beams
+from owcsim.link import Link
+from owcsim.occupants import Solid, normals, solids
+from owcsim.scene import Scene
+from owcsim.section import Floats
+
+T = TypeVar("T")
+
+_BAND_POINTS = 16_384  # Bounds the memory of one call, and is enough work to be worth a thread.
+
+
+def negligible_w(link: Link) -> float:
+    """Return a power so small that leaving it out changes no SINR near or over the threshold by TOLERANCE."""
+    if link.model == "optical":
+        return TOLERANCE * link.noise_w * min(link.threshold, 1.0)
+    return TOLERANCE * math.sqrt(link.noise_terms[0] * min(link.threshold, 1.0)) / link.responsivity_a_per_w
+
+
+def views(scene: Scene, heights_m: list[float], widest_deg: float | None) -> Iterator[list[View]]:
+    """Yield for each height a view per orientation.
+
+    Beams are left out only where they are negligible at every angle up to ``widest_deg`` (None: never).
+    """
+    receiver, room = scene.receiver, scene.room
+    nx, ny = scene.grid_shape
+    count, hub_count = scene.array.beam_count, len(scene.array.positions_m)
+    grid = count // hub_count, nx, ny, room.length_m / (nx - 1), room.width_m / (ny - 1)
+    obstacles, facing, negligible = solids(scene), normals(scene), negligible_w(scene.link)
+    for index, height in enumerate(heights_m):
+        if index == 0 or scene.array.layout == "steered":
+            source = beams(scene, height)
+            spread = 2 / (source.width * source.width)
+            weight = source.power_w * spread * (receiver.area_m2 * receiver.concentrator_gain / math.pi)
+            table = np.zeros((BEAM_ROWS, count + WIDTH))
+            table[ORIGIN : ORIGIN + 3, :count] = source.origin_m
+            table[DIRECTION : DIRECTION + 3, :count] = source.direction
+            table[LOG_WEIGHT, :count], table[SPREAD, :count] = np.log(weight), spread
+            hubs = _hubs(source.origin_m.reshape(3, hub_count, -1))
+            total_weight, widest = float(weight.sum()), float(source.width.max())
+
+        reach = 3.0  # longer than any chord
+        if widest_deg is not None:
+            # Even if every beam were at the reach and at the least distance, their sum would be negligible.
+            angle = math.radians(widest_deg)
+            peak_w = total_weight / (angle * (room.height_m - height)) ** 2
+            cone = widest * angle * math.sqrt(max(math.log(peak_w / negligible), 1) / 2)
+            reach = 2 * math.sin(cone / 2) if cone < math.pi else reach
+        tall = np.array([solid for solid in obstacles if solid.top_m > height]).reshape(-1, len(Solid._fields))
+        yield [View(table, hubs, tall, *grid, height, normal, receiver.min_cosine, reach) for normal in facing]
+
+
+def _hubs(origin_m: Floats) -> Floats:
+    """Return a ball round each access point's emitters, from origins [xyz, access point, emitter]."""
+    low, high = origin_m.min(axis=2).T.tolist(), origin_m.max(axis=2).T.tolist()
+    balls = []
+    for near, far in zip(low, high, strict=True):
+        balls.append([*((a + b) / 2 for a, b in zip(near, far, strict=True)), math.dist(near, far) / 2])
+    return np.array(balls)
+
+
+def scratch_for(view: View) -> Floats:
+    """Allocate a kernel's working memory, aligned so that no load of lanes straddles two cache lines."""
+    size = view.beams.shape[1] * SCRATCH_COLUMNS
+    memory = np.empty(size + WIDTH)
+    skip = -memory.__array_interface__["data"][0] // 8 % WIDTH
+    return memory[skip : skip + size].reshape(-1, SCRATCH_COLUMNS)
+
+
+def over_bands(view: View, first_j: int, work: Callable[[int, int], T]) -> list[T]:
+    """Call ``work(first_j, stop_j)`` on bands of grid rows, on up to NUMBA_NUM_THREADS threads."""
+    rows = TILE_Y * max(_BAND_POINTS // (TILE_Y * view.nx), 1)
+    starts = range(first_j, view.ny, rows)
+    stops = [min(start + rows, view.ny) for start in starts]
+    threads = min(numba.config.NUMBA_NUM_THREADS, len(starts))
+    if threads == 1:
+        return list(map(work, starts, stops))
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(work, starts, stops))

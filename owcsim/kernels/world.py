@@ -1,0 +1,111 @@
+"""The rules of one step, shared by the Gymnasium environment and every compiled learner."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from owcsim.kernels.draws import HEIGHTS, REPORTS, stream_key, uniform
+from owcsim.kernels.jit import helper, kernel
+from owcsim.section import Floats, Ints
+
+REWARD, REGRET, MOVES = range(3)  # Rows of Record.totals.
+
+
+class World(NamedTuple):
+    """An environment as tables."""
+
+    rewards: Floats  # [phase, height, action]
+    best: Floats  # [phase, height]
+    angles: Floats  # [action]
+    reach: Ints  # [lens, (first, last action that one step gets to)]
+    chain: Floats  # [height, next height], cumulative; no rows if heights are visited in order
+    phase_ends: Ints  # the episode that ends each phase; -1 for the last
+    users: int
+    move_cost: float
+    lens_states: int  # the number of actions if the lens is part of the state, else 1
+    endless: bool  # the state carries over from one episode to the next
+
+
+class Record(NamedTuple):
+    """The seed of a run, and what has happened in it."""
+
+    seed: int
+    totals: Floats  # [REWARD | REGRET | MOVES, episode], summed over its steps
+    asked: NDArray[np.bool_]  # [height, action]
+    trace: Ints  # [step, (height, action)], for as many steps as it has rows
+
+
+class State(NamedTuple):
+    """Where a run stands before a step."""
+
+    step: int
+    episode: int
+    slot: int  # steps so far in this episode
+    phase: int
+    height: int
+    lens: int
+
+
+@helper
+def start(world: World) -> State:
+    """A run starts at the first height, with the lens at the middle action."""
+    return State(0, 0, 0, 0, 0, len(world.angles) // 2)
+
+
+@helper
+def observation(world: World, state: State) -> int:
+    """The height's index, combined with the lens's if that is part of the state."""
+    return state.height * world.lens_states + (state.lens if world.lens_states > 1 else 0)
+
+
+@helper
+def move_cost(world: World, lens: int, action: int) -> float:
+    """Reward lost by moving the lens between two actions."""
+    return float(world.move_cost * abs(world.angles[action] - world.angles[lens]))
+
+
+@helper
+def advance(world: World, record: Record, state: State, action: int) -> tuple[State, float]:
+    """Take a step and record it. Return the next state, whose ``lens`` is the action reached, and the reward."""
+    step, episode, slot, phase, height, lens = state
+    if step < len(record.trace):
+        record.trace[step, 0], record.trace[step, 1] = height, action
+    cost = 0.0
+    if world.lens_states > 1:
+        action = min(max(action, world.reach[lens, 0]), world.reach[lens, 1])
+        cost = move_cost(world, lens, action)
+    seen = expected = world.rewards[phase, height, action]
+    if world.users:
+        key, covered = stream_key(record.seed, REPORTS), 0
+        for user in range(world.users):
+            covered += 100 * uniform(key, step * world.users + user) < expected
+        seen = 100 * covered / world.users
+    record.asked[height, action] = True
+    record.totals[REWARD, episode] += seen - cost
+    record.totals[REGRET, episode] += world.best[phase, height] - expected + cost
+    record.totals[MOVES, episode] += action != lens
+
+    heights, slot = world.rewards.shape[1], slot + 1
+    if slot == heights:
+        slot, episode = 0, episode + 1
+        phase += episode == world.phase_ends[phase]
+    following = slot
+    if len(world.chain):
+        draw, following = uniform(stream_key(record.seed, HEIGHTS), step), 0
+        for other in range(heights - 1):
+            following += draw >= world.chain[height, other]
+    return State(step + 1, episode, slot, phase, following, action), seen - cost
+
+
+@kernel
+def begin(world: World) -> tuple[State, int]:
+    """Return the first state and its observation."""
+    return start(world), observation(world, start(world))
+
+
+@kernel
+def take_step(world: World, record: Record, state: State, action: int) -> tuple[State, int, float]:
+    """``advance`` for callers in Python, with the next observation."""
+    state, reward = advance(world, record, state, action)
+    return state, observation(world, state), reward

@@ -1,0 +1,101 @@
+"""The settings of the receiver and the link."""
+
+import math
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from owcsim.section import Number, Section, Whole
+
+BOLTZMANN_J_PER_K = 1.380649e-23
+ELECTRON_C = 1.602176634e-19
+#: DCO-OFDM biases the light at three standard deviations of the signal.
+BIAS_RATIO = 3.0
+
+
+class Receiver(Section):
+    """A photodiode behind a concentrator."""
+
+    area_m2: Annotated[Number, Field(ge=1e-15, le=100)] = 1e-4
+    """Area of the photodiode."""
+    fov_deg: Annotated[Number, Field(ge=0.01, le=90)] = 75.0
+    """Half-angle of the field of view."""
+    refractive_index: Annotated[Number, Field(ge=1, le=10)] = 1.5
+    """Of the concentrator."""
+    posture: Literal["fixed", "sitting", "walking"] = "fixed"
+    """One orientation, or those of sitting or walking users drawn from the seed."""
+    tilt_deg: Annotated[Number, Field(ge=0, le=180)] = 0.0
+    """Angle between the receiver's normal and straight up (fixed)."""
+    azimuth_deg: Annotated[Number, Field(ge=-360, le=360)] = 0.0
+    """Direction of the tilt, from +x towards +y (fixed)."""
+    orientations: Annotated[Whole, Field(ge=1, le=10_000)] = 32
+    """How many orientations are drawn (sitting, walking)."""
+
+    @property
+    def concentrator_gain(self) -> float:
+        """n^2 / sin^2(FoV)."""
+        return (self.refractive_index / math.sin(math.radians(self.fov_deg))) ** 2
+
+    @property
+    def min_cosine(self) -> float:
+        """Cosine of the steepest ray let in. The slack keeps a ray exactly on the rim in, whatever the rounding."""
+        return max(math.cos(math.radians(self.fov_deg)) - 1e-12, 1e-12)
+
+    @property
+    def orientation_count(self) -> int:
+        """Orientations over which coverage is averaged."""
+        return 1 if self.posture == "fixed" else self.orientations
+
+    def unused(self) -> set[str]:
+        if self.posture != "fixed":
+            return {"tilt_deg", "azimuth_deg"}
+        return {"orientations"} if self.tilt_deg else {"orientations", "azimuth_deg"}
+
+
+class Link(Section):
+    """How light becomes SINR, and when a point counts as covered."""
+
+    noise_w: Annotated[Number, Field(ge=1e-40, le=1e6)] = 1e-10
+    """Noise, as optical power (optical)."""
+    threshold_db: Annotated[Number, Field(ge=-100, le=200)] = 5.0
+    """Least SINR of a covered point."""
+    serving_beams: Annotated[Whole, Field(ge=1, le=100_000)] = 1
+    """How many of the strongest beams add up as signal."""
+    model: Literal["optical", "electrical"] = "optical"
+    """SINR in optical powers, or in squared photocurrents, which gives data rates too."""
+    responsivity_a_per_w: Annotated[Number, Field(ge=1e-3, le=1e3)] = 0.7
+    """Of the photodiode (electrical)."""
+    bandwidth_hz: Annotated[Number, Field(ge=1, le=1e13)] = 1e9
+    """Of the link (electrical)."""
+    temperature_k: Annotated[Number, Field(ge=1, le=1000)] = 298.0
+    """Of the load (electrical)."""
+    load_ohm: Annotated[Number, Field(ge=1e-3, le=1e9)] = 50.0
+    """Load resistance (electrical)."""
+    noise_figure_db: Annotated[Number, Field(ge=0, le=100)] = 5.0
+    """Of the amplifier (electrical)."""
+    rin_db_per_hz: Annotated[Number, Field(ge=-300, le=0)] = -155.0
+    """Relative intensity noise of the lasers (electrical)."""
+    target_ber: Annotated[Number, Field(ge=1e-30, le=0.04)] = 1e-3
+    """Bit error ratio at which the data rate is given (electrical)."""
+
+    @property
+    def threshold(self) -> float:
+        """The threshold as a ratio."""
+        return float(10 ** (self.threshold_db / 10))
+
+    @property
+    def noise_terms(self) -> tuple[float, float, float]:
+        """Thermal, shot and intensity noise: the variance in A^2 is their sum with weights 1, I and I^2."""
+        thermal = 4 * BOLTZMANN_J_PER_K * self.temperature_k * 10 ** (self.noise_figure_db / 10) / self.load_ohm
+        band = self.bandwidth_hz
+        return thermal * band, 2 * ELECTRON_C * band, 10 ** (self.rin_db_per_hz / 10) * band
+
+    @property
+    def sinr_gap(self) -> float:
+        """The factor by which QAM at the target error ratio falls short of Shannon's SINR."""
+        return -math.log(5 * self.target_ber) / 1.5
+
+    def unused(self) -> set[str]:
+        if self.model == "electrical":
+            return {"noise_w"}
+        return set(Link.model_fields) - {"noise_w", "threshold_db", "serving_beams", "model"}

@@ -1,0 +1,1 @@
+"""Ways to choose a divergence for each height. Each takes an environment and returns an ``Outcome``."""

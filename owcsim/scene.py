@@ -1,0 +1,116 @@
+"""A scene: the room, its access points and the receiver. docs/model.md gives the equations."""
+
+from typing import Self
+
+from pydantic import model_validator
+
+from owcsim.emitters import Array, Beam
+from owcsim.link import Link, Receiver
+from owcsim.obstacles import Obstacles
+from owcsim.section import Length, Section, Seed
+
+MAX_POINTS = 25_100_000
+MAX_BEAMS = 100_000
+MAX_OBSTACLES = 10_000
+
+
+class Room(Section):
+    """A box with its origin in the middle of the floor: x along the length, z up."""
+
+    length_m: Length = 8.0
+    """Side along x."""
+    width_m: Length = 8.0
+    """Side along y."""
+    height_m: Length = 3.0
+    """Height of the ceiling."""
+
+
+class Grid(Section):
+    """The points at which coverage is counted."""
+
+    resolution_m: Length = 0.2
+    """Step between points, adjusted so that each axis runs wall to wall."""
+
+
+class Scene(Section):
+    """Everything that decides coverage, bar the receiver's height and the divergence.
+
+    Sections may be given as dicts: ``Scene(room={"length_m": 6}, array={"size": 10})``.
+    """
+
+    room: Room = Room()
+    grid: Grid = Grid()
+    array: Array = Array()
+    beam: Beam = Beam()
+    receiver: Receiver = Receiver()
+    link: Link = Link()
+    obstacles: Obstacles = Obstacles()
+    seed: Seed = 0
+    """Draws the bystanders and the users' orientations, if there are any."""
+
+    @property
+    def grid_shape(self) -> tuple[int, int]:
+        """Grid points along x and y."""
+        # The slack rounds 0.3 / 0.2 as decimal arithmetic would.
+        step, half = self.grid.resolution_m, 0.5 + 1e-9
+        return int(self.room.length_m / step + half) + 1, int(self.room.width_m / step + half) + 1
+
+    @property
+    def bystander_count(self) -> int:
+        """Density times floor area, rounded."""
+        return int(self.obstacles.bystanders_per_m2 * self.room.length_m * self.room.width_m + 0.5)
+
+    @property
+    def obstacle_count(self) -> int:
+        """Boxes, cylinders and bystanders together."""
+        return len(self.obstacles.boxes) + len(self.obstacles.cylinders) + self.bystander_count
+
+    @property
+    def is_random(self) -> bool:
+        """Whether the seed has an effect."""
+        return self.receiver.posture != "fixed" or self.bystander_count > 0
+
+    @model_validator(mode="after")
+    def _within_limits(self) -> Self:
+        (nx, ny), orientations = self.grid_shape, self.receiver.orientation_count
+        if min(nx, ny) < 2 or nx * ny * orientations > MAX_POINTS:
+            each = f", each in receiver.orientations = {orientations}" if orientations > 1 else ""
+            raise ValueError(
+                f"grid.resolution_m = {self.grid.resolution_m:g} gives {nx} x {ny} points in a room of "
+                f"{self.room.length_m:g} x {self.room.width_m:g} m{each}: "
+                f"allowed are 2 or more a side, and {MAX_POINTS:,} in all"
+            )
+        if self.array.beam_count > MAX_BEAMS:
+            key = "array.beams" if self.array.beams else f"array.size = {self.array.size}"
+            raise ValueError(f"{key} gives {self.array.beam_count:,} beams: the limit is {MAX_BEAMS:,}")
+        if self.obstacle_count > MAX_OBSTACLES:
+            raise ValueError(f"obstacles holds {self.obstacle_count:,} of them: the limit is {MAX_OBSTACLES:,}")
+        return self
+
+    @model_validator(mode="after")
+    def _inside_the_room(self) -> Self:
+        room, array = self.room, self.array
+        if array.aim_height_m >= room.height_m and "aim_height_m" not in array.unused():
+            raise ValueError(
+                f"array.aim_height_m = {array.aim_height_m:g}: "
+                f"must be below the ceiling (room.height_m = {room.height_m:g})"
+            )
+        left, right, front, back = array.extent_m
+        spaced = f" with array.pitch_m = {array.pitch_m:g}" if array.pitch_m else ""
+        spaced = " with the offsets in array.beams" if array.beams else spaced
+        for x, y in array.positions_m:
+            farthest = max(abs(x + left), abs(x + right)), max(abs(y + front), abs(y + back))
+            self.check_inside(*farthest, f"array.positions_m = [{x:g}, {y:g}]{spaced}", "emitters")
+        for key, items in (("boxes", self.obstacles.boxes), ("cylinders", self.obstacles.cylinders)):
+            for item in items:
+                setting = f"obstacles.{key} has x_m = {item.x_m:g}, y_m = {item.y_m:g}"
+                self.check_inside(item.x_m, item.y_m, setting, "an obstacle's middle")
+        return self
+
+    def check_inside(self, x_m: float, y_m: float, setting: str, what: str) -> None:
+        """Raise ValueError, naming the setting and what it places, unless the point lies within the walls."""
+        half_x, half_y = self.room.length_m / 2, self.room.width_m / 2
+        if not (abs(x_m) <= half_x + 1e-9 and abs(y_m) <= half_y + 1e-9):
+            raise ValueError(
+                f"{setting}: {what} must lie in the room, within +-{half_x:g} m in x and +-{half_y:g} m in y"
+            )

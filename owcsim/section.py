@@ -1,0 +1,57 @@
+"""The base of every group of settings, and the kinds of number that settings hold."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("must be a number")
+    return value
+
+
+def _plain_zero(value: float) -> float:
+    """Turn -0.0 into 0.0, so that equal settings are written alike."""
+    return value + 0.0
+
+
+def listed(value: Any) -> Any:
+    """Read a lone value as a list of one."""
+    return value if isinstance(value, list | tuple | range | np.ndarray) else [value]
+
+
+Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_boolean), AfterValidator(_plain_zero)]
+Whole = Annotated[int, BeforeValidator(_not_boolean)]
+Fraction = Annotated[Number, Field(ge=0, le=1)]
+Length = Annotated[Number, Field(ge=1e-6, le=1e4)]
+Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
+
+
+class Section(BaseModel):
+    """Frozen, hashable settings that refuse unknown keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True, defer_build=True)
+
+    def unused(self) -> set[str]:
+        """Name the keys that have no effect, given the values of the others."""
+        return set()
+
+    def with_settings(self, settings: Mapping[str, Any]) -> Self:
+        """Return a checked copy with other values, given under dotted keys: ``{"array.size": 10}``."""
+        data = self.model_dump()
+        for key, value in settings.items():
+            section, _, name = key.partition(".")
+            if name and isinstance(data.get(section), dict):
+                data[section][name] = value
+            elif isinstance(value, Mapping) and isinstance(data.get(key), dict):
+                data[key].update(value)
+            else:
+                data[key] = value
+        return self.model_validate(data)
