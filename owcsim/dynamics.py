@@ -64,9 +64,14 @@ class Dynamics(Section):
         return self.move_cost_pct_per_deg > 0 or self.max_move_deg is not None
 
     @property
+    def is_random(self) -> bool:
+        """Whether the seed has an effect."""
+        return self.is_markov or self.users > 0
+
+    @property
     def is_on(self) -> bool:
         """Whether anything differs from the paper's environment."""
-        return self.is_markov or self.has_lens or bool(self.users or self.changes)
+        return self.is_random or self.has_lens or bool(self.changes)
 
     def unused(self) -> set[str]:
         return set() if self.changes else {"recovered_pct"}

@@ -1,0 +1,15 @@
+# The best divergence for four rooms, four array sizes and two layouts, by search and by learning.
+heights_m: [0.5, 1, 1.5, 2]
+divergences_deg: {start: 0.5, stop: 8, step: 0.05}
+seeds: 10
+execution: {executor: ray}
+sweep:
+  product:
+    room:
+      - {length_m: 4, width_m: 4, height_m: 3}
+      - {length_m: 6, width_m: 5, height_m: 3}
+      - {length_m: 8, width_m: 8, height_m: 3}
+      - {length_m: 12, width_m: 8, height_m: 4}
+    array.size: [8, 12, 16, 20]
+    array.layout: [equiangular, plane]
+    method: [exhaustive, q_learning]

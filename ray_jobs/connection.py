@@ -1,0 +1,154 @@
+"""Starts a private Ray on this machine, or attaches to a cluster, and explains what goes wrong."""
+
+import logging
+import os
+import re
+import signal
+import site
+import socket
+import tempfile
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+TOKEN_HELP = (
+    "the cluster wants its token: set RAY_AUTH_MODE=token, and either copy ~/.ray/auth_token from its head "
+    "or set RAY_AUTH_TOKEN"
+)
+_QUIET = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # Under `uv run`, Ray would upload the current folder and build a venv.
+    "RAY_SCHEDULER_EVENTS": "0",
+}
+_MAX_TEMP_DIR = 39  # Ray adds /ray and its session's sockets, whose paths the system limits.
+
+
+class ClusterError(Exception):
+    """A cluster cannot be used. The message says what to do."""
+
+
+@contextmanager
+def environment(values: Mapping[str, str | None]) -> Iterator[None]:
+    """Set variables, or with None unset them, for the length of a block."""
+
+    def apply(changes: Mapping[str, str | None]) -> None:
+        for name, value in changes.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+    before = {name: os.environ.get(name) for name in values}
+    apply(values)
+    try:
+        yield
+    finally:
+        apply(before)
+
+
+@contextmanager
+def _session(**options: Any) -> Iterator[None]:
+    import ray
+    from ray._private import ray_constants
+
+    ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = False
+    handler = signal.getsignal(signal.SIGTERM)
+    try:
+        ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)
+        if threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, handler)  # Ray's own would exit without saving anything.
+        yield
+    finally:
+        ray.shutdown()
+
+
+@contextmanager
+def local_cluster(cpus: int, variables: Mapping[str, str]) -> Iterator[dict[str, str]]:
+    """Run a Ray that listens on loopback only and calls nobody. Yield variables for its actors to restore.
+
+    Ray asks cloud metadata services about the machine, even with usage statistics off, unless it finds
+    ``~/ray_bootstrap_config.yaml``. So its processes get a private home with that file, and the user's stays as it is.
+    """
+    from ray._private import ray_constants
+
+    restore, was_open = {"HOME": str(Path.home())}, ray_constants.ENABLE_RAY_CLUSTER
+    with tempfile.TemporaryDirectory(prefix="owcsweep-") as home:
+        Path(home, "ray_bootstrap_config.yaml").write_text("{}")
+        bypass = ",".join(filter(None, ["127.0.0.1,localhost", os.environ.get("no_proxy") or os.environ.get("NO_PROXY")]))
+        private = _QUIET | dict(variables) | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "no_proxy": bypass}
+        private |= {"HOME": home, "PYTHONUSERBASE": site.getuserbase()}
+        private |= _cache_and_token_of(Path.home())
+        if len(os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()) > _MAX_TEMP_DIR:
+            private["RAY_TMPDIR"] = "/tmp"
+        ray_constants.ENABLE_RAY_CLUSTER = False
+        try:
+            with ExitStack() as stack:
+                with environment(private):
+                    stack.enter_context(_session(address="local", num_cpus=cpus, num_gpus=0, include_dashboard=False))
+                yield restore
+        finally:
+            ray_constants.ENABLE_RAY_CLUSTER = was_open
+
+
+def _cache_and_token_of(home: Path) -> dict[str, str]:
+    """Point at what the private home would hide: the user's cache folder, and Ray's token if there is one."""
+    variables = {"XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME", str(home / ".cache"))}
+    if (token := home / ".ray" / "auth_token").is_file():
+        variables["RAY_AUTH_TOKEN_PATH"] = os.environ.get("RAY_AUTH_TOKEN_PATH", str(token))
+    return variables
+
+
+def check_reachable(address: str, default_port: int | None = None) -> None:
+    """Fail within seconds where Ray would retry for minutes."""
+    try:
+        parts = urlsplit(address if "://" in address else f"//{address}")
+        if not parts.hostname or not (parts.port or default_port):
+            raise ValueError("it needs a host and a port")
+        socket.create_connection((parts.hostname, parts.port or default_port), timeout=4).close()
+    except (OSError, ValueError) as error:
+        raise ClusterError(
+            f"nothing answers at {address} ({error}): check the address, that the cluster runs, and any tunnel to it"
+        ) from None
+
+
+@contextmanager
+def attached(address: str, modules: Sequence[Path], variables: Mapping[str, str]) -> Iterator[None]:
+    """Attach to a running cluster, whose workers get these modules and variables."""
+    from ray._private import ray_constants
+
+    if "://" in address:
+        raise ClusterError(
+            f"{address}: to attach, give the head's host:port (usually 6379) or auto, on a node of the cluster; "
+            "from elsewhere, submit a job to its http:// address"
+        )
+    if address != "auto":
+        check_reachable(address)
+    # A job's driver has the job's modules already, and may not name them again.
+    in_job = "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ
+    runtime_env = None if in_job else {"py_modules": list(map(str, modules)), "env_vars": dict(variables)}
+    with ExitStack() as stack:
+        retries, ray_constants.NUM_REDIS_GET_RETRIES = ray_constants.NUM_REDIS_GET_RETRIES, 2
+        try:
+            with environment(_QUIET):
+                stack.enter_context(_session(address=address, runtime_env=runtime_env))
+        except Exception as error:
+            raise ClusterError(f"cannot attach to Ray at {address}: {_advice(error)}") from None
+        finally:
+            ray_constants.NUM_REDIS_GET_RETRIES = retries
+        yield
+
+
+def _advice(error: Exception) -> str:
+    text = " ".join(str(error).split())
+    if "ersion mismatch" in text:
+        theirs, ours = (re.findall(r"Ray: (\S+) Python: (\S+)", text) + [("?", "?")] * 2)[:2]
+        return (
+            f"it runs Ray {theirs[0]} on Python {theirs[1]}, and this is Ray {ours[0]} on Python {ours[1]}: "
+            "install the cluster's versions here, or submit a job instead"
+        )
+    if re.search("authenticat|token", f"{type(error).__name__} {text}", re.I):
+        return TOKEN_HELP
+    return f"{text[:200]} Check that this is the head's port (usually 6379), and that this machine is one of its nodes."

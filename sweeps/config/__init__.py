@@ -1,0 +1,1 @@
+"""From files, presets and overrides to a checked ``Config``."""

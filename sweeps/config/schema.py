@@ -1,0 +1,232 @@
+"""Every key of a config."""
+
+import re
+from collections.abc import Sequence
+from functools import partial
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, JsonValue, field_validator, model_validator
+
+from owcsim import Dynamics, QLearning, Remeasure, Scene, SmoothUcb, Ucb, ValueIteration
+from owcsim.arguments import MAX_DIVERGENCE_DEG, MIN_DIVERGENCE_DEG
+from owcsim.emitters import Array, Beam
+from owcsim.env import Reward
+from owcsim.link import Link, Receiver
+from owcsim.obstacles import Obstacles
+from owcsim.scene import Grid, Room
+from owcsim.section import Number, Section, Seed, Whole, listed
+from sweeps.config.messages import explain, suggestion
+from sweeps.config.ranges import Dimension, Range
+from sweeps.methods import BUILT_IN
+
+MAX_HEIGHTS = 1000
+MAX_ANGLES = 100_000
+MAX_SEEDS = 1_000_000
+MAX_SCENARIOS = 5_000_000
+
+Objective = Literal[
+    "gap", "regret", "coverage", "misses", "episodes", "evaluations", "rate", "rate_p5", "recovery", "lens_moves"
+]
+
+
+def _expanded(limit: int, value: Any) -> Any:
+    if not isinstance(value, dict):
+        return listed(value)
+    try:
+        span = Range.model_validate(value)
+    except ValueError as error:
+        raise ValueError(explain(error, Range)) from None
+    if span.count > limit:
+        raise ValueError(f"the range has more than the limit of {limit:,} values")
+    return span.values()
+
+
+def _distinct(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    if len(set(values)) < len(values):
+        raise ValueError("must not repeat a value")
+    return values
+
+
+def _text(value: Any) -> Any:
+    return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
+
+
+Heights = Annotated[
+    tuple[Annotated[Number, Field(ge=0)], ...],
+    Field(min_length=1, max_length=MAX_HEIGHTS),
+    BeforeValidator(partial(_expanded, MAX_HEIGHTS), json_schema_input_type=list[float] | Range | float),
+    AfterValidator(_distinct),
+]
+Angles = Annotated[
+    tuple[Annotated[Number, Field(ge=MIN_DIVERGENCE_DEG, le=MAX_DIVERGENCE_DEG)], ...],
+    Field(min_length=1, max_length=MAX_ANGLES),
+    BeforeValidator(partial(_expanded, MAX_ANGLES), json_schema_input_type=list[float] | Range | float),
+    AfterValidator(lambda angles: tuple(sorted(set(angles)))),
+]
+Count = Annotated[Whole, Field(ge=1, le=MAX_SEEDS)]
+Space = dict[str, Annotated[Dimension, BeforeValidator(lambda value: value, json_schema_input_type=Dimension | list[Any])]]
+
+
+class Settings(Section):
+    """What makes a scenario. Each of these keys can be swept and tuned."""
+
+    room: Room = Room()
+    grid: Grid = Grid()
+    array: Array = Array()
+    beam: Beam = Beam()
+    receiver: Receiver = Receiver()
+    link: Link = Link()
+    obstacles: Obstacles = Obstacles()
+    heights_m: Heights = (0.5, 1.0, 1.5, 2.0)
+    """Heights of the receiver, which are the states: a list or a range."""
+    divergences_deg: Angles = tuple(map(float, range(1, 21)))
+    """Divergences to choose from, which are the actions: a list or a range."""
+    reward: Reward = "coverage"
+    """What the method maximises. The data rates need `link.model: electrical`."""
+    dynamics: Dynamics = Dynamics()
+    method: str = "exhaustive"
+    """A built-in method, or `module:function`, which runs that code."""
+    method_options: dict[str, JsonValue] = Field(default_factory=dict)
+    """Keyword arguments for a `module:function`."""
+    q_learning: QLearning = QLearning()
+    ucb: Ucb = Ucb()
+    smooth_ucb: SmoothUcb = SmoothUcb()
+    remeasure: Remeasure = Remeasure()
+    value_iteration: ValueIteration = ValueIteration()
+
+    @field_validator("method")
+    @classmethod
+    def _known_method(cls, value: str) -> str:
+        if value not in BUILT_IN and not re.fullmatch(r"\w+(\.\w+)*:\w+", value):
+            hint = suggestion(value, BUILT_IN)
+            raise ValueError(f"must be {', '.join(BUILT_IN)} or module:function" + f": {hint}" * hint.endswith("?"))
+        return value
+
+    def scene(self, seed: int = 0) -> Scene:
+        """Return the scene, or raise ValueError if its sections do not fit together."""
+        return Scene(**{name: getattr(self, name) for name in SCENE_PARTS}, seed=seed)
+
+
+SCENE_PARTS = tuple(name for name in Scene.model_fields if name != "seed")
+
+
+class Sample(Section):
+    """One more axis, of quasi-random points. A larger count keeps the earlier points."""
+
+    count: Annotated[Whole, Field(ge=1, le=MAX_SCENARIOS)] = 64
+    """How many points."""
+    seed: Seed = 0
+    """Shifts the points."""
+    space: Space = Field(default_factory=dict)
+    """Dotted key to `{low, high}` or choices."""
+
+
+class Axes(Section):
+    """What varies. Keys are dotted keys or whole sections; values are lists or ranges."""
+
+    product: dict[str, Any] = Field(default_factory=dict)
+    """Each key is an axis, and every combination is a scenario."""
+    zip: dict[str, Any] = Field(default_factory=dict)
+    """These keys move together, as one more axis."""
+    sample: Sample = Sample()
+    exclude: Annotated[tuple[Annotated[dict[str, Any], Field(min_length=1)], ...], BeforeValidator(listed)] = ()
+    """Combinations to leave out. A scenario goes if it has all values of one entry."""
+
+
+class Tune(Section):
+    """A study: `owcsweep tune` or `owcsweep calibrate`."""
+
+    trials: Count = 60
+    """A total: running again with more continues the study."""
+    objective: Annotated[
+        tuple[Objective, ...],
+        Field(min_length=1),
+        BeforeValidator(listed, json_schema_input_type=Objective | list[Objective]),
+        AfterValidator(_distinct),
+    ] = ("gap",)
+    """What to optimise. A list gives a Pareto front, whose best by the first entry is the winner."""
+    space: Space = Field(default_factory=dict)
+    """Dotted key to `{low, high}` or choices. It replaces an axis on the same key."""
+    seed: Seed = 0
+    """Of the search."""
+    batch: Annotated[Whole, Field(ge=1, le=1000)] = 4
+    """Trials proposed at a time. It shapes the search, so it does not follow the number of workers."""
+    fresh_seeds: Count = 100
+    """Unseen seeds on which the winner and the starting config are scored again."""
+    prune: bool | None = None
+    """Stop a poor trial after a quarter of its seeds. Null: if trials are long."""
+    eye_safe: bool = False
+    """Admit only designs within the eye-safety estimate. Needs `beam.wavelength_nm`."""
+    folds: Annotated[Whole, Field(ge=0, le=100)] = 5
+    """For calibration, extra fits that each leave out a share of the rows. Under 2: none."""
+
+
+class Tracking(Section):
+    """Logging to MLflow."""
+
+    uri: str | None = None
+    """A server. Null: MLFLOW_TRACKING_URI, or else `mlflow.db` in the workspace."""
+    max_runs: Annotated[Whole, Field(ge=0)] = 1000
+    """Past this, only the best scenarios or trials get a run."""
+
+
+class Execution(Section):
+    """Where the work is done. None of this changes a result."""
+
+    executor: Literal["auto", "ray", "inline"] = "auto"
+    """`auto` stays in this process while the work is smaller than Ray's start-up."""
+    workers: Annotated[Whole, Field(ge=1, le=100_000)] | None = None
+    """Null: all cores of the machine or cluster."""
+    address: str | None = None
+    """A running Ray cluster: `host:port` or `auto`."""
+    timeout_s: Annotated[Number, Field(gt=0, le=1e8)] | None = None
+    """A scenario that takes longer for one seed is recorded as failed."""
+    python_path: Annotated[tuple[str, ...], BeforeValidator(listed)] = ()
+    """Folders in which to look for a method's module, besides the config's and the current one."""
+
+
+class Config(Settings):
+    """A sweep or a study. Every key is optional."""
+
+    name: Annotated[str, Field(min_length=1, max_length=100), BeforeValidator(_text)] = "sweep"
+    """Of the folder and of the MLflow experiment. For a file, its stem."""
+    description: Annotated[str, BeforeValidator(_text)] = ""
+    """Shown with the results, in the report and in MLflow."""
+    seeds: Whole | tuple[Seed, ...] = 1
+    """A count (0 to n-1) or a list. A scenario with nothing random in it runs once."""
+    sweep: Axes = Axes()
+    tune: Tune = Tune()
+    tracking: Tracking = Tracking()
+    execution: Execution = Execution()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_sections(cls, data: Any) -> Any:
+        """A section whose lines are all commented out reads as null."""
+        sections = {name for name, field in cls.model_fields.items() if isinstance(field.default, Section)}
+        return {key: value for key, value in data.items() if value is not None or key not in sections}
+
+    @field_validator("seeds", mode="wrap")
+    @classmethod
+    def _usable_seeds(cls, value: Any, handler: Any) -> Any:
+        allowed = f"must be a count from 1 to {MAX_SEEDS:,}, or a list of different whole numbers of 0 or more"
+        try:
+            seeds = handler(value)
+        except ValueError:
+            raise ValueError(allowed) from None
+        count = seeds if isinstance(seeds, int) else len(seeds) * (len(set(seeds)) == len(seeds))
+        if not 1 <= count <= MAX_SEEDS:
+            raise ValueError(allowed)
+        return seeds
+
+    @field_validator("name")
+    @classmethod
+    def _visible_name(cls, value: str) -> str:
+        if not value.strip() or not value.isprintable():
+            raise ValueError("must be one line of visible text")
+        return value
+
+    @property
+    def seed_list(self) -> Sequence[int]:
+        """The seeds, ascending."""
+        return range(self.seeds) if isinstance(self.seeds, int) else sorted(self.seeds)

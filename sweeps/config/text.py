@@ -1,0 +1,47 @@
+"""Reads a text file in whichever encoding an editor or a spreadsheet gave it."""
+
+import codecs
+import re
+from pathlib import Path
+
+from sweeps.errors import InputError
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def _decoded(data: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return data.decode(encoding)
+    head = data[:200]
+    if head.count(0) > len(head) // 4:
+        return data.decode("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    """Return the text with plain spaces and newlines, and no byte-order mark."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(max_bytes + 1)
+        if len(data) > max_bytes:
+            raise InputError(f"{path}: the file is over the limit of {max_bytes / 1e6:g} MB")
+        if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            raise InputError(f"{path}: this is a workbook or an archive, not text: save it as CSV or YAML")
+        text = _decoded(data)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path}: not valid {error.encoding}: the file may be cut short") from None
+    if "\0" in text:
+        raise InputError(f"{path}: this is not a text file")
+    text = re.sub("[\ufeff\u200b\x1a]", "", re.sub("\r+\n|\r", "\n", text))
+    return re.sub("[\u00a0\u202f]", " ", text).replace("\u2212", "-")

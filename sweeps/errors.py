@@ -1,0 +1,32 @@
+"""The errors that users are meant to read, and the removal of secrets from any text."""
+
+import re
+
+_PASSWORD = re.compile(r"(?<=://)[^/\s]+@")
+_QUERY_SECRET = re.compile(r"([?&][\w.-]*(?:token|password|pwd|secret|key|sig|credential)[\w.-]*=)[^&\s\"']+", re.I)
+
+
+def redacted(text: str) -> str:
+    """Replace user names, passwords and tokens in the URIs of a text with stars."""
+    return _QUERY_SECRET.sub(r"\1***", _PASSWORD.sub("***@", text))
+
+
+def reason(error: BaseException) -> str:
+    """Describe an exception in one short line without secrets."""
+    lines = redacted(str(error)).strip().splitlines()
+    return f"{type(error).__name__}: {lines[0][:300]}" if lines else type(error).__name__
+
+
+class OwcsweepError(Exception):
+    """Work could not be done, for a cause that the message names."""
+
+    exit_status = 1
+
+    def __init__(self, message: str) -> None:
+        super().__init__(redacted(message))
+
+
+class InputError(OwcsweepError, ValueError):
+    """A config, file, folder or argument cannot be used. Nothing was computed."""
+
+    exit_status = 2

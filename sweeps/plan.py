@@ -1,0 +1,175 @@
+"""From a config to its distinct scenarios, every one checked."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from functools import reduce
+from operator import and_
+from typing import Any
+
+from pydantic import ValidationError
+
+from owcsim import Scene
+from owcsim.env import check_env
+from owcsim.exact import check_exact
+from owcsim.methods.outcome import DEFAULT_EPISODES
+from owcsim.section import Section
+from sweeps.axes import Point, axes_of, keys_of
+from sweeps.config.keys import dotted, value_of
+from sweeps.config.messages import explain, shown
+from sweeps.config.schema import SCENE_PARTS, Config, Settings
+from sweeps.errors import InputError
+from sweeps.methods import BUILT_IN, check_call, source_digest
+from sweeps.scenario import ABSENT, ENV_PARTS, PART_NAMES, Part, Scenario, check_part, make_part, scenario_id
+
+MAX_EPISODES_TIMES_SEEDS = 10**10
+MAX_RUNS = 50_000_000
+
+
+def plan(config: Config, fixed: Mapping[str, Any] | None = None) -> list[Scenario]:
+    """Return the scenarios, those with the same environment next to each other. Raise InputError if any is impossible.
+
+    ``fixed`` gives values to dotted keys on top of the config.
+    """
+    axes = axes_of(config.sweep)
+    if fixed:
+        axes.append([dotted(fixed, "tune.space")])
+    builder, seeds = _Builder(config, axes), len(config.seed_list)
+    scenarios: dict[str, Scenario] = {}
+    runs = 0
+    for indices in _combinations(config, axes):
+        try:
+            scenario = builder.scenario(indices)
+        except ValueError as error:
+            point = {key: value for axis, at in zip(axes, indices, strict=True) for key, value in axis[at].items()}
+            message = str(error)
+            others = ", ".join(f"{key} = {shown(value)}" for key, value in point.items() if key not in message)
+            raise InputError(f"{message} (in the scenario with {others})" if others else message) from None
+        if scenario.id not in scenarios:
+            scenarios[scenario.id] = scenario
+            runs += seeds if scenario.is_seeded else 1
+            if runs > MAX_RUNS:
+                raise InputError(f"seeds = {seeds:,}: scenarios x seeds is over the limit of {MAX_RUNS:,}")
+    if not scenarios:
+        raise InputError("sweep.exclude: leaves no scenario")
+    groups: dict[object, list[Scenario]] = {}
+    for scenario in scenarios.values():
+        groups.setdefault(scenario.pieces[: len(ENV_PARTS)], []).append(scenario)
+    return [scenario for group in groups.values() for scenario in group]
+
+
+def _resolved(key: str, value: Any) -> Any:
+    """Return a value as its key would hold it, so that 8, 8.0 and "8" compare equal."""
+    name, _, inner = key.partition(".")
+    with suppress(ValueError):
+        part = check_part(name, {inner: value} if inner else value)
+        return part if not inner else part[inner] if isinstance(part, dict) else getattr(part, inner)
+    return value
+
+
+def _combinations(config: Config, axes: list[list[Point]]) -> Iterator[tuple[int, ...]]:
+    """Yield an index per axis, for each combination that no entry of ``exclude`` matches."""
+    every = itertools.product(*(range(len(axis)) for axis in axes))
+    if not config.sweep.exclude:
+        return every
+    rules = []
+    for entry in config.sweep.exclude:  # A list stands for itself, or for any of its values.
+        options = {key: [v, *v] if isinstance(v, list) else [v] for key, v in dotted(entry, "sweep.exclude").items()}
+        rules.append({key: [_resolved(key, value) for value in values] for key, values in options.items()})
+
+    def matches(keys: set[str], point: Point) -> int:
+        """Return a bit for each rule that these keys' values leave possible."""
+        values = {key: _resolved(key, point[key]) if key in point else value_of(config, key) for key in keys}
+        return sum(all(values[key] in rule[key] for key in rule.keys() & keys) << n for n, rule in enumerate(rules))
+
+    named, varied = set[str]().union(*rules), [keys_of(axis) for axis in axes]
+    base = matches(named.difference(*varied), {})
+    masks = [[matches(keys & named, point) for point in axis] for keys, axis in zip(varied, axes, strict=True)]
+    return (indices for indices in every if not reduce(and_, map(list.__getitem__, masks, indices), base))
+
+
+class _Builder:
+    """Makes scenarios, and checks each distinct section and environment once."""
+
+    def __init__(self, config: Config, axes: list[list[Point]]) -> None:
+        self._config, self._axes = config, axes
+        names = [{key.partition(".")[0] for key in keys_of(axis)} for axis in axes]
+        touching = {name: [n for n, found in enumerate(names) if name in found] for name in PART_NAMES}
+        self._varied = {name: found for name, found in touching.items() if found}
+        self._constant = {name: self._make(name, []) for name in PART_NAMES if name not in self._varied}
+        self._parts: dict[object, Part] = {}
+        self._envs: dict[object, Scene] = {}
+
+    def _make(self, name: str, points: list[Point]) -> Part:
+        value = getattr(self._config, name)
+        changes = {key.partition(".")[2]: new for p in points for key, new in p.items() if key.partition(".")[0] == name}
+        try:
+            if changes:
+                value = check_part(name, changes[""] if "" in changes else dict(value) | changes)
+            is_users = name == "method" and value not in BUILT_IN
+            return make_part(name, value, salt=source_digest(value) if is_users else "")
+        except ValidationError as error:
+            raise InputError(explain(error, type(value) if isinstance(value, Section) else Settings, f"{name}.")) from None
+
+    def _ignoring(self, name: str, part: Part, key: str) -> Part:
+        if (name, part.piece, key) not in self._parts:
+            self._parts[name, part.piece, key] = make_part(name, part.value, [key])
+        return self._parts[name, part.piece, key]
+
+    def scenario(self, indices: tuple[int, ...]) -> Scenario:
+        parts = dict(self._constant)
+        for name, axes in self._varied.items():
+            key = name, *(indices[axis] for axis in axes)
+            if key not in self._parts:
+                self._parts[key] = self._make(name, [self._axes[axis][indices[axis]] for axis in axes])
+            parts[name] = self._parts[key]
+        method, dynamics = parts["method"].value, parts["dynamics"].value
+        scene, built_in = self._scene(parts), BUILT_IN.get(method)
+        _check_method(method, scene, parts)
+
+        for name in PART_NAMES[len(ENV_PARTS) + 1 :]:
+            if name != (method if built_in else "method_options"):
+                parts[name] = ABSENT
+        episodes = dynamics.episodes or (parts[method].value.episodes if method == "q_learning" else DEFAULT_EPISODES)
+        if dynamics.episodes and built_in and not (built_in.is_stepped or dynamics.is_on):
+            parts["dynamics"] = self._ignoring("dynamics", parts["dynamics"], "episodes")
+        elif dynamics.episodes and method == "q_learning":
+            parts[method] = self._ignoring(method, parts[method], "episodes")
+
+        is_seeded = not built_in or built_in.is_random or scene.is_random or dynamics.is_random
+        if is_seeded and episodes * len(self._config.seed_list) > MAX_EPISODES_TIMES_SEEDS:
+            raise InputError(
+                f"seeds = {len(self._config.seed_list):,} with {episodes:,} episodes each: "
+                f"the limit on episodes x seeds is {MAX_EPISODES_TIMES_SEEDS:,}"
+            )
+        pieces = tuple([parts[name].piece for name in PART_NAMES])
+        return Scenario(scenario_id(parts.values()), pieces, is_seeded, scene.is_random or episodes > 50_000)
+
+    def _scene(self, parts: dict[str, Part]) -> Scene:
+        """Check the environment. Return its scene, or a later phase's if only that is random."""
+        key = tuple([parts[name].piece for name in ENV_PARTS])
+        if key not in self._envs:
+            if len(self._envs) > 10_000:
+                self._envs.clear()
+            heights, angles, reward, dynamics = (parts[name].value for name in ENV_PARTS[len(SCENE_PARTS) :])
+            scene = None
+            try:
+                scene = Scene(**{name: parts[name].value for name in SCENE_PARTS})
+                phases = check_env(scene, heights, len(angles), dynamics, reward)
+            except ValueError as error:
+                in_change = scene is not None and isinstance(error, ValidationError)
+                raise InputError("dynamics.changes: " * in_change + explain(error, Scene)) from None
+            self._envs[key] = next((phase for phase in phases if phase.is_random), scene)
+        return self._envs[key]
+
+
+def _check_method(method: str, scene: Scene, parts: dict[str, Part]) -> None:
+    reward = parts["reward"].value
+    if method == "exact":
+        check_exact(scene)
+        if parts["dynamics"].value.is_on:
+            raise InputError("method = exact cannot solve dynamics: use value_iteration or stale_table")
+    elif method in ("ucb", "smooth_ucb") and reward != "coverage":
+        raise InputError(f"method = {method} works in points of coverage, and cannot take reward = {reward}")
+    elif method not in BUILT_IN:
+        check_call(method, parts["method_options"].value)

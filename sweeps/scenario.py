@@ -1,0 +1,85 @@
+"""A scenario as it is hashed, stored and sent: one piece of canonical JSON per top-level setting.
+
+A piece holds only values that differ from the defaults and have an effect, so a release that adds a key keeps
+today's ids. Scenarios share their pieces, which keeps a plan of millions small.
+"""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from functools import cache, lru_cache
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import TypeAdapter
+
+from owcsim.section import Section
+from sweeps.config.keys import PARTS
+from sweeps.config.schema import SCENE_PARTS, Settings
+from sweeps.version import MODEL_VERSION
+
+#: The parts that make the environment. They come first, so that sorting brings scenarios with one scene together.
+ENV_PARTS = (*SCENE_PARTS, "heights_m", "divergences_deg", "reward", "dynamics")
+PART_NAMES = (*ENV_PARTS, *(name for name in PARTS if name not in ENV_PARTS))
+
+Pieces = tuple[str | None, ...]  # In the order of PART_NAMES; None for a part that has no effect.
+
+_encode = json.JSONEncoder(sort_keys=True, separators=(",", ":"), allow_nan=False).encode
+
+
+class Scenario(NamedTuple):
+    """Resolved settings, without the seed."""
+
+    id: str
+    pieces: Pieces
+    is_seeded: bool
+    is_heavy: bool  # Each seed is much work: it has a scene of its own, or a long run.
+
+
+class Part(NamedTuple):
+    """One checked top-level setting."""
+
+    value: Any
+    piece: str | None
+    digest: bytes  # Empty for a default.
+
+
+ABSENT = Part(None, None, b"")
+
+
+@cache
+def _adapter(name: str) -> TypeAdapter[Any]:
+    field = Settings.model_fields[name]
+    return TypeAdapter(Annotated[(field.annotation, *field.metadata)] if field.metadata else field.annotation)
+
+
+def check_part(name: str, raw: Any) -> Any:
+    """Return a top-level setting's value, or raise ValueError."""
+    if isinstance(PARTS[name], Section):
+        return type(PARTS[name]).model_validate(raw)
+    return Settings(method=raw).method if name == "method" else _adapter(name).validate_python(raw)
+
+
+def make_part(name: str, value: Any, ignored: Iterable[str] = (), salt: str = "") -> Part:
+    """Write a checked value canonically."""
+    if isinstance(value, Section):
+        data = value.model_dump(mode="json", exclude_defaults=True, exclude=value.unused().union(ignored))
+        piece, is_default = _encode(data), not data
+    else:
+        piece, is_default = _encode(value), value == PARTS[name]
+    return Part(value, piece, b"" if is_default else hashlib.sha256(f"{name}={piece}{salt}".encode()).digest())
+
+
+def scenario_id(parts: Iterable[Part]) -> str:
+    """Hash the parts. Their order does not count."""
+    return hashlib.sha256(b"%d" % MODEL_VERSION + b"".join(sorted(part.digest for part in parts))).hexdigest()[:16]
+
+
+@lru_cache(maxsize=256)
+def parsed(name: str, piece: str | None) -> Any:
+    """Return the value that a piece stands for."""
+    return PARTS[name] if piece is None else check_part(name, json.loads(piece))
+
+
+def settings_of(pieces: Pieces) -> Settings:
+    """Return the settings of a scenario."""
+    return Settings.model_construct(**dict(zip(PART_NAMES, map(parsed, PART_NAMES, pieces), strict=True)))

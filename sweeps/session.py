@@ -1,0 +1,208 @@
+"""One run on one folder: what is stored already, an executor for the rest, and saving as results come."""
+
+import logging
+import platform
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from sweeps.config.loading import as_data
+from sweeps.config.schema import Config
+from sweeps.errors import OwcsweepError
+from sweeps.evaluation import Batch, Task
+from sweeps.execution.base import Executor
+from sweeps.execution.choice import executor_for
+from sweeps.methods import BUILT_IN, module_file
+from sweeps.scenario import Scenario
+from sweeps.store.files import folder_name, replacing
+from sweeps.store.folder import PLAN, RESULTS, Store
+from sweeps.store.remote import Mirror, is_url
+from sweeps.store.tables import plan_table, with_settings
+from sweeps.sweep import Sweep
+from sweeps.version import FORMAT_VERSION, MODEL_VERSION, __version__
+
+log = logging.getLogger("owcsweep")
+
+Progress = Callable[[int, int], object]  # done, total
+
+_SAVE_EVERY_S = 2.0
+_SEEDS_PER_TASK = 25
+_PACKAGES = ("numpy", "numba", "polars", "ray", "optuna", "mlflow")
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to run, beyond what the config says."""
+
+    out: str | Path = "runs"
+    tracking: bool = True
+    report: bool = True
+    retry_failed: bool = False
+    progress: Progress = lambda done, total: None
+
+
+def locate(out: str | Path, name: str) -> tuple[Store, Mirror | None]:
+    """Return a sweep's store in a workspace. A remote one is empty until its mirror has pulled."""
+    if is_url(out):
+        mirror = Mirror(f"{str(out).rstrip('/')}/{folder_name(name)}")
+        return Store(mirror.local), mirror
+    return Store(Path(out).expanduser() / folder_name(name)), None
+
+
+def user_code(methods: set[str]) -> list[Path]:
+    """Return the top-level modules of the methods that are not built in."""
+    return sorted({path for name in methods - BUILT_IN.keys() if (path := module_file(name, top=True))})
+
+
+class Ledger:
+    """Which runs need no computing."""
+
+    def __init__(self, store: Store, retry_failed: bool) -> None:
+        stored = store.rows().select("scenario_id", "seed").unique().group_by("scenario_id").agg("seed").collect()
+        self.stored: dict[str, list[int | None]] = dict(stored.iter_rows())
+        self.failed = {failure[:2]: failure for failure in store.failures()}
+        self.given_up = set() if retry_failed else set(self.failed)
+
+    def missing(self, scenario: Scenario, seeds: Sequence[int]) -> list[int | None]:
+        """Return the seeds still to compute; [None] for a deterministic scenario that is."""
+        stored, wanted = set(self.stored.get(scenario.id, ())), seeds if scenario.is_seeded else (None,)
+        return [seed for seed in wanted if seed not in stored and (scenario.id, seed) not in self.given_up]
+
+
+class Session:
+    """Holds a folder, and computes what it lacks."""
+
+    def __init__(self, config: Config, options: Options, kind: str, methods: set[str]) -> None:
+        self.config, self.options, self._methods = config, options, methods
+        self.store, self._mirror = locate(options.out, config.name)
+        self.manifest: dict[str, Any] = {
+            "format_version": FORMAT_VERSION,
+            "model_version": MODEL_VERSION,
+            "kind": kind,
+            "name": config.name,
+            "state": "running",
+            "versions": {"owcsweep": __version__, "python": platform.python_version()} | _versions(),
+            "computed": 0,
+            "config": as_data(config, defaults=True),
+        }
+        self._executor: Executor | None = None
+        self._unsaved: list[pl.DataFrame] = []
+        self._saved_at, self._failures_changed = time.monotonic(), False
+        #: Called whenever results have been saved.
+        self.on_save: Callable[[], None] = lambda: None
+
+    @contextmanager
+    def opened(self, scenarios: Sequence[Scenario], seeds: Sequence[int]) -> Iterator[None]:
+        """Hold the folder with this plan. However the block ends, finished work is saved and no process is left."""
+        with ExitStack() as stack:
+            if self._mirror:
+                stack.enter_context(self._mirror.leased())
+                self._mirror.pull()
+            stack.enter_context(self.store.locked())
+            self.store.set_damaged_aside()
+            self.ledger = Ledger(self.store, self.options.retry_failed)
+            self.set_plan(scenarios, seeds)
+            stack.callback(self.release_workers)
+            try:
+                yield
+            except BaseException:
+                if self.manifest["state"] == "running":
+                    with suppress(OwcsweepError):  # The first error is the one to show.
+                        self.save()
+                        self.finish("interrupted")
+                raise
+            finally:
+                if self._mirror:
+                    self._mirror.push()
+
+    def set_plan(self, scenarios: Sequence[Scenario], seeds: Sequence[int]) -> None:
+        """Say which results the folder stands for."""
+        with replacing(self.store.path / PLAN) as temporary:
+            plan_table(scenarios).write_parquet(temporary)
+        (self.store.path / RESULTS).unlink(missing_ok=True)  # It is of the plan before.
+        self._write_manifest(seeds=len(seeds) if seeds == range(len(seeds)) else list(seeds))
+
+    def _write_manifest(self, **changes: Any) -> None:
+        self.manifest |= changes | {"updated": datetime.now(UTC).isoformat(timespec="seconds")}
+        self.store.write_manifest(self.manifest)
+        if self._mirror:
+            self._mirror.push()
+
+    def compute(self, scenarios: Sequence[Scenario], seeds: Sequence[int], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
+        """Compute the runs that are neither stored nor failed. Yield their rows as they come."""
+        # Runs that may be slow or fatal go alone, so that only they are repeated or given up.
+        alone = bool(self._methods - BUILT_IN.keys()) or self.config.execution.timeout_s is not None
+        queue: deque[Task] = deque()
+        for scenario in scenarios:
+            if missing := self.ledger.missing(scenario, seeds):
+                size = 1 if alone or scenario.is_heavy else _SEEDS_PER_TASK
+                queue.extend(Task(scenario, tuple(missing[at : at + size])) for at in range(0, len(missing), size))
+        done, total = 0, sum(len(task.seeds) for task in queue)
+        if not queue:
+            return
+        self._executor = self._executor or executor_for(self.config.execution, user_code(self._methods))
+        for batch in self._executor.run(queue):
+            self._take(batch)
+            done += batch.runs
+            if progress:
+                progress(done, total)
+            if batch.rows is not None:
+                yield batch.rows
+
+    def _take(self, batch: Batch) -> None:
+        self.manifest["computed"] += batch.runs
+        if batch.rows is not None:
+            self._unsaved.append(batch.rows)
+            for key in set(batch.rows.select("scenario_id", "seed").iter_rows()):
+                self.ledger.stored.setdefault(key[0], []).append(key[1])
+                self._failures_changed |= self.ledger.failed.pop(key, None) is not None
+        for failure in batch.failures:
+            self.ledger.failed[failure[:2]], self._failures_changed = failure, True
+            self.ledger.given_up.add(failure[:2])
+        if time.monotonic() - self._saved_at > _SAVE_EVERY_S:
+            self.save()
+
+    def save(self) -> None:
+        """Write what has come in since the last time."""
+        if self._unsaved:
+            self.store.append(self._unsaved)
+            self._unsaved = []
+        if self._failures_changed:
+            self.store.write_failures(self.ledger.failed.values())
+        self.on_save()
+        if self._mirror:
+            self._mirror.push()
+        self._saved_at, self._failures_changed = time.monotonic(), False
+
+    def release_workers(self) -> None:
+        """Stop the executor, if one was needed."""
+        if executor := self._executor:
+            self._executor, self.manifest["executor"] = None, executor.name
+            executor.close()
+
+    def finish(self, state: str | None = None, **facts: Any) -> Sweep:
+        """Write ``results.parquet`` and the final manifest."""
+        self.save()
+        self.release_workers()
+        sweep = Sweep(self.store, self._mirror)
+        with replacing(self.store.path / RESULTS) as temporary:
+            with_settings(sweep.rows.lazy(), sweep.plan.lazy()).sink_parquet(temporary)
+        self._write_manifest(state=state or ("failed" if len(sweep.failures) else "done"), **facts)
+        sweep.manifest = self.manifest
+        return sweep
+
+
+def _versions() -> dict[str, str]:
+    versions = {}
+    for name in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions

@@ -1,0 +1,22 @@
+"""What travels to a cluster's nodes."""
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import owcsim
+import ray_jobs
+from ray_jobs.staging import stage
+
+#: Each actor has one core.
+ONE_THREAD = dict.fromkeys(("NUMBA_NUM_THREADS", "POLARS_MAX_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+
+
+@contextmanager
+def shipped_modules(user_code: Sequence[Path]) -> Iterator[list[Path]]:
+    """Yield clean copies of the three packages, and of a user's modules unless they are installed ones."""
+    packages = [Path(owcsim.__file__).parent, Path(ray_jobs.__file__).parent, Path(__file__).parent]
+    own = [path for path in user_code if not {"site-packages", "dist-packages"} & set(path.parts)]
+    with tempfile.TemporaryDirectory(prefix="owcsweep-") as folder:
+        yield stage([*packages, *own], Path(folder))

@@ -1,0 +1,1 @@
+"""The record of a sweep: a folder of Parquet files that only the driver writes."""

@@ -1,0 +1,78 @@
+"""The plan as a table, and the results that come of joining it with the stored rows."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import polars as pl
+
+from owcsim.section import Section
+from sweeps.columns import KEY, RESULTS
+from sweeps.config.keys import PARTS, kinds
+from sweeps.scenario import PART_NAMES, Scenario, parsed
+
+PIECES = tuple(f"piece:{name}" for name in PART_NAMES)
+_DTYPES = {int: pl.Int64, float: pl.Float64, str: pl.String}
+_LONGEST = 400
+
+
+def _as_text(value: Any) -> str | None:
+    """Write a list or mapping as JSON; a long one as its length, ends and hash."""
+    if value is None or isinstance(value, str):
+        return value
+    text = json.dumps(value, default=lambda section: section.model_dump(exclude_none=True), ensure_ascii=False)
+    if len(text) <= _LONGEST:
+        return text
+    span = f" from {value[0]:g} to {value[-1]:g}" if isinstance(value, tuple) and isinstance(value[0], float) else ""
+    return f"{len(value)} entries{span} #{hashlib.sha256(text.encode()).hexdigest()[:8]}"
+
+
+def _settings(name: str, pieces: Sequence[str | None]) -> Iterator[pl.Series]:
+    """Yield a column for each key of a part, with a row for each piece. A key that has no effect is null."""
+    default = PARTS[name]
+    if not isinstance(default, Section):
+        yield pl.Series(name, [piece and _as_text(parsed(name, piece)) for piece in pieces], pl.String)
+        return
+    rows: list[dict[str, Any]] = []
+    for piece in pieces:
+        section = parsed(name, piece)
+        rows.append(vars(section) | dict.fromkeys(section.unused()) if piece else {})
+    for field in type(default).model_fields:
+        key, values = f"{name}.{field}", [row.get(field) for row in rows]
+        if kinds()[key] is str:
+            texts = {id(value): value for value in values}  # Most rows share the default.
+            texts = {identity: _as_text(value) for identity, value in texts.items()}
+            values = [texts[id(value)] for value in values]
+        elif any(isinstance(value, tuple) for value in values):  # array.size, if an array is not square
+            yield pl.Series(key, [v and "x".join(map(str, v if isinstance(v, tuple) else (v, v))) for v in values])
+            continue
+        yield pl.Series(key, values, _DTYPES[kinds()[key]])
+
+
+def plan_table(scenarios: Sequence[Scenario]) -> pl.DataFrame:
+    """Return a row per scenario, in the plan's order: its id, its settings by dotted key, and its pieces."""
+    columns = [
+        pl.Series("scenario_id", [scenario.id for scenario in scenarios], pl.String),
+        pl.Series("is_seeded", [scenario.is_seeded for scenario in scenarios], pl.Boolean),
+    ]
+    for at, name in enumerate(PART_NAMES):
+        distinct: dict[str | None, int] = {}
+        index = [distinct.setdefault(scenario.pieces[at], len(distinct)) for scenario in scenarios]
+        small = pl.DataFrame([*_settings(name, list(distinct)), pl.Series(PIECES[at], list(distinct), pl.String)])
+        columns += small[pl.Series(index, dtype=pl.UInt32)].get_columns()
+    own_length = pl.when(pl.col("dynamics.episodes").is_null()).then("q_learning.episodes").alias("q_learning.episodes")
+    return pl.DataFrame(columns).with_columns(own_length)
+
+
+def wanted_rows(rows: pl.LazyFrame, plan: pl.LazyFrame, seeds: Sequence[int]) -> pl.LazyFrame:
+    """Keep the stored rows of this plan and these seeds, once each, sorted."""
+    in_seeds = pl.col("seed").is_null() | pl.col("seed").is_in(pl.Series(seeds, dtype=pl.Int64).implode())
+    return rows.filter(in_seeds).join(plan.select("scenario_id"), on="scenario_id", how="semi").unique(KEY).sort(KEY)
+
+
+def with_settings(rows: pl.LazyFrame, plan: pl.LazyFrame) -> pl.LazyFrame:
+    """Put each scenario's settings beside its rows."""
+    settings = plan.drop("is_seeded", *PIECES, strict=False)
+    joined = rows.select(RESULTS.names()).join(settings, on="scenario_id", how="left", maintain_order="left")
+    return joined.select("scenario_id", "method", pl.exclude("scenario_id", "method"))
