@@ -1,6 +1,6 @@
 # The best divergence for four rooms, four array sizes and two layouts, by search and by learning.
 heights_m: [0.5, 1, 1.5, 2]
-divergences_deg: {start: 0.5, stop: 8, step: 0.05}
+divergences_deg: {start: 0.5, stop: 10, step: 0.05}
 seeds: 10
 execution: {executor: ray}
 sweep:

@@ -91,7 +91,9 @@ class Array(Section):
     def unused(self) -> set[str]:
         if self.beams:
             own_power = all(beam.power_w is not None for beam in self.beams)
-            return {"size", "layout", "max_angle_deg", "aim_height_m", "pitch_m"} | ({"power_w"} if own_power else set())
+            return {"size", "layout", "max_angle_deg", "aim_height_m", "pitch_m"} | (
+                {"power_w"} if own_power else set()
+            )
         used = {"plane": {"aim_height_m"}, "steered": set()}.get(self.layout, {"max_angle_deg"})
         return {"max_angle_deg", "aim_height_m"} - used
 

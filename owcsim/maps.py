@@ -80,7 +80,9 @@ def sinr_map(scene: Scene, height_m: float, divergence_deg: float, orientation: 
     plane = next(views(scene, [float(height_m)], None))
     view = plane[orientation]
     layers = fields(link, view, angle, complete=True)[:, 0]
-    empty = fields(link, view._replace(solids=view.solids[:0]), angle, complete=True)[:, 0] if len(view.solids) else layers
+    empty = (
+        fields(link, view._replace(solids=view.solids[:0]), angle, complete=True)[:, 0] if len(view.solids) else layers
+    )
     covered = layers[SINR] >= link.threshold
     reasons = {
         Cause.INSIDE_OBSTACLE: ~service_area(scene, height_m),

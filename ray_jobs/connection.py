@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+import secrets
 import signal
 import site
 import socket
@@ -24,6 +25,7 @@ _QUIET = {
     "RAY_SCHEDULER_EVENTS": "0",
 }
 _MAX_TEMP_DIR = 39  # Ray adds /ray and its session's sockets, whose paths the system limits.
+_OWN_TOKEN = secrets.token_hex(32)  # Ray reads its token once per process, so every session must get the same.
 
 
 class ClusterError(Exception):
@@ -77,7 +79,9 @@ def local_cluster(cpus: int, variables: Mapping[str, str]) -> Iterator[dict[str,
     restore, was_open = {"HOME": str(Path.home())}, ray_constants.ENABLE_RAY_CLUSTER
     with tempfile.TemporaryDirectory(prefix="owcsweep-") as home:
         Path(home, "ray_bootstrap_config.yaml").write_text("{}")
-        bypass = ",".join(filter(None, ["127.0.0.1,localhost", os.environ.get("no_proxy") or os.environ.get("NO_PROXY")]))
+        bypass = ",".join(
+            filter(None, ["127.0.0.1,localhost", os.environ.get("no_proxy") or os.environ.get("NO_PROXY")])
+        )
         private = _QUIET | dict(variables) | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "no_proxy": bypass}
         private |= {"HOME": home, "PYTHONUSERBASE": site.getuserbase()}
         private |= _cache_and_token_of(Path.home())
@@ -94,11 +98,12 @@ def local_cluster(cpus: int, variables: Mapping[str, str]) -> Iterator[dict[str,
 
 
 def _cache_and_token_of(home: Path) -> dict[str, str]:
-    """Point at what the private home would hide: the user's cache folder, and Ray's token if there is one."""
+    """Point at what the private home would hide: the user's cache folder, and Ray's token. Without one, make one up."""
     variables = {"XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME", str(home / ".cache"))}
-    if (token := home / ".ray" / "auth_token").is_file():
-        variables["RAY_AUTH_TOKEN_PATH"] = os.environ.get("RAY_AUTH_TOKEN_PATH", str(token))
-    return variables
+    if {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & os.environ.keys():
+        return variables
+    token = home / ".ray" / "auth_token"
+    return variables | ({"RAY_AUTH_TOKEN_PATH": str(token)} if token.is_file() else {"RAY_AUTH_TOKEN": _OWN_TOKEN})
 
 
 def check_reachable(address: str, default_port: int | None = None) -> None:

@@ -8,9 +8,7 @@ from sweeps.version import __version__
 
 if TYPE_CHECKING:
     from sweeps.analysis import aggregate
-    from sweeps.running import run
-    from sweeps.studies.calibration import calibrate
-    from sweeps.studies.tuning import tune
+    from sweeps.request import calibrate, run, tune
     from sweeps.sweep import Sweep, load
 
 __all__ = ["InputError", "OwcsweepError", "Sweep", "__version__", "aggregate", "calibrate", "load", "run", "tune"]
@@ -19,10 +17,10 @@ __all__ = ["InputError", "OwcsweepError", "Sweep", "__version__", "aggregate", "
 _HOMES = {
     "Sweep": "sweep",
     "aggregate": "analysis",
-    "calibrate": "studies.calibration",
+    "calibrate": "request",
     "load": "sweep",
-    "run": "running",
-    "tune": "studies.tuning",
+    "run": "request",
+    "tune": "request",
 }
 
 

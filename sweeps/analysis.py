@@ -77,7 +77,9 @@ def varying_keys(plan: pl.DataFrame) -> list[str]:
     """Return the keys with more than one value. Null is a value only for a key whose default it is."""
     defaults, keys = Settings(), [key for key in kinds() if key in plan.columns]
     nullable = {key for key in keys if value_of(defaults, key) is None} - {"dynamics.episodes"}
-    counts = plan.select(pl.col(key).n_unique() if key in nullable else pl.col(key).drop_nulls().n_unique() for key in keys)
+    counts = plan.select(
+        pl.col(key).n_unique() if key in nullable else pl.col(key).drop_nulls().n_unique() for key in keys
+    )
     return [key for key in keys if counts[key][0] > 1]
 
 

@@ -39,7 +39,9 @@ def axes_of(sweep: Axes) -> list[list[Point]]:
             raise InputError(f"sweep: {min(keys & seen)} is set by two axes: keep one")
         seen |= keys
     if columns:
-        axes.append([{key: value for point in row for key, value in point.items()} for row in zip(*columns, strict=True)])
+        axes.append(
+            [{key: value for point in row for key, value in point.items()} for row in zip(*columns, strict=True)]
+        )
     return axes + sampled
 
 
@@ -90,6 +92,9 @@ def _sampled(sample: Sample) -> list[Point]:
     shares = (shares + uniforms(sample.seed, SAMPLES, len(sample.space))) % 1
     space = [(key, each, is_whole(key, each.low, each.high)) for key, each in sorted(sample.space.items())]
     return [
-        dotted({key: each.at(share, whole) for (key, each, whole), share in zip(space, row, strict=True)}, "sweep.sample.space")
+        dotted(
+            {key: each.at(share, whole) for (key, each, whole), share in zip(space, row, strict=True)},
+            "sweep.sample.space",
+        )
         for row in shares.tolist()
     ]

@@ -78,7 +78,9 @@ def run_batch(
 @lru_cache(maxsize=64)
 def _env(pieces: Pieces, seed: int) -> VCSELEnv:
     settings = settings_of(pieces + (None,) * (len(PART_NAMES) - len(pieces)))
-    return VCSELEnv(settings.scene(seed), settings.heights_m, settings.divergences_deg, settings.dynamics, settings.reward)
+    return VCSELEnv(
+        settings.scene(seed), settings.heights_m, settings.divergences_deg, settings.dynamics, settings.reward
+    )
 
 
 def _run(scenario: Scenario, seed: int | None, with_curve: bool) -> Columns:
@@ -102,7 +104,9 @@ def _run(scenario: Scenario, seed: int | None, with_curve: bool) -> Columns:
         columns["values"] = list(outcome.values.reshape(heights, -1))
     if outcome.optima:
         ends = np.array([(*optimum.plateau_deg, *optimum.tolerance_deg) for optimum in outcome.optima]).T.tolist()
-        columns |= zip(("plateau_low_deg", "plateau_high_deg", "tolerance_low_deg", "tolerance_high_deg"), ends, strict=True)
+        columns |= zip(
+            ("plateau_low_deg", "plateau_high_deg", "tolerance_low_deg", "tolerance_high_deg"), ends, strict=True
+        )
     if run := outcome.history:
         regret = run.regret if env.reward == "coverage" else run.regret * (100 * heights / (sum(best) or 1.0))
         shared |= {"regret_pct": float(regret.mean()), "episodes": episodes, "lens_moves": run.lens_moves}
@@ -156,7 +160,9 @@ def _achieved(env: VCSELEnv, phase: int, divergences_deg: Floats) -> Columns:
         optics = scene.room, scene.array, scene.beam
         steered = scene.array.layout == "steered"
         eyes = [_eye(optics, angle, height * steered) for height, angle in zip(heights, angles, strict=True)]
-        columns |= zip(("pupil_power_w", "eye_margin_db", "max_safe_power_w"), map(list, zip(*eyes, strict=True)), strict=True)
+        columns |= zip(
+            ("pupil_power_w", "eye_margin_db", "max_safe_power_w"), map(list, zip(*eyes, strict=True)), strict=True
+        )
     return columns
 
 

@@ -73,7 +73,9 @@ def module_file(name: str, *, top: bool = False) -> Path | None:
     user_function(name)
     module_name = name.partition(":")[0]
     module = sys.modules[module_name.partition(".")[0] if top else module_name]
-    place = next(iter(module.__path__), None) if top and hasattr(module, "__path__") else getattr(module, "__file__", None)
+    place = (
+        next(iter(module.__path__), None) if top and hasattr(module, "__path__") else getattr(module, "__file__", None)
+    )
     return Path(place) if place else None
 
 
@@ -94,5 +96,7 @@ def run_user_method(name: str, env: VCSELEnv, options: Mapping[str, Any], seed: 
     if isinstance(answer, Outcome):
         return answer
     if answer is None or np.shape(answer) != env.heights_m.shape:
-        raise ValueError(f"{name} must return a divergence for each of {len(env.heights_m)} heights, not {answer!r:.80}")
+        raise ValueError(
+            f"{name} must return a divergence for each of {len(env.heights_m)} heights, not {answer!r:.80}"
+        )
     return Outcome(checked_divergences(answer), env.evaluations, history(env, env.totals) if env.totals.size else None)

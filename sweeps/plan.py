@@ -58,7 +58,7 @@ def plan(config: Config, fixed: Mapping[str, Any] | None = None) -> list[Scenari
     return [scenario for group in groups.values() for scenario in group]
 
 
-def _resolved(key: str, value: Any) -> Any:
+def resolved(key: str, value: Any) -> Any:
     """Return a value as its key would hold it, so that 8, 8.0 and "8" compare equal."""
     name, _, inner = key.partition(".")
     with suppress(ValueError):
@@ -75,11 +75,11 @@ def _combinations(config: Config, axes: list[list[Point]]) -> Iterator[tuple[int
     rules = []
     for entry in config.sweep.exclude:  # A list stands for itself, or for any of its values.
         options = {key: [v, *v] if isinstance(v, list) else [v] for key, v in dotted(entry, "sweep.exclude").items()}
-        rules.append({key: [_resolved(key, value) for value in values] for key, values in options.items()})
+        rules.append({key: [resolved(key, value) for value in values] for key, values in options.items()})
 
     def matches(keys: set[str], point: Point) -> int:
         """Return a bit for each rule that these keys' values leave possible."""
-        values = {key: _resolved(key, point[key]) if key in point else value_of(config, key) for key in keys}
+        values = {key: resolved(key, point[key]) if key in point else value_of(config, key) for key in keys}
         return sum(all(values[key] in rule[key] for key in rule.keys() & keys) << n for n, rule in enumerate(rules))
 
     named, varied = set[str]().union(*rules), [keys_of(axis) for axis in axes]
@@ -102,14 +102,18 @@ class _Builder:
 
     def _make(self, name: str, points: list[Point]) -> Part:
         value = getattr(self._config, name)
-        changes = {key.partition(".")[2]: new for p in points for key, new in p.items() if key.partition(".")[0] == name}
+        changes = {
+            key.partition(".")[2]: new for p in points for key, new in p.items() if key.partition(".")[0] == name
+        }
         try:
             if changes:
                 value = check_part(name, changes[""] if "" in changes else dict(value) | changes)
             is_users = name == "method" and value not in BUILT_IN
             return make_part(name, value, salt=source_digest(value) if is_users else "")
         except ValidationError as error:
-            raise InputError(explain(error, type(value) if isinstance(value, Section) else Settings, f"{name}.")) from None
+            raise InputError(
+                explain(error, type(value) if isinstance(value, Section) else Settings, f"{name}.")
+            ) from None
 
     def _ignoring(self, name: str, part: Part, key: str) -> Part:
         if (name, part.piece, key) not in self._parts:

@@ -1,11 +1,9 @@
 """A sweep from config to results, report and MLflow."""
 
-import logging
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from sweeps.config.loading import ConfigLike, Origin, load_config
+from sweeps.config.loading import Origin
 from sweeps.config.schema import Config
 from sweeps.execution.choice import check_execution
 from sweeps.methods import search_in
@@ -13,8 +11,6 @@ from sweeps.plan import plan
 from sweeps.scenario import PART_NAMES, Scenario, parsed
 from sweeps.session import Options, Session
 from sweeps.sweep import Sweep
-
-log = logging.getLogger("owcsweep")
 
 
 @dataclass(frozen=True)
@@ -31,39 +27,21 @@ class Prepared:
         at = PART_NAMES.index("method")
         return {parsed("method", piece) for piece in {scenario.pieces[at] for scenario in self.scenarios}}
 
+    @property
+    def all_methods(self) -> set[str]:
+        """Those, and the ones that a study may choose."""
+        searched = self.config.tune.space.get("method")
+        return self.methods | set(map(str, searched.choices or () if searched else ()))
+
 
 def prepare(config: Config, origin: Origin) -> Prepared:
     """Check everything that can be checked before work starts."""
-    search_in([*origin.folders, *(origin.folders[0] / Path(path).expanduser() for path in config.execution.python_path)])
+    search_in(
+        [*origin.folders, *(origin.folders[0] / Path(path).expanduser() for path in config.execution.python_path)]
+    )
     with origin.blamed():
         check_execution(config.execution)
         return Prepared(config, origin, plan(config))
-
-
-def run(
-    config: ConfigLike,
-    out: str | Path = "runs",
-    *,
-    overrides: Iterable[str] = (),
-    executor: str | None = None,
-    workers: int | None = None,
-    address: str | None = None,
-    tracking: bool = True,
-    report: bool = True,
-    retry_failed: bool = False,
-) -> Sweep:
-    """Run a sweep, given as a path, a preset's name or a dict. Only what ``out`` lacks is computed.
-
-    Raises InputError before any work if the config is bad. A scenario that fails is listed in ``failures``.
-    """
-    loaded = load_config(config, [*overrides, *execution_overrides(executor, workers, address)])
-    return run_prepared(prepare(*loaded), Options(out, tracking, report, retry_failed))
-
-
-def execution_overrides(executor: str | None, workers: int | None, address: str | None) -> Sequence[str]:
-    """Turn the usual flags into overrides."""
-    given = {"executor": executor, "workers": workers, "address": address}
-    return [f"execution.{key}={value}" for key, value in given.items() if value is not None]
 
 
 def run_prepared(prepared: Prepared, options: Options) -> Sweep:

@@ -14,6 +14,7 @@ from typing import Any
 
 import polars as pl
 
+from sweeps.columns import RESULTS, STORED
 from sweeps.config.loading import as_data
 from sweeps.config.schema import Config
 from sweeps.errors import OwcsweepError
@@ -23,9 +24,9 @@ from sweeps.execution.choice import executor_for
 from sweeps.methods import BUILT_IN, module_file
 from sweeps.scenario import Scenario
 from sweeps.store.files import folder_name, replacing
-from sweeps.store.folder import PLAN, RESULTS, Store
+from sweeps.store.folder import PLAN, RESULTS_FILE, Store
 from sweeps.store.remote import Mirror, is_url
-from sweeps.store.tables import plan_table, with_settings
+from sweeps.store.tables import plan_table, wanted_rows, with_settings
 from sweeps.sweep import Sweep
 from sweeps.version import FORMAT_VERSION, MODEL_VERSION, __version__
 
@@ -75,6 +76,11 @@ class Ledger:
         """Return the seeds still to compute; [None] for a deterministic scenario that is."""
         stored, wanted = set(self.stored.get(scenario.id, ())), seeds if scenario.is_seeded else (None,)
         return [seed for seed in wanted if seed not in stored and (scenario.id, seed) not in self.given_up]
+
+    def failure(self, scenarios: Sequence[Scenario], seeds: Sequence[int]) -> str | None:
+        """Return the reason of the first of these runs that failed."""
+        runs = ((each.id, seed) for each in scenarios for seed in (seeds if each.is_seeded else (None,)))
+        return next((self.failed[run].reason for run in runs if run in self.failed), None) if self.failed else None
 
 
 class Session:
@@ -127,7 +133,7 @@ class Session:
         """Say which results the folder stands for."""
         with replacing(self.store.path / PLAN) as temporary:
             plan_table(scenarios).write_parquet(temporary)
-        (self.store.path / RESULTS).unlink(missing_ok=True)  # It is of the plan before.
+        (self.store.path / RESULTS_FILE).unlink(missing_ok=True)  # It is of the plan before.
         self._write_manifest(seeds=len(seeds) if seeds == range(len(seeds)) else list(seeds))
 
     def _write_manifest(self, **changes: Any) -> None:
@@ -136,7 +142,9 @@ class Session:
         if self._mirror:
             self._mirror.push()
 
-    def compute(self, scenarios: Sequence[Scenario], seeds: Sequence[int], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
+    def compute(
+        self, scenarios: Sequence[Scenario], seeds: Sequence[int], progress: Progress | None = None
+    ) -> Iterator[pl.DataFrame]:
         """Compute the runs that are neither stored nor failed. Yield their rows as they come."""
         # Runs that may be slow or fatal go alone, so that only they are repeated or given up.
         alone = bool(self._methods - BUILT_IN.keys()) or self.config.execution.timeout_s is not None
@@ -167,6 +175,21 @@ class Session:
         for failure in batch.failures:
             self.ledger.failed[failure[:2]], self._failures_changed = failure, True
             self.ledger.given_up.add(failure[:2])
+        self.save_if_due()
+
+    def rows(self, scenarios: Sequence[Scenario], seeds: Sequence[int]) -> pl.DataFrame:
+        """Return the sorted rows of these runs, computing those that are missing."""
+        distinct = list({scenario.id: scenario for scenario in scenarios}.values())
+        frames = []
+        if any(scenario.id in self.ledger.stored for scenario in distinct):
+            frames = [self.store.rows(), *(frame.lazy() for frame in self._unsaved)]
+        frames += [frame.lazy() for frame in self.compute(distinct, seeds)]
+        rows = pl.concat([pl.LazyFrame(schema=STORED), *frames], how="diagonal")
+        ids = pl.LazyFrame({"scenario_id": [scenario.id for scenario in distinct]}, {"scenario_id": pl.String})
+        return wanted_rows(rows.select(*RESULTS.names(), "coverage_curve"), ids, seeds).collect()
+
+    def save_if_due(self) -> None:
+        """Save if the last time was a while ago."""
         if time.monotonic() - self._saved_at > _SAVE_EVERY_S:
             self.save()
 
@@ -193,7 +216,7 @@ class Session:
         self.save()
         self.release_workers()
         sweep = Sweep(self.store, self._mirror)
-        with replacing(self.store.path / RESULTS) as temporary:
+        with replacing(self.store.path / RESULTS_FILE) as temporary:
             with_settings(sweep.rows.lazy(), sweep.plan.lazy()).sink_parquet(temporary)
         self._write_manifest(state=state or ("failed" if len(sweep.failures) else "done"), **facts)
         sweep.manifest = self.manifest

@@ -48,7 +48,9 @@ class Sweep:
         try:
             return pl.read_parquet(self.path / PLAN, glob=False)
         except (OSError, pl.exceptions.PolarsError):
-            raise InputError(f"{self.location}/{PLAN} is missing or damaged: run the sweep again to rebuild it") from None
+            raise InputError(
+                f"{self.location}/{PLAN} is missing or damaged: run the sweep again to rebuild it"
+            ) from None
 
     @cached_property
     def rows(self) -> pl.DataFrame:
@@ -65,7 +67,9 @@ class Sweep:
         """A row per failed run: ``scenario_id``, ``seed``, ``reason`` and ``details``."""
         wanted = pl.col("seed").is_null() | pl.col("seed").is_in(pl.Series(self.seeds, dtype=pl.Int64).implode())
         failures = self.store.failure_table().filter(wanted).join(self.plan, on="scenario_id", how="semi")
-        return failures.join(self.rows, on=["scenario_id", "seed"], how="anti", nulls_equal=True).sort("scenario_id", "seed")
+        return failures.join(self.rows, on=["scenario_id", "seed"], how="anti", nulls_equal=True).sort(
+            "scenario_id", "seed"
+        )
 
     @cached_property
     def varying(self) -> list[str]:
@@ -81,9 +85,8 @@ class Sweep:
 
     @cached_property
     def trials(self) -> pl.DataFrame | None:
-        """A row per trial, if this is a study."""
-        is_study = self.manifest["kind"] != "sweep" and (self.path / TRIALS).exists()
-        return pl.read_parquet(self.path / TRIALS, glob=False) if is_study else None
+        """A row per trial, if this is a study that has finished."""
+        return pl.read_parquet(self.path / TRIALS, glob=False) if "study" in self.manifest else None
 
     def table(self, keys: Sequence[str]) -> pl.DataFrame:
         """Return the results with only these of the settings, which takes less memory than ``results``."""
@@ -112,7 +115,9 @@ class Sweep:
         """Return a scenario's height-to-angle table; by default the best scenario's, for its first seed."""
         rows = self.rows.filter(pl.col("scenario_id") == (scenario_id or self.ranking["scenario_id"].first()))
         if seed is not None or rows["seed"].is_not_null().any():
-            rows = rows.filter(pl.col("seed").is_null() | (pl.col("seed") == (rows["seed"][0] if seed is None else seed)))
+            rows = rows.filter(
+                pl.col("seed").is_null() | (pl.col("seed") == (rows["seed"][0] if seed is None else seed))
+            )
         if rows.is_empty():
             raise InputError(f"{self.location} has no result for that scenario and seed")
         return Policy(heights_m=tuple(rows["height_m"]), divergences_deg=tuple(rows["divergence_deg"]))

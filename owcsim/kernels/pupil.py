@@ -64,7 +64,10 @@ def climb(beams: Floats, pupil_m: float, start: int) -> float:
     while step > smallest:
         from_x, from_y = x, y
         for heading in range(8):
-            to_x, to_y = from_x + step * math.cos(heading * math.pi / 4), from_y + step * math.sin(heading * math.pi / 4)
+            to_x, to_y = (
+                from_x + step * math.cos(heading * math.pi / 4),
+                from_y + step * math.sin(heading * math.pi / 4),
+            )
             power = _collected(beams, pupil_m, start, to_x, to_y)
             if power > best * (1 + 1e-7):
                 best, x, y = power, to_x, to_y

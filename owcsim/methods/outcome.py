@@ -78,7 +78,10 @@ def learned(env: VCSELEnv, record: Record, values: Floats, epsilon: Floats | Non
     if policy.shape[1] > 1:
         reach, actions = env.world.reach, np.full(len(rows), policy.shape[1] // 2)
         for _ in range(policy.shape[1]):
-            actions, before = np.minimum(np.maximum(policy[rows, actions], reach[actions, 0]), reach[actions, 1]), actions
+            actions, before = (
+                np.minimum(np.maximum(policy[rows, actions], reach[actions, 0]), reach[actions, 1]),
+                actions,
+            )
             if (actions == before).all():
                 break
     return Outcome(

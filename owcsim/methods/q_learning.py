@@ -62,7 +62,9 @@ def _schedule(least: float, most: float, decay: float, episodes: int) -> Floats:
 
 
 @kernel
-def _learn(world: World, record: Record, alpha: float, gamma: float, epsilon: Floats, q: Floats, leaders: Floats) -> None:
+def _learn(
+    world: World, record: Record, alpha: float, gamma: float, epsilon: Floats, q: Floats, leaders: Floats
+) -> None:
     for row in range(len(q)):
         _rescan(q, leaders, row)
     key, state = stream_key(record.seed, LEARNER), start(world)
@@ -100,7 +102,12 @@ def _rescan(q: Floats, leaders: Floats, row: int) -> None:
         value = q[row, action]
         leader, ties = (action, 1) if value > top else (leader, ties + (value == top))
         top, runner_up = max(top, value), max(runner_up, min(top, value))
-    leaders[row, _TOP], leaders[row, _ACTION], leaders[row, _TIES], leaders[row, _RUNNER_UP] = top, leader, ties, runner_up
+    leaders[row, _TOP], leaders[row, _ACTION], leaders[row, _TIES], leaders[row, _RUNNER_UP] = (
+        top,
+        leader,
+        ties,
+        runner_up,
+    )
 
 
 @helper

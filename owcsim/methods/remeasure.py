@@ -53,6 +53,9 @@ def _follow(world: World, record: Record, interval: int, repeats: int, values: F
         if surveys[_CURSOR, height] == 0:
             top = -math.inf
             for other in range(actions):
-                values[_TABLE, height, other], values[_SUMS, height, other] = values[_SUMS, height, other] / repeats, 0.0
+                values[_TABLE, height, other], values[_SUMS, height, other] = (
+                    values[_SUMS, height, other] / repeats,
+                    0.0,
+                )
                 if values[_TABLE, height, other] > top:
                     top, surveys[_CHOICE, height] = values[_TABLE, height, other], other

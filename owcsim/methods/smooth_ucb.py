@@ -71,7 +71,9 @@ def _features(env: VCSELEnv, settings: SmoothUcb, heights_m: ArrayLike) -> Float
     return (by_height[:, None, :, None] * by_angle[None, :, None, :]).reshape(len(by_height), len(by_angle), -1)
 
 
-def smooth_ucb(env: VCSELEnv, settings: SmoothUcb | None = None, seed: int = 0, *, trace: bool = False) -> SmoothOutcome:
+def smooth_ucb(
+    env: VCSELEnv, settings: SmoothUcb | None = None, seed: int = 0, *, trace: bool = False
+) -> SmoothOutcome:
     """Play the action whose estimate, plus a bonus for doubt, less the cost of moving there, is highest."""
     settings, record = settings or SmoothUcb(), new_run(env, seed, trace)
     features = _features(env, settings, env.heights_m)

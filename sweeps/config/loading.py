@@ -42,7 +42,13 @@ class Origin:
             key = re.split(r"[ :]", str(error))[0]
             if self.path is None or any(f"{key}.".startswith(f"{other}.") for other in self.overridden):
                 raise
-            places = [f"sweep.product.{key}", f"sweep.zip.{key}", f"sweep.sample.space.{key}", key, key.rpartition(".")[0]]
+            places = [
+                f"sweep.product.{key}",
+                f"sweep.zip.{key}",
+                f"sweep.sample.space.{key}",
+                key,
+                key.rpartition(".")[0],
+            ]
             line = next((f", line {self.lines[place]}" for place in places if place in self.lines), "")
             raise InputError(f"{self.path}{line}: {error}") from None
 
@@ -91,7 +97,9 @@ def _plain(source: Mapping[str, Any]) -> dict[str, Any]:
             return str(value)
         if hasattr(value, "model_dump"):
             return value.model_dump()
-        return value.tolist() if hasattr(value, "tolist") else dict(value) if isinstance(value, Mapping) else list(value)
+        return (
+            value.tolist() if hasattr(value, "tolist") else dict(value) if isinstance(value, Mapping) else list(value)
+        )
 
     try:
         return dict(json.loads(json.dumps(source, default=convert)))

@@ -56,13 +56,22 @@ def _allowed(problem: Any) -> str:
         return f"must be one of {', '.join(choices)}" + (f": {hint}" if hint.endswith("?") else "")
     for bound, words in _BOUNDS.items():
         if bound in context:
-            return f"must be {words} {context[bound]:,g}" if context[bound] < 1e4 else f"must be {words} {context[bound]:,.0f}"
+            return (
+                f"must be {words} {context[bound]:,g}"
+                if context[bound] < 1e4
+                else f"must be {words} {context[bound]:,.0f}"
+            )
     if problem["type"] in ("too_short", "string_too_short") and not value:
         return "must not be empty"
     if problem["type"] in ("model_type", "dict_type"):
         return "must be a mapping of keys to values"
     text = re.sub(r", unable to .*| after validation|^Value error, ", "", problem["msg"])
-    return re.sub(r"^\w+ should", "must", text).replace("valid tuple", "list").replace("a valid ", "a ").replace("a integer", "an integer")
+    return (
+        re.sub(r"^\w+ should", "must", text)
+        .replace("valid tuple", "list")
+        .replace("a valid ", "a ")
+        .replace("a integer", "an integer")
+    )
 
 
 def explain(error: ValueError, model: type[BaseModel], prefix: str = "") -> str:

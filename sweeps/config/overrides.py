@@ -42,14 +42,19 @@ def apply(data: dict[str, Any], override: str) -> str:
     elif len(values) > 1 or (is_range(values[0]) and kinds().get(key) in (int, float)):
         drop_axis(data, key)
         _mapping(_mapping(data, "sweep"), "product")[key] = values if len(values) > 1 else values[0]
-    elif is_section(key) and isinstance(values[0], dict):
-        for name, value in values[0].items():
-            drop_axis(data, f"{key}.{name}")
-            put(data, f"{key}.{name}", value)
+    else:
+        apply_value(data, key, values[0])
+    return key
+
+
+def apply_value(data: dict[str, Any], key: str, value: Any) -> None:
+    """Give a scenario's setting one value in raw data, in place of any axis. A section's values are merged in."""
+    if is_section(key) and isinstance(value, dict):
+        for name, inner in value.items():
+            apply_value(data, f"{key}.{name}", inner)
     else:
         drop_axis(data, key if is_section(key.partition(".")[0]) else key.partition(".")[0])
-        put(data, key, values[0])
-    return key
+        put(data, key, value)
 
 
 def _mapping(data: dict[str, Any], key: str) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The configs that come with the package."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from sweeps.config.messages import suggestion
@@ -15,14 +16,17 @@ def names() -> list[str]:
     return sorted(path.stem for path in FOLDER.glob("*.yaml"))
 
 
+def shipped(name: str, suffix: str = ".yaml") -> Path:
+    """Return a preset's file, or one of the data files beside them."""
+    files = {path.stem: path for path in sorted(FOLDER.glob(f"*{suffix}"))}
+    if name.removesuffix(suffix) not in files:
+        raise InputError(f"{name[:200]}: no such file or preset: {suggestion(Path(name).stem, files)}")
+    return files[name.removesuffix(suffix)]
+
+
 def find(name: str | Path, suffix: str = ".yaml") -> Path:
     """Return the file of that name if there is one, or else the preset."""
-    path, shipped = Path(name).expanduser(), {path.stem: path for path in sorted(FOLDER.glob(f"*{suffix}"))}
-    try:
-        if path.exists() and not path.is_dir():
+    with suppress(OSError, RuntimeError):  # A name that is too long, or of an unknown user's home.
+        if (path := Path(name).expanduser()).exists() and not path.is_dir():
             return path
-    except OSError as error:
-        raise InputError(f"{str(name)[:200]}: cannot be read: {error.strerror}") from None
-    if str(name).removesuffix(suffix) in shipped:
-        return shipped[str(name).removesuffix(suffix)]
-    raise InputError(f"{name}: no such file or preset: {suggestion(path.stem, shipped)}")
+    return shipped(str(name), suffix)

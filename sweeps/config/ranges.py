@@ -22,7 +22,9 @@ class Range(Section):
     def _consistent(self) -> Self:
         if (self.step is None) == (self.num is None):
             raise ValueError("a range needs either step or num")
-        if self.step is not None and (self.step == 0 or (self.stop != self.start and (self.stop > self.start) != (self.step > 0))):
+        if self.step is not None and (
+            self.step == 0 or (self.stop != self.start and (self.stop > self.start) != (self.step > 0))
+        ):
             raise ValueError("step must lead from start to stop")
         if self.log and (self.num is None or min(self.start, self.stop) <= 0):
             raise ValueError("a log range needs num, and a start and stop above 0")
@@ -66,7 +68,9 @@ class Dimension(Section):
     @model_validator(mode="before")
     @classmethod
     def _bare_choices(cls, value: Any) -> Any:
-        return value if isinstance(value, dict | Dimension) else {"choices": value if isinstance(value, list) else [value]}
+        return (
+            value if isinstance(value, dict | Dimension) else {"choices": value if isinstance(value, list) else [value]}
+        )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

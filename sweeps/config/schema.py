@@ -64,7 +64,9 @@ Angles = Annotated[
     AfterValidator(lambda angles: tuple(sorted(set(angles)))),
 ]
 Count = Annotated[Whole, Field(ge=1, le=MAX_SEEDS)]
-Space = dict[str, Annotated[Dimension, BeforeValidator(lambda value: value, json_schema_input_type=Dimension | list[Any])]]
+Space = dict[
+    str, Annotated[Dimension, BeforeValidator(lambda value: value, json_schema_input_type=Dimension | list[Any])]
+]
 
 
 class Settings(Section):

@@ -24,13 +24,18 @@ class Measurement(NamedTuple):
 def read_beams(path: Path) -> list[dict[str, float]]:
     """Return the entries of ``array.beams``. A direction is a tilt and an azimuth, or a vector."""
     beams = []
-    for row in read_numbers(path, [("tilt_deg", "azimuth_deg"), ("dir_x", "dir_y", "dir_z")], ("x_m", "y_m", "power_w")):
+    for row in read_numbers(
+        path, [("tilt_deg", "azimuth_deg"), ("dir_x", "dir_y", "dir_z")], ("x_m", "y_m", "power_w")
+    ):
         beam = dict(row.values)
         if "dir_x" in beam:
             x, y, z = beam.pop("dir_x"), beam.pop("dir_y"), beam.pop("dir_z")
             if not (x or y or z):
                 raise InputError(f"{path}, line {row.line}: the direction is 0, 0, 0: straight down is 0, 0, -1")
-            beam |= {"tilt_deg": math.degrees(math.atan2(math.hypot(x, y), -z)), "azimuth_deg": math.degrees(math.atan2(y, x))}
+            beam |= {
+                "tilt_deg": math.degrees(math.atan2(math.hypot(x, y), -z)),
+                "azimuth_deg": math.degrees(math.atan2(y, x)),
+            }
         try:
             Emitter.model_validate(beam)
         except ValidationError as error:

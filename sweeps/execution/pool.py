@@ -143,7 +143,9 @@ class ActorPool:
         wanted = min(self._target, waiting_tasks + sum(bool(actor.tasks) for actor in self._actors))
         for _ in range(wanted - len(self._actors)):
             handle = self._remote.remote()
-            self._actors.append(_Actor(handle, handle.start.remote(self._folders, self._environment, self._settings.timeout_s)))
+            self._actors.append(
+                _Actor(handle, handle.start.remote(self._folders, self._environment, self._settings.timeout_s))
+            )
 
     def _say_if_waiting(self, now: float, cpus: int) -> None:
         late = sum(actor.node is None and now - actor.since > _PATIENCE_S for actor in self._actors)

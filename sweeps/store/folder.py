@@ -20,7 +20,7 @@ from sweeps.version import FORMAT_VERSION
 
 log = logging.getLogger("owcsweep")
 
-MANIFEST, PLAN, RESULTS, REPORT = "manifest.json", "plan.parquet", "results.parquet", "report.html"
+MANIFEST, PLAN, RESULTS_FILE, REPORT = "manifest.json", "plan.parquet", "results.parquet", "report.html"
 TRIALS, JOURNAL, BEST, RESIDUALS = "trials.parquet", "study.journal", "best.yaml", "residuals.csv"
 
 

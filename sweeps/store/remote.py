@@ -48,7 +48,9 @@ class Mirror:
 
     def _local_files(self) -> dict[str, tuple[int, int]]:
         paths = (path for path in self.local.rglob("[!.]*") if path.is_file())
-        return {path.relative_to(self.local).as_posix(): (path.stat().st_ino, path.stat().st_mtime_ns) for path in paths}
+        return {
+            path.relative_to(self.local).as_posix(): (path.stat().st_ino, path.stat().st_mtime_ns) for path in paths
+        }
 
     def pull(self) -> None:
         """Copy the remote files here."""

@@ -17,7 +17,7 @@ _DTYPES = {int: pl.Int64, float: pl.Float64, str: pl.String}
 _LONGEST = 400
 
 
-def _as_text(value: Any) -> str | None:
+def as_text(value: Any) -> str | None:
     """Write a list or mapping as JSON; a long one as its length, ends and hash."""
     if value is None or isinstance(value, str):
         return value
@@ -32,7 +32,7 @@ def _settings(name: str, pieces: Sequence[str | None]) -> Iterator[pl.Series]:
     """Yield a column for each key of a part, with a row for each piece. A key that has no effect is null."""
     default = PARTS[name]
     if not isinstance(default, Section):
-        yield pl.Series(name, [piece and _as_text(parsed(name, piece)) for piece in pieces], pl.String)
+        yield pl.Series(name, [piece and as_text(parsed(name, piece)) for piece in pieces], pl.String)
         return
     rows: list[dict[str, Any]] = []
     for piece in pieces:
@@ -42,7 +42,7 @@ def _settings(name: str, pieces: Sequence[str | None]) -> Iterator[pl.Series]:
         key, values = f"{name}.{field}", [row.get(field) for row in rows]
         if kinds()[key] is str:
             texts = {id(value): value for value in values}  # Most rows share the default.
-            texts = {identity: _as_text(value) for identity, value in texts.items()}
+            texts = {identity: as_text(value) for identity, value in texts.items()}
             values = [texts[id(value)] for value in values]
         elif any(isinstance(value, tuple) for value in values):  # array.size, if an array is not square
             yield pl.Series(key, [v and "x".join(map(str, v if isinstance(v, tuple) else (v, v))) for v in values])

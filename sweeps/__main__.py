@@ -1,0 +1,5 @@
+"""``python -m sweeps`` is ``owcsweep``."""
+
+from sweeps.cli import main
+
+main()

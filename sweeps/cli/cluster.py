@@ -1,0 +1,148 @@
+"""The commands that talk to a Ray cluster's Jobs API."""
+
+import shlex
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from sweeps.cli.compute import request_from, show_plan
+from sweeps.cli.terminal import note, show_table
+from sweeps.errors import InputError, redacted
+
+if TYPE_CHECKING:
+    from ray_jobs.client import Cluster, Job
+
+Dashboard = Annotated[
+    str, typer.Option(metavar="URL", envvar="RAY_API_SERVER_ADDRESS", help="The address of the cluster's dashboard.")
+]
+JobId = Annotated[str, typer.Argument(metavar="JOB_ID", help="As `submit` or `jobs list` printed it.")]
+LOCAL = "http://127.0.0.1:8265"
+
+jobs = typer.Typer(no_args_is_help=True, help="List, follow, stop and fetch submitted jobs.", rich_markup_mode=None)
+
+
+@contextmanager
+def _connected(address: str) -> Iterator["Cluster"]:
+    import logging
+
+    from ray_jobs.client import Cluster
+    from ray_jobs.connection import ClusterError
+
+    logging.getLogger("ray").setLevel(logging.ERROR)
+    logging.getLogger("ray.dashboard.modules.dashboard_sdk").setLevel(logging.ERROR)
+    try:
+        yield Cluster(address)
+    except ClusterError as error:
+        raise InputError(str(error)) from None
+
+
+def _follow(cluster: "Cluster", job_id: str) -> None:
+    where = f"{job_id} --address {shlex.quote(cluster.address)}"
+    try:
+        job = cluster.follow(job_id, lambda text: sys.stdout.write(redacted(text)))
+    except KeyboardInterrupt:
+        note(f"The job goes on. To end it: owcsweep jobs stop {where}")
+        raise
+    if job.status == "FAILED" and not job.message.startswith("Job entrypoint"):
+        note(job.message[-1500:])
+    note(f"Job {job.status.lower()}. To bring its results here: owcsweep jobs fetch {where}")
+    raise typer.Exit(job.exit_status)
+
+
+def submit(
+    context: typer.Context,
+    words: Annotated[
+        list[str], typer.Argument(metavar="-- COMMAND...", help="run, tune or calibrate with its arguments, as here.")
+    ],
+    address: Dashboard = LOCAL,
+    no_wait: Annotated[bool, typer.Option("--no-wait", help="Print the job's id and return at once.")] = False,
+    install: Annotated[bool, typer.Option("--install", help="Have the cluster install the dependencies.")] = False,
+) -> None:
+    """Run a sweep or study as a job on a Ray cluster.
+
+    For example: owcsweep submit --address http://head:8265 -- run rooms --out s3://bucket/runs
+    """
+    if words[0] not in ("run", "tune", "calibrate"):
+        raise InputError(f"{words[0]}: after -- comes run, tune or calibrate, as in: owcsweep submit -- run rooms")
+    group: Any = context.find_root().command
+    given = group.commands[words[0]].make_context(words[0], words[1:], parent=context.find_root()).params
+    request = request_from(words[0], given)
+    if given["dry_run"]:
+        show_plan(request)
+        return
+    from sweeps.jobs import submission
+
+    with _connected(address) as cluster:
+        job = submission.submit(cluster, request, install=install)
+        print(job.id)
+        note(f"The results will be in {submission.whereabouts(job)}")
+        if not no_wait:
+            _follow(cluster, job.id)
+
+
+def _show(found: list["Job"]) -> None:
+    from sweeps.findings import Table
+    from sweeps.jobs.submission import FOLDER, NAME
+
+    rows = [
+        [job.id, job.status, f"{datetime.fromtimestamp(job.started_s):%Y-%m-%d %H:%M}"]
+        + [job.metadata.get(key, "-") for key in (NAME, FOLDER)]
+        for job in found
+    ]
+    show_table(Table("Jobs", ["id", "status", "started", "name", "results"], rows, 5))
+
+
+@jobs.command("list")
+def list_jobs(address: Dashboard = LOCAL) -> None:
+    """List the cluster's jobs."""
+    with _connected(address) as cluster:
+        _show(cluster.jobs())
+
+
+@jobs.command()
+def status(job_id: JobId, address: Dashboard = LOCAL) -> None:
+    """Show a job's state, and where its results are."""
+    with _connected(address) as cluster:
+        _show([job := cluster.job(job_id)])
+        print(redacted(job.message.partition(", last available logs")[0]))
+
+
+@jobs.command()
+def logs(
+    job_id: JobId,
+    address: Dashboard = LOCAL,
+    follow: Annotated[
+        bool, typer.Option("--follow", help="Go on until the job ends, and exit with its status.")
+    ] = False,
+) -> None:
+    """Print a job's log."""
+    with _connected(address) as cluster:
+        if follow:
+            _follow(cluster, job_id)
+        print(redacted(cluster.logs(job_id)), end="")
+
+
+@jobs.command()
+def stop(job_id: JobId, address: Dashboard = LOCAL) -> None:
+    """Stop a job. Submitting it again goes on from there."""
+    with _connected(address) as cluster:
+        print(f"{job_id}: {cluster.stop(job_id).status}")
+
+
+@jobs.command()
+def fetch(
+    job_id: JobId,
+    address: Dashboard = LOCAL,
+    out: Annotated[Path, typer.Option(metavar="FOLDER", help="The workspace to copy into.")] = Path("runs"),
+) -> None:
+    """Copy a job's results to this machine."""
+    from sweeps.jobs import submission
+
+    with _connected(address) as cluster:
+        folder = submission.fetch(cluster, cluster.job(job_id), out)
+    print(f"Results: {folder}")

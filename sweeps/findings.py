@@ -1,0 +1,198 @@
+"""What a sweep found, as sentences and small tables of text. The terminal and the report both show these."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from sweeps import analysis
+from sweeps.labels import count, describe, factors, level, number, spread_out, text
+from sweeps.sweep import Sweep
+
+Row = dict[str, Any]
+
+
+class Table(NamedTuple):
+    """Cells of text. The first ``labels`` columns name a row, and the others are numbers."""
+
+    title: str
+    headers: list[str]
+    rows: list[list[str]]
+    labels: int
+    note: str = ""
+
+
+def table_of(
+    title: str, frame: pl.DataFrame, keys: list[str], cells: dict[str, Callable[[Row], str]], most: int, note: str = ""
+) -> Table:
+    """Lay out the first rows of a frame. A column with nothing in it is left out."""
+    rows, named = frame.head(most).to_dicts(), factors(keys)
+    columns = {name: [level(row, group) for row in rows] for name, group in named.items()}
+    results = {name: [cell(row) for row in rows] for name, cell in cells.items()}
+    columns |= {name: column for name, column in results.items() if set(column) != {"-"}}
+    if len(frame) > most:
+        note = f"The first {most} of {len(frame):,}. {note}".strip()
+    return Table(title, list(columns), [list(row) for row in zip(*columns.values(), strict=True)], len(named), note)
+
+
+def result_cells(frame: pl.DataFrame) -> dict[str, Callable[[Row], str]]:
+    """Return the columns in which aggregated results are compared."""
+
+    def cell(name: str, decimals: int, scale: float = 1.0) -> Callable[[Row], str]:
+        return lambda row: number(row[name], decimals, row.get(f"{name}_ci95"), scale)
+
+    cells = {
+        "coverage %": cell("coverage_pct", 1),
+        "exhaustive %": cell("optimal_coverage_pct", 1),
+        "one angle %": cell("fixed_coverage_pct", 1),
+        "evaluations": lambda row: (
+            "-" if row["evaluations"] is None else f"{row['evaluations']:,.0f} of {row['exhaustive_evaluations']:,.0f}"
+        ),
+        "regret": cell("regret_pct", 2),
+        "mean Gbit/s": cell("rate_mean_bps", 2, 1e-9),
+    }
+    if frame["recovery_steps"].is_not_null().any():
+        cells |= {"steps to recover": cell("recovery_steps", 0), "lens moves": cell("lens_moves", 0)}
+    return cells
+
+
+class Findings:
+    """The digests of one sweep, each computed once."""
+
+    def __init__(self, sweep: Sweep) -> None:
+        self.sweep = sweep
+        self.design_keys = analysis.design_keys(sweep.varying)
+        self.method_keys = ["method", *(key for key in sweep.varying if key not in (*self.design_keys, "method"))]
+        self.table = sweep.table([*sweep.varying, "method"])
+
+    @cached_property
+    def by_height(self) -> pl.DataFrame:
+        """The optimum of each design and height."""
+        return analysis.best_by_height(self.table, self.design_keys)
+
+    @cached_property
+    def designs(self) -> pl.DataFrame:
+        """The designs, best first."""
+        return analysis.best_designs(self.by_height, self.design_keys, analysis.reward_column(self.sweep.plan))
+
+    @cached_property
+    def methods(self) -> pl.DataFrame:
+        """The methods and their settings over all designs: by regret where there are dynamics, else by coverage."""
+        table = analysis.aggregate(self.table, self.method_keys)
+        if table["regret_pct"].is_not_null().all():
+            return table.sort("regret_pct", maintain_order=True)
+        return analysis.ranked(table, analysis.reward_column(self.sweep.plan))
+
+    def design_table(self, most: int) -> Table:
+        """Tabulate the best divergence and its coverage at each height."""
+        shown = self.by_height.filter(pl.col("design").is_in(self.designs["design"].head(most).implode()))
+        optima = {(row["design"], row["height_m"]): row for row in shown.iter_rows(named=True)}
+
+        angles = shown["divergence_deg"]
+        decimals = next((n for n in (0, 1) if (angles.round(n) == angles).all()), 2 if angles.sort()[0] > 0.1 else 4)
+
+        def cell(height_m: float) -> Callable[[Row], str]:
+            def write(row: Row) -> str:
+                best = optima.get((row["design"], height_m))
+                return f"{best['divergence_deg']:.{decimals}f}° {best['coverage_pct']:5.1f}" if best else "-"
+
+            return write
+
+        heights = spread_out(shown["height_m"].unique().sort().to_list(), 6)
+        cells = {f"{height:g} m": cell(height) for height in heights} | {
+            "mean %": lambda row: number(row["coverage_pct"]),
+            "mean Gbit/s": lambda row: number(row["rate_mean_bps"], 2, scale=1e-9),
+            "p5 Gbit/s": lambda row: number(row["rate_p5_bps"], 2, scale=1e-9),
+            "eye margin dB": lambda row: number(row["eye_margin_db"]),
+        }
+        notes = {
+            "Means over seeds.": self.table["seed"].drop_nulls().n_unique() > 1 and self._first_scene_is_random,
+            "For the scene after its last change.": self.table["recovery_steps"].is_not_null().any(),
+            "Eye safety is an estimate; under 0 dB is over the limit.": shown["eye_margin_db"].is_not_null().any(),
+        }
+        note = " ".join(sentence for sentence, applies in notes.items() if applies)
+        title = "Best divergence and its coverage (%) at each receiver height"
+        return table_of(title, self.designs, self.design_keys, cells, most, note)
+
+    @property
+    def _first_scene_is_random(self) -> bool:
+        return self.sweep.settings(self.designs["design"][0]).scene().is_random
+
+    def method_table(self, most: int) -> Table:
+        """Tabulate each method against exhaustive search and the best single angle."""
+        over = f", mean of {len(self.designs):,} designs" if len(self.designs) > 1 else ""
+        seeds = self.methods["seeds"].max()
+        note = f"± is the 95 % interval over {seeds!s} seeds. " if seeds != 1 else ""
+        note += "One angle: the best single angle for all heights, from the same evaluations as exhaustive search."
+        return table_of(f"Methods{over}", self.methods, self.method_keys, result_cells(self.methods), most, note)
+
+    def headlines(self) -> list[str]:
+        """Give the answer in a few sentences."""
+        best, row = self.designs.row(0, named=True), self.methods.row(0, named=True)
+        angles = self.by_height.filter(pl.col("design") == best["design"])["divergence_deg"].sort()
+        span = f"{angles[0]:.3g}°" if angles[0] == angles[-1] else f"{angles[0]:.3g}° to {angles[-1]:.3g}°"
+        who = f"The best of {len(self.designs):,} designs ({describe(best, self.design_keys)})"
+        rate = f" Its mean data rate is {best['rate_mean_bps'] / 1e9:.2f} Gbit/s." if best["rate_mean_bps"] else ""
+        lines = [
+            f"{who if len(self.designs) > 1 else 'The design'} covers {best['coverage_pct']:.1f} % of the room, "
+            f"averaged over heights, with a divergence of {span}.{rate}",
+            f"One angle for all heights would cost {row['optimal_coverage_pct'] - row['fixed_coverage_pct']:.1f} points"
+            + (", averaged over the designs." if len(self.designs) > 1 else "."),
+        ]
+        learners = self.methods.filter(pl.col("regret_pct").is_not_null()).unique(
+            "method", keep="first", maintain_order=True
+        )
+        if len(learners) == len(self.methods) > 2:
+            regrets = (
+                f"{describe(row, self.method_keys)} {row['regret_pct']:.1f}" for row in learners.head(8).to_dicts()
+            )
+            return [*lines, f"Points of coverage lost per step (regret): {', '.join(regrets)}."]
+        for row in learners.head(3).iter_rows(named=True):
+            lines.append(
+                f"{describe(row, self.method_keys)} ends {_against(row, 'optimal_coverage_pct')} exhaustive search and "
+                f"{_against(row, 'fixed_coverage_pct')} the best single angle, after {row['evaluations']:,.0f} of "
+                f"the {row['exhaustive_evaluations']:,.0f} evaluations."
+            )
+        return lines
+
+    def warnings(self) -> list[str]:
+        """Say where the range of angles may hide the answer."""
+        conditions = {
+            "the optimum lies at the edge of divergences_deg, so a wider range may do better": pl.col(
+                "optimum_at_edge"
+            ),
+            "no angle covers anything": (pl.col("optimal_coverage_pct") == 0) & (pl.col("coverage_pct") == 0),
+        }
+        messages = []
+        for words, condition in conditions.items():
+            cases = self.table.filter(condition).unique(
+                [*self.design_keys, "height_m"], keep="first", maintain_order=True
+            )
+            if len(cases):
+                example = describe(cases.row(0, named=True), [*self.design_keys, "height_m"])
+                place = (
+                    f"in {len(cases):,} of {len(self.by_height):,} designs and heights, such as"
+                    if len(cases) > 1
+                    else "at"
+                )
+                messages.append(f"{words[0].upper()}{words[1:]}: {place} {example}")
+        return messages
+
+    def failure_table(self, most: int) -> Table:
+        """Tabulate the scenarios that failed."""
+        failures = self.sweep.failures.group_by("scenario_id", "reason", maintain_order=True).agg(runs=pl.len())
+        frame = failures.join(
+            self.sweep.plan.select("scenario_id", *self.sweep.varying), on="scenario_id", maintain_order="left"
+        )
+        rows = [
+            [describe(row, self.sweep.varying) or row["scenario_id"], row["reason"], text(row["runs"])]
+            for row in frame.head(most).iter_rows(named=True)
+        ]
+        note = "failures.json has them all, with tracebacks. --retry-failed runs them again."
+        return Table(f"Failed: {count(len(self.sweep.failures), 'run')}", ["scenario", "reason", "runs"], rows, 2, note)
+
+
+def _against(row: Row, column: str) -> str:
+    lead = row["coverage_pct"] - row[column]
+    return "level with" if abs(lead) < 0.05 else f"{abs(lead):.1f} points {'above' if lead > 0 else 'below'}"

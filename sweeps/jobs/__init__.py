@@ -1,0 +1,1 @@
+"""Sweeps and studies as jobs on a Ray cluster."""

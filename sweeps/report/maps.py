@@ -1,0 +1,119 @@
+"""Pictures of the floor plan."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle, Patch, Rectangle
+
+from owcsim import Cause, Scene, SinrMap, sinr_map
+from owcsim.occupants import solids
+from sweeps.report.style import COLOURS, styled
+
+CAUSES = {
+    Cause.COVERED: ("covered", "#e8f1f8"),
+    Cause.INTERFERENCE: ("interference", COLOURS[3]),
+    Cause.TOO_WEAK: ("too weak", COLOURS[0]),
+    Cause.BLOCKED: ("blocked", "#000000"),
+    Cause.OUTSIDE_FOV: ("outside the field of view", "#F0E442"),
+    Cause.INSIDE_OBSTACLE: ("inside an obstacle", "#999999"),
+}
+
+
+def _draw(plot: Axes, scene: Scene, values: Any, **options: Any) -> Any:
+    """Draw values [x, y] with the access points and the outlines of obstacles."""
+    room, (nx, ny) = scene.room, scene.grid_shape
+    half_x, half_y = room.length_m / 2, room.width_m / 2
+    out_x, out_y = half_x * nx / (nx - 1), half_y * ny / (ny - 1)
+    image = plot.imshow(
+        values.T, origin="lower", extent=(-out_x, out_x, -out_y, out_y), interpolation="none", **options
+    )
+    outline: Any = {"fill": False, "edgecolor": "#555555", "linewidth": 0.7}
+    for solid in solids(scene)[:500]:
+        corner = solid.x_m - solid.half_x_m, solid.y_m - solid.half_y_m
+        box = Rectangle(corner, 2 * solid.half_x_m, 2 * solid.half_y_m, **outline)
+        plot.add_patch(Circle((solid.x_m, solid.y_m), solid.half_x_m, **outline) if solid.is_round else box)
+    plot.plot(*zip(*scene.array.positions_m, strict=True), "^", color="white", markeredgecolor="black", markersize=6)
+    plot.set(xlim=(-half_x, half_x), ylim=(-half_y, half_y))
+    plot.locator_params(nbins=4)
+    plot.spines[:].set_visible(True)
+    return image
+
+
+def _sinr(plot: Axes, scene: Scene, result: SinrMap) -> Any:
+    threshold = scene.link.threshold_db
+    return _draw(plot, scene, result.sinr_db, cmap="viridis", vmin=threshold - 10, vmax=threshold + 30)
+
+
+def _causes(plot: Axes, scene: Scene, result: SinrMap) -> None:
+    colours = ListedColormap([colour for _, colour in CAUSES.values()])
+    _draw(plot, scene, result.cause, cmap=colours, vmin=-0.5, vmax=len(CAUSES) - 0.5)
+
+
+def _legend(results: Sequence[SinrMap]) -> list[Patch]:
+    present = [entry for cause, entry in CAUSES.items() if any((result.cause == cause).any() for result in results)]
+    return [Patch(facecolor=colour, edgecolor="#555555", linewidth=0.5, label=label) for label, colour in present]
+
+
+def _aspect(scene: Scene) -> float:
+    return min(max(scene.room.width_m / scene.room.length_m, 0.3), 1.5)
+
+
+@styled
+def explained(scene: Scene, result: SinrMap, title: str) -> Figure:
+    """Draw SINR, serving beam and causes, and the rate and the probability where the scene has them."""
+    extras = {} if result.rate_bps is None else {"Data rate (Gbit/s)": result.rate_bps / 1e9}
+    if scene.receiver.orientation_count > 1:
+        extras["Chance of coverage over orientations (%)"] = 100 * result.probability
+    columns, rows = (2, 2) if len(extras) == 1 else (3, 1 + bool(extras))
+    figure = Figure(figsize=(4.2 * columns, (3.2 * _aspect(scene) + 0.7) * rows + 0.8), layout="constrained")
+    plots = [figure.add_subplot(rows, columns, at + 1, xlabel="x (m)", ylabel="y (m)") for at in range(3 + len(extras))]
+    figure.colorbar(_sinr(plots[0], scene, result), extend="both", shrink=0.8).ax.axhline(
+        scene.link.threshold_db, color="white"
+    )
+    # Beam (i, j) takes a colour that none of its eight neighbours has.
+    row, column = np.divmod(result.serving_beam, scene.array.shape[1])
+    shade = np.ma.masked_array((column + 2 * row + row // scene.array.shape[0]) % 6, result.serving_beam < 0)
+    _draw(plots[1], scene, shade, cmap=ListedColormap(COLOURS[:6]), vmin=-0.5, vmax=5.5)
+    _causes(plots[2], scene, result)
+    for plot, values in zip(plots[3:], extras.values(), strict=True):
+        figure.colorbar(_draw(plot, scene, values, cmap="viridis", vmin=0), shrink=0.8)
+    for plot, name in zip(
+        plots, ["SINR (dB)", "Serving beam (colours repeat)", "Cause of each hole", *extras], strict=True
+    ):
+        plot.set_title(name)
+    figure.legend(handles=_legend([result]), loc="outside lower center", ncols=6)
+    figure.suptitle(title)
+    return figure
+
+
+@styled
+def over_heights(scene: Scene, choices: Sequence[tuple[float, float]]) -> Figure:
+    """Draw SINR and causes for each pair of height and divergence."""
+    results, count = [sinr_map(scene, *choice) for choice in choices], len(choices)
+    # Margins in inches. Fixed ones spare a second pass over eight plots.
+    side, gap, left, right, bottom, top = 2.05, 0.18, 0.7, 1.0, 0.95, 0.35
+    tall = side * _aspect(scene)
+    width, height = max(left + count * (side + gap) + right, 6.0), bottom + 2 * tall + gap + top
+    figure, left = Figure(figsize=(width, height)), left + (width - left - count * (side + gap) - right) / 2
+
+    def place(x: float, y: float, across: float) -> Axes:
+        return figure.add_axes((x / width, y / height, across / width, tall / height))
+
+    for at, ((height_m, angle), result) in enumerate(zip(choices, results, strict=True)):
+        upper, lower = (place(left + at * (side + gap), y, side) for y in (bottom + tall + gap, bottom))
+        image = _sinr(upper, scene, result)
+        _causes(lower, scene, result)
+        upper.set(title=f"{height_m:g} m, {angle:.3g}°: {result.coverage_pct:.1f} %", xticks=[])
+        lower.set_xlabel("x (m)")
+        for plot in (upper, lower):
+            plot.set(**({"yticks": []} if at else {"ylabel": "y (m)"}))
+    bar = figure.colorbar(
+        image, place(left + count * (side + gap), bottom + tall + gap, 0.12), label="SINR (dB)", extend="both"
+    )
+    bar.ax.axhline(scene.link.threshold_db, color="white")
+    figure.legend(handles=_legend(results), loc="lower center", ncols=6 if count > 2 else 3)
+    return figure

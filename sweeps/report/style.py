@@ -1,0 +1,88 @@
+"""The look that all figures share, and how they are saved."""
+
+import io
+from collections.abc import Callable, Sequence
+from functools import wraps
+from typing import Any, NamedTuple, ParamSpec, TypeVar
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+#: Okabe and Ito's palette, which stays distinct with colour blindness.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000", "#999999")
+GREY = "#666666"
+FORMATS = ("pdf", "svg", "png")
+
+_SETTINGS: Any = {
+    "font.size": 10,
+    "axes.titlesize": 10,
+    "axes.titley": 1.0,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "grid.color": "#e6e6e6",
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "lines.markersize": 4,
+    "text.parse_math": False,  # A name with $ in it is text.
+    "svg.fonttype": "none",
+    "svg.hashsalt": "owcsweep",
+    "pdf.fonttype": 42,
+}
+
+
+class Picture(NamedTuple):
+    """A figure with its file name and its caption."""
+
+    name: str
+    figure: Figure
+    caption: str
+
+
+def styled(function: Callable[P, T]) -> Callable[P, T]:
+    """Draw with these settings, and leave the caller's as they are."""
+
+    @wraps(function)
+    def inside(*arguments: P.args, **keywords: P.kwargs) -> T:
+        with matplotlib.rc_context(_SETTINGS):
+            return function(*arguments, **keywords)
+
+    return inside
+
+
+def panels(count: int, *, columns: int = 3, height: float = 3.4, sharey: bool = False) -> tuple[Figure, list[Axes]]:
+    """Return a figure with so many plots."""
+    columns = min(count, columns)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(7.5 if count == 1 else 10, height * rows), layout="constrained")
+    axes = list(np.ravel(figure.subplots(rows, columns, sharey=sharey)))
+    for plot in axes[count:]:
+        plot.remove()
+    for plot in axes[:count]:
+        plot.grid(axis="y")
+    return figure, axes[:count]
+
+
+def log_if_wide(plot: Axes, axis: str, values: Sequence[float]) -> None:
+    """Use a logarithmic scale for positive values that span more than two decades."""
+    if len(values) and min(values) > 0 and max(values) > 100 * min(values):
+        plot.set(**{f"{axis}scale": "log"})
+        getattr(plot, f"{axis}axis").set(
+            major_formatter=FuncFormatter(lambda value, _: f"{value:g}"), minor_formatter=NullFormatter()
+        )
+
+
+@styled
+def rendered(figure: Figure, kind: str) -> bytes:
+    """Return a figure as a PDF, SVG or PNG file's bytes, which hold no date."""
+    buffer = io.BytesIO()
+    metadata: Any = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
+    figure.savefig(buffer, format=kind, dpi=150, metadata=metadata)
+    return buffer.getvalue()

@@ -1,0 +1,1 @@
+"""Optuna studies: tuning, and calibration to measurements."""

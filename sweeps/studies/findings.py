@@ -1,0 +1,103 @@
+"""What a study found, as sentences and small tables of text."""
+
+from typing import Any
+
+import polars as pl
+
+from sweeps.findings import Table, table_of
+from sweeps.labels import count, number, text
+from sweeps.store.folder import RESIDUALS
+from sweeps.studies.objectives import OBJECTIVES, is_maximised
+from sweeps.sweep import Sweep
+
+
+def objective_label(name: str) -> str:
+    """Name an objective, with its unit."""
+    return OBJECTIVES[name].label if name in OBJECTIVES else "RMS error (points)"
+
+
+def _score(scores: dict[str, Any] | None, name: str) -> str:
+    return number(scores[name]["mean"], 2, scores[name]["ci95"]) if scores else "failed"
+
+
+def headline(sweep: Sweep, trials: pl.DataFrame) -> str:
+    """Give a study's answer in a sentence."""
+    study = sweep.manifest["study"]
+    if sweep.manifest["kind"] == "calibration":
+        held_out = study["held_out_rms_pct"]
+        rest = f", and {held_out:.2f} on rows left out of it ({study['folds']} folds)" if held_out is not None else ""
+        return (
+            f"The fit is within {study['rms_pct']:.2f} points RMS of the measurements (worst {study['worst_pct']:.2f}){rest}. "
+            "Other settings may fit as well."
+        )
+    name, scores = study["objectives"][0], study["scores"]
+    seeds = (scores["best"] or {}).get("seeds")
+    return (
+        f"Trial {study['best_trial']} of {len(trials):,} takes {objective_label(name)} from "
+        f"{_score(scores['start'], name)} to {_score(scores['best'], name)}"
+        + (f", on {count(seeds, 'seed')} that the search never saw." if seeds else ".")
+    )
+
+
+def tables(sweep: Sweep, trials: pl.DataFrame, most: int) -> list[Table]:
+    """Tabulate the winner against the start, then the front or the residuals, then failed trials."""
+    study = sweep.manifest["study"]
+    rows = [
+        [key, text(study["start"][key], 4), text(best, 4), number(study["importances"].get(key), 2)]
+        for key, best in study["best"].items()
+    ]
+    if sweep.manifest["kind"] == "calibration":
+        rows.append([objective_label("rms"), number(study["start_rms_pct"], 2), number(study["rms_pct"], 2), ""])
+        note, more = "", [_residuals(sweep, most)]
+    else:
+        sides = [study["scores"]["start"], study["scores"]["best"]]
+        rows += [[objective_label(name), *(_score(side, name) for side in sides), ""] for name in study["objectives"]]
+        if any(margins := [side and side["eye_margin_db"] for side in sides]):
+            rows.append(["eye margin (dB, an estimate)", *map(number, margins), ""])
+        note = "± is the 95 % interval over fresh seeds. " if any(side and side["seeds"] > 1 for side in sides) else ""
+        more = [_front(trials, study, most)] if len(study["objectives"]) > 1 else []
+    states = ", ".join(f"{amount:,} {state}" for state, amount in sorted(trials["state"].value_counts().iter_rows()))
+    result = [
+        Table("The winner against the start", ["", "start", "best", "importance"], rows, 1, f"{note}Trials: {states}.")
+    ]
+    failed = trials.filter(pl.col("state") == "failed")
+    if len(failed):
+        reasons = [[str(trial), why] for trial, why in failed.select("trial", "reason").head(min(most, 5)).iter_rows()]
+        more.append(
+            Table(
+                f"Failed: {count(len(failed), 'trial')}",
+                ["trial", "reason"],
+                reasons,
+                2,
+                "trials.parquet has them all.",
+            )
+        )
+    return result + more
+
+
+def _front(trials: pl.DataFrame, study: dict[str, Any], most: int) -> Table:
+    names = study["objectives"]
+    front = trials.filter("on_front").unique(names, keep="first", maintain_order=True)
+    front = front.sort(names[0], descending=is_maximised(names[0]))
+    cells: dict[str, Any] = {key: lambda row, key=key: text(row[key], 4) for key in study["best"]}
+    cells |= {objective_label(name): lambda row, name=name: number(row[name], 2) for name in names}
+    return table_of("Pareto front, on the seeds of the search", front, ["trial"], cells, most)
+
+
+def residuals(sweep: Sweep) -> pl.DataFrame:
+    """Return a calibration's rows."""
+    return pl.read_csv((sweep.path / RESIDUALS).read_bytes()).cast(pl.Float64)
+
+
+def _residuals(sweep: Sweep, most: int) -> Table:
+    names = {
+        "measured %": "coverage_pct",
+        "model %": "model_pct",
+        "residual": "residual_pct",
+        "left out": "held_out_residual_pct",
+    }
+    cells: dict[str, Any] = {label: lambda row, name=name: number(row[name], 2) for label, name in names.items()}
+    note = "Left out: the residual under a fit that did not see the row."
+    return table_of(
+        "Residuals, model less measured", residuals(sweep), ["height_m", "divergence_deg"], cells, most, note
+    )

@@ -1,0 +1,111 @@
+"""Opens an MLflow server, or the store that is embedded in a workspace."""
+
+import logging
+import os
+import sqlite3
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from urllib.parse import quote
+
+from filelock import FileLock
+
+from ray_jobs.connection import environment
+from sweeps.store.files import write
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+DATABASE, ARTIFACTS = "mlflow.db", "mlartifacts"
+#: An experiment names the columns that its table of runs should open with.
+COLUMNS_TAG = "owcsweep.columns"
+#: Keeps MLflow from calling home.
+OFFLINE = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_MODEL_CATALOG_URI": ""}
+#: Unless the user has set them. By default MLflow retries a dead server for four minutes.
+_DEFAULTS = {
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",
+    "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "1",
+    "MLFLOW_HTTP_REQUEST_TIMEOUT": "15",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    "MLFLOW_LOGGING_LEVEL": "ERROR",
+}
+
+
+def server_uri(configured: str | None) -> str | None:
+    """Return the tracking URI to use, or None for the embedded store."""
+    return configured or os.environ.get("MLFLOW_TRACKING_URI") or None
+
+
+def embedded_uri(workspace: Path) -> str:
+    """Return the URI of a workspace's store."""
+    return "sqlite:///" + quote((workspace.resolve() / DATABASE).as_posix(), safe="/:")
+
+
+@contextmanager
+def server(uri: str) -> Iterator["MlflowClient"]:
+    """Yield a quiet client."""
+    with environment(OFFLINE | {name: os.environ.get(name, value) for name, value in _DEFAULTS.items()}):
+        logging.getLogger("urllib3").setLevel(logging.ERROR)
+        with warnings.catch_warnings(action="ignore"):
+            from mlflow import MlflowClient
+
+            yield MlflowClient(uri)
+
+
+@contextmanager
+def embedded(workspace: Path) -> Iterator["MlflowClient"]:
+    """Yield a client of the workspace's store, which is made if there is none."""
+    from sqlalchemy import event
+
+    with environment(OFFLINE | {"MLFLOW_LOGGING_LEVEL": "ERROR"}):
+        prepare(workspace)
+    with server(embedded_uri(workspace)) as client:
+        engine = client._tracking_client.store.engine
+        engine.dispose()
+        event.listen(engine, "connect", _sync_less)
+        try:
+            yield client
+        finally:
+            event.remove(engine, "connect", _sync_less)
+            engine.dispose()  # Folds the write-ahead log back, so that the workspace can be copied.
+
+
+def _sync_less(connection: Any, _: Any) -> None:
+    """With a write-ahead log this stays safe from corruption, and logs runs half again as fast."""
+    connection.execute("PRAGMA synchronous=NORMAL")
+
+
+def prepare(workspace: Path) -> None:
+    """Create the database if need be, and point its artifacts at where the workspace is now."""
+    database = workspace / DATABASE
+    with FileLock(workspace / ".mlflow.lock"):
+        if not database.exists():
+            _create(database)
+        with closing(sqlite3.connect(database, timeout=30)) as connection, connection:
+            here = (workspace.resolve() / ARTIFACTS).as_uri()
+            for key, old in connection.execute("SELECT experiment_id, artifact_location FROM experiments").fetchall():
+                new = f"{here}/{old.rpartition('/')[2]}"
+                if new != old and old.startswith("file:") and old.rpartition("/")[0].endswith(f"/{ARTIFACTS}"):
+                    connection.execute(
+                        "UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?", (new, key)
+                    )
+                    connection.execute(
+                        "UPDATE runs SET artifact_uri = ? || substr(artifact_uri, ?) WHERE experiment_id = ?",
+                        (new, len(old) + 1, key),
+                    )
+
+
+def _create(database: Path) -> None:
+    """Build it under another name, so that an interruption leaves no half-made store."""
+    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
+    with tempfile.TemporaryDirectory(prefix="owcsweep-") as folder:
+        store = SqlAlchemyStore(embedded_uri(Path(folder)), (Path(folder) / ARTIFACTS).as_uri())
+        store.engine.dispose()
+        with closing(sqlite3.connect(Path(folder) / DATABASE)) as connection:
+            connection.execute("PRAGMA journal_mode=WAL")
+        write(database, (Path(folder) / DATABASE).read_bytes())
