@@ -181,7 +181,7 @@ def curve_edges(episodes: int) -> Ints:
 
 def _thinned(curve: Floats) -> Floats:
     edges = curve_edges(len(curve))
-    return np.add.reduceat(curve, edges[:-1]) / (edges[1:] - edges[:-1])
+    return np.asarray(np.add.reduceat(curve, edges[:-1]) / (edges[1:] - edges[:-1]))
 
 
 def _frame(runs: list[Columns]) -> pl.DataFrame:

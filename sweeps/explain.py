@@ -59,8 +59,8 @@ class Explanation:
         if self._scenes > 1:
             room = f"{scene.room.length_m:g} x {scene.room.width_m:g} x {scene.room.height_m:g} m"
             messages.append(
-                f"this is the first of the config's {self._scenes:,} scenes ({room}, {scene.array.beam_count:,} beams): "
-                "choose another with overrides"
+                f"this is the first of the config's {self._scenes:,} scenes "
+                f"({room}, {scene.array.beam_count:,} beams): choose another with overrides"
             )
         with suppress(ValueError):  # The finer grid would pass the limit on points.
             step = scene.grid.resolution_m / 2
@@ -85,7 +85,8 @@ class Explanation:
         if self.scene.beam.wavelength_nm is not None:
             eye = owcsim.eye_safety(self.scene, self._where[1], self._where[0])
             notes.append(
-                f"Eye safety, an estimate: margin {eye.margin_db:.1f} dB, at most {eye.max_safe_power_w * 1e3:.3g} mW an emitter."
+                f"Eye safety, an estimate: margin {eye.margin_db:.1f} dB, "
+                f"at most {eye.max_safe_power_w * 1e3:.3g} mW an emitter."
             )
         return Table("Grid points", ["", "points", "% of service area"], rows, 1, " ".join(filter(None, notes)))
 

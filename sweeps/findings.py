@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from sweeps import analysis
-from sweeps.labels import count, describe, factors, level, number, spread_out, text
+from sweeps.config.schema import Settings
+from sweeps.labels import count, describe, factors, level, number, short_names, spread_out, text
 from sweeps.sweep import Sweep
 
 Row = dict[str, Any]
@@ -29,6 +30,8 @@ def table_of(
     """Lay out the first rows of a frame. A column with nothing in it is left out."""
     rows, named = frame.head(most).to_dicts(), factors(keys)
     columns = {name: [level(row, group) for row in rows] for name, group in named.items()}
+    if len("".join(named)) > 45:  # Long keys would push the numbers off the page.
+        columns = dict(zip(short_names(list(named)), columns.values(), strict=True))
     results = {name: [cell(row) for row in rows] for name, cell in cells.items()}
     columns |= {name: column for name, column in results.items() if set(column) != {"-"}}
     if len(frame) > most:
@@ -80,7 +83,7 @@ class Findings:
     def methods(self) -> pl.DataFrame:
         """The methods and their settings over all designs: by regret where there are dynamics, else by coverage."""
         table = analysis.aggregate(self.table, self.method_keys)
-        if table["regret_pct"].is_not_null().all():
+        if self._has_dynamics:
             return table.sort("regret_pct", maintain_order=True)
         return analysis.ranked(table, analysis.reward_column(self.sweep.plan))
 
@@ -107,7 +110,8 @@ class Findings:
             "eye margin dB": lambda row: number(row["eye_margin_db"]),
         }
         notes = {
-            "Means over seeds.": self.table["seed"].drop_nulls().n_unique() > 1 and self._first_scene_is_random,
+            "Means over seeds.": self.table["seed"].drop_nulls().n_unique() > 1
+            and self._best_settings.scene().is_random,
             "For the scene after its last change.": self.table["recovery_steps"].is_not_null().any(),
             "Eye safety is an estimate; under 0 dB is over the limit.": shown["eye_margin_db"].is_not_null().any(),
         }
@@ -115,9 +119,13 @@ class Findings:
         title = "Best divergence and its coverage (%) at each receiver height"
         return table_of(title, self.designs, self.design_keys, cells, most, note)
 
+    @cached_property
+    def _best_settings(self) -> Settings:
+        return self.sweep.settings(self.designs["design"][0])
+
     @property
-    def _first_scene_is_random(self) -> bool:
-        return self.sweep.settings(self.designs["design"][0]).scene().is_random
+    def _has_dynamics(self) -> bool:
+        return self._best_settings.dynamics.is_on
 
     def method_table(self, most: int) -> Table:
         """Tabulate each method against exhaustive search and the best single angle."""
@@ -143,7 +151,7 @@ class Findings:
         learners = self.methods.filter(pl.col("regret_pct").is_not_null()).unique(
             "method", keep="first", maintain_order=True
         )
-        if len(learners) == len(self.methods) > 2:
+        if self._has_dynamics:
             regrets = (
                 f"{describe(row, self.method_keys)} {row['regret_pct']:.1f}" for row in learners.head(8).to_dicts()
             )

@@ -35,15 +35,19 @@ def level(row: Mapping[str, Any], keys: Sequence[str]) -> str:
     return "x".join(text(row[key]) for key in keys)
 
 
+def short_names(names: Sequence[str]) -> list[str]:
+    """Drop the section from each key where that is unambiguous."""
+    tails = [name.rpartition(".")[2] for name in names]
+    return [tail if tails.count(tail) == 1 else name for name, tail in zip(names, tails, strict=True)]
+
+
 def describe(row: Mapping[str, Any], keys: Sequence[str], separator: str = ", ") -> str:
-    """Name a row by its values of these keys. The method stands alone, and other keys lose their section if they can."""
+    """Name a row by its values of these keys."""
     shown = factors([key for key in keys if row[key] is not None])
-    tails = [name.rpartition(".")[2] for name in shown]
-    words = []
-    for (name, group), tail in zip(shown.items(), tails, strict=True):
-        short = tail.removesuffix(" (m)") if tails.count(tail) == 1 else name
-        words.append(level(row, group) if name == "method" else f"{short}={level(row, group)}")
-    return separator.join(words)
+    return separator.join(
+        level(row, group) if name == "method" else f"{name.removesuffix(' (m)')}={level(row, group)}"
+        for name, group in zip(short_names(list(shown)), shown.values(), strict=True)
+    )
 
 
 def count(amount: int, noun: str) -> str:

@@ -26,7 +26,8 @@ def preview(request: Request, most: int) -> tuple[str, Table]:
     place = redacted(mirror.url) if mirror else store.path
     sentence = f"{config.name}: {count(len(scenarios), 'scenario')}, {count(sum(runs), 'run')}"
     if request.command == "run":
-        sentence += f". In {place}: {sum(runs) - sum(missing) - failed:,} stored, {failed:,} failed, {sum(missing):,} to compute."
+        sentence += f". In {place}: {sum(runs) - sum(missing) - failed:,} stored, "
+        sentence += f"{failed:,} failed, {sum(missing):,} to compute."
     else:
         sentence += (
             f" in each of {count(config.tune.trials, 'trial')} over {', '.join(config.tune.space)}. Folder: {place}."

@@ -8,7 +8,7 @@ import hashlib
 import json
 from collections.abc import Iterable
 from functools import cache, lru_cache
-from typing import Annotated, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter
 
@@ -48,8 +48,8 @@ ABSENT = Part(None, None, b"")
 
 @cache
 def _adapter(name: str) -> TypeAdapter[Any]:
-    field = Settings.model_fields[name]
-    return TypeAdapter(Annotated[(field.annotation, *field.metadata)] if field.metadata else field.annotation)
+    field: Any = Settings.model_fields[name]
+    return TypeAdapter(field.rebuild_annotation())
 
 
 def check_part(name: str, raw: Any) -> Any:

@@ -56,7 +56,7 @@ def q_learning(env: VCSELEnv, settings: QLearning | None = None, seed: int = 0, 
 
 @lru_cache(maxsize=1)
 def _schedule(least: float, most: float, decay: float, episodes: int) -> Floats:
-    epsilon = least + (most - least) * np.exp(-decay * np.arange(1, episodes + 1))
+    epsilon: Floats = least + (most - least) * np.exp(-decay * np.arange(1, episodes + 1))
     epsilon.flags.writeable = False
     return epsilon
 

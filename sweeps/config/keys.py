@@ -28,7 +28,7 @@ def _leaves(annotation: Any) -> Iterator[Any]:
 @cache
 def kinds() -> dict[str, type]:
     """Return int, float or str for each dotted key. Lists and mappings count as str."""
-    fields = {}
+    fields: dict[str, Any] = {}
     for name, default in PARTS.items():
         if isinstance(default, Section):
             fields |= {f"{name}.{key}": field for key, field in type(default).model_fields.items()}

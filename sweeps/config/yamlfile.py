@@ -51,7 +51,7 @@ class Document:
             built = None, 0, 0
         elif isinstance(node, ScalarNode):
             built = self._scalar(node), 1 + len(node.value) // 16, 0
-        elif str(node.tag) == _CORE + "seq":
+        elif isinstance(node, SequenceNode) and str(node.tag) == _CORE + "seq":
             self._check_commas(node)
             items = [self._build(item, path, depth + 1) for item in node.value]
             built = [item[0] for item in items], 1 + sum(item[1] for item in items), _depth(items)

@@ -65,7 +65,7 @@ class ActorPool:
         except ClusterError as error:
             self._stack.close()
             raise InputError(str(error)) from None
-        self._remote = ray.remote(num_cpus=1)(Worker)
+        self._remote: Any = ray.remote(num_cpus=1)(Worker)
 
     def run(self, queue: deque[Task]) -> Iterator[Batch]:
         while queue or self._suspects or any(actor.tasks for actor in self._actors):

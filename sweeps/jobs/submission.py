@@ -49,7 +49,10 @@ def submit(cluster: Cluster, request: Request, *, install: bool = False) -> Job:
     uri = server_uri(config.tracking.uri) if options.tracking else None
     if uri and not uri.startswith(("http://", "https://", "postgresql", "mysql", "mssql", "databricks")):
         raise InputError(f"tracking.uri = {uri}: a job cannot reach a file of this machine: give a server, or unset it")
-    data = as_data(config) | {"name": config.name, "tracking": {"uri": uri, "max_runs": config.tracking.max_runs}}
+    data: dict[str, Any] = as_data(config) | {
+        "name": config.name,
+        "tracking": {"uri": uri, "max_runs": config.tracking.max_runs},
+    }
     data["execution"] = data.get("execution", {}) | {"python_path": []}
     if config.execution.executor != "inline":
         data["execution"] |= {"address": "auto"}

@@ -110,7 +110,7 @@ def over_heights(scene: Scene, choices: Sequence[tuple[float, float]]) -> Figure
         upper.set(title=f"{height_m:g} m, {angle:.3g}°: {result.coverage_pct:.1f} %", xticks=[])
         lower.set_xlabel("x (m)")
         for plot in (upper, lower):
-            plot.set(**({"yticks": []} if at else {"ylabel": "y (m)"}))
+            plot.set(yticks=[]) if at else plot.set(ylabel="y (m)")
     bar = figure.colorbar(
         image, place(left + count * (side + gap), bottom + tall + gap, 0.12), label="SINR (dB)", extend="both"
     )

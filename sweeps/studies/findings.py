@@ -27,8 +27,8 @@ def headline(sweep: Sweep, trials: pl.DataFrame) -> str:
         held_out = study["held_out_rms_pct"]
         rest = f", and {held_out:.2f} on rows left out of it ({study['folds']} folds)" if held_out is not None else ""
         return (
-            f"The fit is within {study['rms_pct']:.2f} points RMS of the measurements (worst {study['worst_pct']:.2f}){rest}. "
-            "Other settings may fit as well."
+            f"The fit is within {study['rms_pct']:.2f} points RMS of the measurements "
+            f"(worst {study['worst_pct']:.2f}){rest}. Other settings may fit as well."
         )
     name, scores = study["objectives"][0], study["scores"]
     seeds = (scores["best"] or {}).get("seeds")

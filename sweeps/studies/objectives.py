@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import polars as pl
 
 from sweeps.analysis import mean, t_quantile
+
+Direction = Literal["minimize", "maximize"]
 
 
 class Objective(NamedTuple):
     """A number per run, from its rows."""
 
     label: str
-    direction: str
+    direction: Direction
     per_run: pl.Expr
     needs: str = ""
 

@@ -21,6 +21,7 @@ from sweeps.scenario import Scenario
 from sweeps.session import Session
 from sweeps.store.folder import JOURNAL
 from sweeps.studies.journal import Journal
+from sweeps.studies.objectives import Direction
 from sweeps.studies.space import Space
 
 
@@ -35,7 +36,7 @@ class Verdict(NamedTuple):
 class Goal:
     """What one study optimises. ``identity`` holds whatever else would make its trials mean something else."""
 
-    directions: dict[str, str]
+    directions: dict[str, Direction]
     judge: Callable[[pl.DataFrame], Verdict]
     identity: Any = None
     prune: bool = False

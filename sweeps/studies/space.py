@@ -45,11 +45,11 @@ class Space:
 
     def start(self) -> dict[str, Any]:
         """Return the config's own values, for the keys whose dimensions hold them."""
-        params = {}
+        params: dict[str, Any] = {}
         for key, each in self._dimensions.items():
             value, distribution = value_of(self._config, key), self.distributions[key]
             if each.choices is not None:
-                params |= {key: _label(choice) for choice in each.choices if resolved(key, choice) == value}
+                params.update((key, _label(choice)) for choice in each.choices if resolved(key, choice) == value)
             elif isinstance(value, int | float) and math.isfinite(value) and distribution._contains(value):
                 params[key] = value
         return params
