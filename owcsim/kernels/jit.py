@@ -2,8 +2,10 @@
 
 import hashlib
 import inspect
+import pickle
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -21,6 +23,16 @@ def helper(function: F) -> F:
     return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def _load(cache: Any, signature: Any, context: Any) -> Any:
+    """Load a cached kernel, or return None to have it compiled.
+
+    Numba would first import all of its compiler, which takes longer than most sweeps. Kernels that allocate nothing
+    need none of it.
+    """
+    with suppress(OSError, EOFError, pickle.UnpicklingError):
+        return cache._load_overload(signature, context)
+
+
 def kernel(function: F) -> F:
     """Compile a function that Python calls, and keep the result on disk."""
     compiled = numba.njit(**_OPTIONS)(function)
@@ -29,4 +41,5 @@ def kernel(function: F) -> F:
         own_source = Path(inspect.getfile(function)).read_bytes()
         # Numba watches the kernel's own file only, and would miss an edit to a helper in this package.
         compiled._cache._cache_file._source_stamp = hashlib.sha256(_SOURCES + own_source).digest()
+        compiled._cache.load_overload = partial(_load, compiled._cache)
     return cast(F, compiled)

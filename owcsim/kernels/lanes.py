@@ -8,10 +8,13 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from owcsim.section import Floats
 
 WIDTH = 8
 
@@ -21,6 +24,13 @@ Mask: TypeAlias = Any
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
 _INTS = ir.VectorType(ir.IntType(64), WIDTH)
 _BITS = ir.VectorType(ir.IntType(1), WIDTH)
+
+
+def aligned_zeros(rows: int, columns: int) -> Floats:
+    """Allocate a matrix in which no load of lanes straddles two cache lines, if its columns are a multiple of WIDTH."""
+    memory = np.zeros(rows * columns + WIDTH)
+    skip = -memory.__array_interface__["data"][0] // 8 % WIDTH
+    return memory[skip : skip + rows * columns].reshape(rows, columns)
 
 
 class VectorType(types.Type):  # type: ignore[misc]
@@ -141,6 +151,11 @@ def _load(_: Any, array: Any, row: Any, column: Any) -> Any:
     return _lanes(array, row, column), lambda c, b, s, a: b.load(_address(c, b, s, a), align=8, typ=_FLOATS)
 
 
+def _item(_: Any, array: Any, row: Any, column: Any) -> Any:
+    """``item(array, row, column)``: one float, without the test for a negative index that Numba's own makes."""
+    return types.float64(array, row, column), lambda c, b, s, a: b.load(_address(c, b, s, a), typ=ir.DoubleType())
+
+
 def _store(_: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
     """``store(array, row, column, lanes)``: the reverse of ``load``."""
 
@@ -160,4 +175,4 @@ def _numbers(_: Any) -> Any:
     return _lanes(), lambda *_: _FLOATS([float(n) for n in range(WIDTH)])
 
 
-load, store, lane, numbers = map(intrinsic, (_load, _store, _lane, _numbers))
+load, item, store, lane, numbers = map(intrinsic, (_load, _item, _store, _lane, _numbers))

@@ -15,6 +15,7 @@ from owcsim.kernels.lanes import (
     bits,
     fill,
     fma,
+    item,
     lane,
     largest,
     load,
@@ -124,17 +125,23 @@ def gather(view: View, x: Lanes, y: Lanes, scratch: Floats) -> int:
     lit = level > 0.0
     for row in range(listed):
         beam = int(scratch[row, NUMBER])
-        if beams[ORIGIN, beam] != ox or beams[ORIGIN + 1, beam] != oy or beams[ORIGIN + 2, beam] != oz:
-            ox, oy, oz = beams[ORIGIN, beam], beams[ORIGIN + 1, beam], beams[ORIGIN + 2, beam]
+        if (
+            item(beams, ORIGIN, beam) != ox
+            or item(beams, ORIGIN + 1, beam) != oy
+            or item(beams, ORIGIN + 2, beam) != oz
+        ):
+            ox, oy, oz = item(beams, ORIGIN, beam), item(beams, ORIGIN + 1, beam), item(beams, ORIGIN + 2, beam)
             rx, ry, rz, nearness = _ray(view, x, y, ox, oy, oz)
             cosine = _cosine(view, rx, ry, rz)
             lit = cosine >= view.min_cosine
             if len(view.solids):
                 lit &= ~in_shadow(view.solids, x, y, view.height, ox, oy, oz)
             level = where(lit, log(maximum(cosine, 1e-12) * nearness * nearness), DARK)
-        chord2 = _chord2(rx, ry, rz, beams[DIRECTION, beam], beams[DIRECTION + 1, beam], beams[DIRECTION + 2, beam])
-        store(scratch, count, LEVEL, level + beams[LOG_WEIGHT, beam])
-        store(scratch, count, SLOPE, squared_angle(chord2) * beams[SPREAD, beam])
+        chord2 = _chord2(
+            rx, ry, rz, item(beams, DIRECTION, beam), item(beams, DIRECTION + 1, beam), item(beams, DIRECTION + 2, beam)
+        )
+        store(scratch, count, LEVEL, level + item(beams, LOG_WEIGHT, beam))
+        store(scratch, count, SLOPE, squared_angle(chord2) * item(beams, SPREAD, beam))
         scratch[count, NUMBER] = beam
         count += bits(lit & (chord2 <= view.reach * view.reach)) != 0
     return count

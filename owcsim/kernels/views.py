@@ -9,7 +9,7 @@ import numba
 import numpy as np
 
 from owcsim.kernels.intervals import TOLERANCE
-from owcsim.kernels.lanes import WIDTH
+from owcsim.kernels.lanes import WIDTH, aligned_zeros
 from owcsim.kernels.tiles import BEAM_ROWS, DIRECTION, LOG_WEIGHT, ORIGIN, SCRATCH_COLUMNS, SPREAD, TILE_Y, View
 from owcsim.layout import beams
 from owcsim.link import Link
@@ -72,11 +72,8 @@ def _hubs(origin_m: Floats) -> Floats:
 
 
 def scratch_for(view: View) -> Floats:
-    """Allocate a kernel's working memory, aligned so that no load of lanes straddles two cache lines."""
-    size = view.beams.shape[1] * SCRATCH_COLUMNS
-    memory = np.empty(size + WIDTH)
-    skip = -memory.__array_interface__["data"][0] // 8 % WIDTH
-    return memory[skip : skip + size].reshape(-1, SCRATCH_COLUMNS)
+    """Allocate a kernel's working memory."""
+    return aligned_zeros(view.beams.shape[1], SCRATCH_COLUMNS)
 
 
 def over_bands(view: View, first_j: int, work: Callable[[int, int], T]) -> list[T]:

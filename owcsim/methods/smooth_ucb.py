@@ -14,14 +14,27 @@ from pydantic import Field
 
 from owcsim.env import VCSELEnv
 from owcsim.kernels.jit import helper, kernel
-from owcsim.kernels.lanes import WIDTH, fill, fma, load, maximum, sqrt, store
+from owcsim.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    aligned_zeros,
+    fill,
+    fma,
+    item,
+    load,
+    maximum,
+    numbers,
+    sqrt,
+    store,
+    where,
+)
 from owcsim.kernels.world import Record, World, advance, move_cost, start
 from owcsim.methods.outcome import Outcome, learned, new_run
 from owcsim.section import Floats, Fraction, Number, Section, Whole
 
 _PRIOR_MEAN_PCT, _PRIOR_VARIANCE = 50.0, 30.0**2
 _MEAN, _VARIANCE, _INDEX = range(3)  # Rows of the beliefs, which have a column per height and action.
-_WEIGHTS, _GAIN = range(2)  # Rows of the vectors, which have a column per bump.
+_WEIGHTS, _GAIN, _FEATURES = range(3)  # Rows of the vectors, which have a column per bump.
 
 
 class SmoothUcb(Section):
@@ -79,10 +92,10 @@ def smooth_ucb(
     features = _features(env, settings, env.heights_m)
     heights, actions, bumps = features.shape
     cells, columns = (-(-count // WIDTH) * WIDTH for count in (heights * actions, bumps))
-    basis, beliefs, vectors = np.zeros((bumps, cells)), np.empty((3, cells)), np.zeros((2, columns))
-    basis[:, : heights * actions] = features.reshape(-1, bumps).T
+    basis, beliefs, vectors = aligned_zeros(columns, cells), aligned_zeros(3, cells), aligned_zeros(3, columns)
+    basis[:bumps, : heights * actions] = features.reshape(-1, bumps).T
     beliefs[_MEAN], beliefs[_VARIANCE], beliefs[_INDEX] = _PRIOR_MEAN_PCT, _PRIOR_VARIANCE, _PRIOR_MEAN_PCT
-    covariance = np.eye(bumps, columns) * _PRIOR_VARIANCE
+    np.fill_diagonal(covariance := aligned_zeros(columns, columns), _PRIOR_VARIANCE)
     knobs = settings.exploration, settings.drift, settings.noise_pct**2
     _learn(env.world, record, knobs, basis, covariance, vectors, beliefs)
     outcome = learned(env, record, beliefs[_MEAN, : heights * actions].reshape(heights, 1, actions))
@@ -111,6 +124,22 @@ def _learn(
 
 
 @helper
+def _product(vectors: Floats, row: int, matrix: Floats, column: int) -> Lanes:
+    """Eight entries of a vector times a matrix, as four sums that overlap in the CPU."""
+    a = b = c = d = fill(0.0)
+    for n in range(0, len(matrix), 4):
+        a, b = (
+            fma(load(matrix, n, column), item(vectors, row, n), a),
+            fma(load(matrix, n + 1, column), item(vectors, row, n + 1), b),
+        )
+        c, d = (
+            fma(load(matrix, n + 2, column), item(vectors, row, n + 2), c),
+            fma(load(matrix, n + 3, column), item(vectors, row, n + 3), d),
+        )
+    return (a + b) + (c + d)
+
+
+@helper
 def _update(
     knobs: tuple[float, float, float],
     basis: Floats,
@@ -124,23 +153,22 @@ def _update(
     exploration, drift, noise = knobs
     precision = 1 / (beliefs[_VARIANCE, cell] + noise)
     step, bumps = (seen - beliefs[_MEAN, cell]) * precision, len(basis)
-    for column in range(0, vectors.shape[1], WIDTH):
-        gain = fill(0.0)
-        for bump in range(bumps):
-            gain = fma(load(covariance, bump, column), basis[bump, cell], gain)
+    for bump in range(bumps):
+        vectors[_FEATURES, bump] = basis[bump, cell]
+    for column in range(0, bumps, WIDTH):
+        gain = _product(vectors, _FEATURES, covariance, column)
         store(vectors, _GAIN, column, gain)
         store(vectors, _WEIGHTS, column, fma(gain, step, load(vectors, _WEIGHTS, column)))
-    for bump in range(bumps):
-        factor = -vectors[_GAIN, bump] * precision
-        for column in range(0, vectors.shape[1], WIDTH):
-            shrunk = fma(load(vectors, _GAIN, column), factor, load(covariance, bump, column))
-            store(covariance, bump, column, shrunk * (1 - drift))
-    for bump in range(bumps):
-        covariance[bump, bump] += drift * _PRIOR_VARIANCE
-    for column in range(0, beliefs.shape[1], WIDTH):
-        shift = fill(0.0)
+    for column in range(0, bumps, WIDTH):
+        scaled = load(vectors, _GAIN, column) * -precision
         for bump in range(bumps):
-            shift = fma(load(basis, bump, column), vectors[_GAIN, bump], shift)
+            shrunk = fma(scaled, item(vectors, _GAIN, bump), load(covariance, bump, column))
+            store(covariance, bump, column, shrunk * (1 - drift))
+        for n in range(WIDTH):
+            prior = where(numbers() == n, drift * _PRIOR_VARIANCE, 0.0)
+            store(covariance, column + n, column, load(covariance, column + n, column) + prior)
+    for column in range(0, beliefs.shape[1], WIDTH):
+        shift = _product(vectors, _GAIN, basis, column)
         mean = fma(shift, step, load(beliefs, _MEAN, column))
         variance = maximum(load(beliefs, _VARIANCE, column) - shift * shift * precision, 0.0)
         variance = fma(variance, 1 - drift, drift * _PRIOR_VARIANCE)

@@ -1,5 +1,6 @@
 """The command line. It only parses, calls and prints; each command imports what it needs when it runs."""
 
+import gc
 import signal
 import sys
 from collections.abc import Sequence
@@ -56,8 +57,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     signal.signal(signal.SIGINT, interrupt)
     signal.signal(signal.SIGTERM, interrupt)
     show_logs()
+    gc.set_threshold(100_000)  # Imports and plans make many objects that stay: collecting often costs a sixth of a run.
     try:
         app(arguments, prog_name="owcsweep")
     except OwcsweepError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(error.exit_status)
+    finally:
+        gc.freeze()  # Spares the collection at exit.

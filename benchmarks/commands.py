@@ -1,0 +1,20 @@
+"""How soon the command line answers, with kernels that are compiled already."""
+
+import sys
+import tempfile
+
+from benchmarks.measuring import command, duration, row
+
+
+def seconds(*words: str) -> float:
+    """Return the median of five runs after a first one, each in a new folder."""
+    times = []
+    for _ in range(6):
+        with tempfile.TemporaryDirectory() as folder:
+            times.append(command(sys.executable, "-m", "sweeps", *(word.format(folder) for word in words))[0])
+    return sorted(times[1:])[2]
+
+
+for words, limit in ((["--help"], 0.5), (["run", "paper", "--no-tracking", "--out={}"], 3)):
+    taken = seconds(*words)
+    row(f"`owcsweep {' '.join(words[:3])}`", duration(taken), target=f"under {limit} s", met=taken < limit)
