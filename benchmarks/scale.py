@@ -15,7 +15,8 @@ from sweeps.session import Session
 
 SCENE = """
 import owcsim
-scene = owcsim.Scene(grid={"resolution_m": 0.004}, array={"size": 50, "positions_m": [[0.3, 0.17]]}, beam={"width_scale": 0.075})
+array = {"size": 50, "positions_m": [[0.3, 0.17]]}
+scene = owcsim.Scene(grid={"resolution_m": 0.004}, array=array, beam={"width_scale": 0.075})
 assert scene.grid_shape == (2001, 2001) and owcsim.coverage(scene, [0.5, 1, 1.5, 2], range(1, 21)).max() > 80
 """
 

@@ -24,6 +24,7 @@ from sweeps.scenario import ABSENT, ENV_PARTS, PART_NAMES, Part, Scenario, check
 
 MAX_EPISODES_TIMES_SEEDS = 10**10
 MAX_RUNS = 50_000_000
+_REMEMBERED = 20_000  # Checked sections and scenes, at 2 kB each.
 
 
 def plan(config: Config, fixed: Mapping[str, Any] | None = None) -> list[Scenario]:
@@ -121,6 +122,8 @@ class _Builder:
         return self._parts[name, part.piece, key]
 
     def scenario(self, indices: tuple[int, ...]) -> Scenario:
+        if len(self._parts) + len(self._envs) > _REMEMBERED:
+            self._parts, self._envs = {}, {}
         parts = dict(self._constant)
         for name, axes in self._varied.items():
             key = name, *(indices[axis] for axis in axes)
@@ -153,8 +156,6 @@ class _Builder:
         """Check the environment. Return its scene, or a later phase's if only that is random."""
         key = tuple([parts[name].piece for name in ENV_PARTS])
         if key not in self._envs:
-            if len(self._envs) > 10_000:
-                self._envs.clear()
             heights, angles, reward, dynamics = (parts[name].value for name in ENV_PARTS[len(SCENE_PARTS) :])
             scene = None
             try:

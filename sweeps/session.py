@@ -14,7 +14,7 @@ from typing import Any
 
 import polars as pl
 
-from sweeps.columns import RESULTS, STORED
+from sweeps.columns import STORED
 from sweeps.config.loading import as_data
 from sweeps.config.schema import Config
 from sweeps.errors import OwcsweepError
@@ -184,9 +184,8 @@ class Session:
         if any(scenario.id in self.ledger.stored for scenario in distinct):
             frames = [self.store.rows(), *(frame.lazy() for frame in self._unsaved)]
         frames += [frame.lazy() for frame in self.compute(distinct, seeds)]
-        rows = pl.concat([pl.LazyFrame(schema=STORED), *frames], how="diagonal")
-        ids = pl.LazyFrame({"scenario_id": [scenario.id for scenario in distinct]}, {"scenario_id": pl.String})
-        return wanted_rows(rows.select(*RESULTS.names(), "coverage_curve"), ids, seeds).collect()
+        rows = pl.concat(frames or [self.store.rows()], how="diagonal")
+        return wanted_rows(rows, [scenario.id for scenario in distinct], seeds, STORED)
 
     def save_if_due(self) -> None:
         """Save if the last time was a while ago."""
@@ -217,7 +216,7 @@ class Session:
         self.release_workers()
         sweep = Sweep(self.store, self._mirror)
         with replacing(self.store.path / RESULTS_FILE) as temporary:
-            with_settings(sweep.rows.lazy(), sweep.plan.lazy()).sink_parquet(temporary)
+            with_settings(sweep.rows, sweep.plan).sink_parquet(temporary, row_group_size=20_000)
         self._write_manifest(state=state or ("failed" if len(sweep.failures) else "done"), **facts)
         sweep.manifest = self.manifest
         return sweep

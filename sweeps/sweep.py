@@ -10,13 +10,13 @@ import polars as pl
 
 from owcsim import Policy
 from sweeps import analysis
-from sweeps.columns import RESULTS
+from sweeps.columns import RESULTS, STORED
 from sweeps.config.schema import Settings
 from sweeps.errors import InputError, redacted
 from sweeps.scenario import settings_of
 from sweeps.store.folder import PLAN, TRIALS, Store
 from sweeps.store.remote import Mirror, is_url
-from sweeps.store.tables import PIECES, wanted_rows, with_settings
+from sweeps.store.tables import PIECES, has_seed, wanted_rows, with_settings
 
 log = logging.getLogger("owcsweep")
 
@@ -55,18 +55,17 @@ class Sweep:
     @cached_property
     def rows(self) -> pl.DataFrame:
         """The results without the settings."""
-        return wanted_rows(self.store.rows().select(RESULTS.names()), self.plan.lazy(), self.seeds).collect()
+        return wanted_rows(self.store.rows(), self.plan["scenario_id"], self.seeds, RESULTS)
 
     @cached_property
     def results(self) -> pl.DataFrame:
         """A row per scenario, seed and height, as in ``results.parquet``."""
-        return with_settings(self.rows.lazy(), self.plan.lazy()).collect()
+        return with_settings(self.rows, self.plan).collect()
 
     @cached_property
     def failures(self) -> pl.DataFrame:
         """A row per failed run: ``scenario_id``, ``seed``, ``reason`` and ``details``."""
-        wanted = pl.col("seed").is_null() | pl.col("seed").is_in(pl.Series(self.seeds, dtype=pl.Int64).implode())
-        failures = self.store.failure_table().filter(wanted).join(self.plan, on="scenario_id", how="semi")
+        failures = self.store.failure_table().filter(has_seed(self.seeds)).join(self.plan, on="scenario_id", how="semi")
         return failures.join(self.rows, on=["scenario_id", "seed"], how="anti", nulls_equal=True).sort(
             "scenario_id", "seed"
         )
@@ -95,8 +94,7 @@ class Sweep:
 
     def details(self, scenario_ids: Sequence[str]) -> pl.DataFrame:
         """Return the rows of some scenarios with their curves and action values."""
-        plan = pl.LazyFrame({"scenario_id": scenario_ids}, {"scenario_id": pl.String})
-        return wanted_rows(self.store.rows(), plan, self.seeds).collect()
+        return wanted_rows(self.store.rows(), scenario_ids, self.seeds, STORED)
 
     def settings(self, scenario_id: str) -> Settings:
         """Return the settings of a scenario; ``.scene()`` on them gives its scene."""

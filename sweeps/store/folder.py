@@ -12,7 +12,7 @@ from typing import Any
 import polars as pl
 from filelock import FileLock, Timeout
 
-from sweeps.columns import FAILURES, STORED
+from sweeps.columns import FAILURES, KEY, STORED
 from sweeps.errors import InputError
 from sweeps.evaluation import Failure
 from sweeps.store.files import write
@@ -33,7 +33,7 @@ class Store:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._verdicts: dict[Path, bool] = {}
+        self._columns: dict[Path, list[str] | None] = {}  # Of each part that has been checked; None if damaged.
 
     def manifest(self) -> dict[str, Any] | None:
         """Return the manifest, or None if there is no readable one. Raise InputError if its format is too new."""
@@ -80,9 +80,10 @@ class Store:
 
     def _parts(self, intact: bool) -> list[Path]:
         paths = sorted((self.path / "parts").glob("[!.]*.parquet"))
-        for path in set(paths) - self._verdicts.keys():
-            self._verdicts[path] = _part_name(path.read_bytes()) == path.name
-        return [path for path in paths if self._verdicts[path] == intact]
+        for path in set(paths) - self._columns.keys():
+            content = path.read_bytes()
+            self._columns[path] = list(pl.read_parquet_schema(content)) if _part_name(content) == path.name else None
+        return [path for path in paths if bool(self._columns[path]) == intact]
 
     def damaged(self) -> list[Path]:
         """Return the parts whose bytes have changed. Readers leave them out."""
@@ -93,23 +94,24 @@ class Store:
         for path in self.damaged():
             (self.path / "damaged").mkdir(exist_ok=True)
             path.replace(self.path / "damaged" / path.name)
-            del self._verdicts[path]
+            del self._columns[path]
             log.warning("%s is damaged: it was moved to damaged/, and its scenarios are computed again", path)
 
     def append(self, frames: list[pl.DataFrame]) -> None:
         """Add rows as one part."""
         buffer = io.BytesIO()
         pl.concat(frames, how="diagonal").write_parquet(buffer, compression_level=1, statistics=False)
-        path = self.path / "parts" / _part_name(buffer.getvalue())
-        write(path, buffer.getvalue())
-        self._verdicts[path] = True
+        write(self.path / "parts" / _part_name(buffer.getvalue()), buffer.getvalue())
 
     def rows(self) -> pl.LazyFrame:
-        """Return every stored row, of the present plan or of an earlier one."""
-        if not (paths := self._parts(intact=True)):
-            return pl.LazyFrame(schema=STORED)
+        """Return every stored row, of the present plan or of an earlier one, with the columns that any part has."""
+        paths = self._parts(intact=True)
+        present = set(KEY).union(*(self._columns[path] or () for path in paths))
+        schema = pl.Schema({name: kind for name, kind in STORED.items() if name in present})
+        if not paths:
+            return pl.LazyFrame(schema=schema)
         return pl.scan_parquet(
-            paths, schema=STORED, missing_columns="insert", extra_columns="ignore", glob=False, hive_partitioning=False
+            paths, schema=schema, missing_columns="insert", extra_columns="ignore", glob=False, hive_partitioning=False
         )
 
     def failures(self) -> list[Failure]:

@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from owcsim.section import Section
-from sweeps.columns import KEY, RESULTS
+from sweeps.columns import KEY
 from sweeps.config.keys import PARTS, kinds
 from sweeps.scenario import PART_NAMES, Scenario, parsed
 
@@ -65,14 +65,34 @@ def plan_table(scenarios: Sequence[Scenario]) -> pl.DataFrame:
     return pl.DataFrame(columns).with_columns(own_length)
 
 
-def wanted_rows(rows: pl.LazyFrame, plan: pl.LazyFrame, seeds: Sequence[int]) -> pl.LazyFrame:
-    """Keep the stored rows of this plan and these seeds, once each, sorted."""
-    in_seeds = pl.col("seed").is_null() | pl.col("seed").is_in(pl.Series(seeds, dtype=pl.Int64).implode())
-    return rows.filter(in_seeds).join(plan.select("scenario_id"), on="scenario_id", how="semi").unique(KEY).sort(KEY)
+def has_seed(seeds: Sequence[int]) -> pl.Expr:
+    """Select the rows of these seeds, and of deterministic scenarios."""
+    return pl.col("seed").is_null() | pl.col("seed").is_in(pl.Series(seeds, dtype=pl.Int64).implode())
 
 
-def with_settings(rows: pl.LazyFrame, plan: pl.LazyFrame) -> pl.LazyFrame:
-    """Put each scenario's settings beside its rows."""
+def wanted_rows(
+    rows: pl.LazyFrame, ids: Sequence[str] | pl.Series, seeds: Sequence[int], columns: pl.Schema
+) -> pl.DataFrame:
+    """Return the stored rows of these scenarios and seeds, once each, sorted.
+
+    Columns that no row has are added last, when they take no memory.
+    """
+    present = [name for name in rows.collect_schema() if name in columns]
+    wanted = rows.select(present).filter(
+        has_seed(seeds), pl.col("scenario_id").is_in(pl.Series(ids, dtype=pl.String).implode())
+    )
+    is_new = pl.any_horizontal(pl.col(name).ne_missing(pl.col(name).shift()) for name in KEY)
+    table = wanted.collect().sort(KEY).filter(is_new)
+    return table.with_columns(
+        pl.lit(None, kind).alias(name) for name, kind in columns.items() if name not in present
+    ).select(*columns)
+
+
+def with_settings(rows: pl.DataFrame, plan: pl.DataFrame) -> pl.LazyFrame:
+    """Put each scenario's settings beside its rows. Those that never differ are not joined, which saves memory."""
     settings = plan.drop("is_seeded", *PIECES, strict=False)
-    joined = rows.select(RESULTS.names()).join(settings, on="scenario_id", how="left", maintain_order="left")
-    return joined.select("scenario_id", "method", pl.exclude("scenario_id", "method"))
+    same = [column for column in settings.drop("scenario_id") if column.eq_missing(column.head(1)).all()]
+    differing = settings.lazy().drop(column.name for column in same)
+    joined = rows.lazy().join(differing, on="scenario_id", how="left", maintain_order="left")
+    joined = joined.with_columns(pl.lit(column[0], column.dtype).alias(column.name) for column in same)
+    return joined.select(*dict.fromkeys(["scenario_id", "method", *rows.columns, *settings.columns]))
