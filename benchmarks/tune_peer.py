@@ -12,7 +12,7 @@ import polars as pl
 
 import sweeps
 from benchmarks.measuring import speed_up
-from ray_jobs.connection import local_cluster
+from ray_jobs.connection import environment, local_cluster
 from sweeps.execution.choice import cores
 from sweeps.shipping import ONE_THREAD
 from sweeps.tracking.backend import OFFLINE
@@ -61,22 +61,26 @@ def timed(work: Any, count: int, tracking: bool) -> tuple[float, list[float]]:
         return time.perf_counter() - start, answer
 
 
+def lean_tune(angles: list[float], folder: str, tracking: bool) -> list[float]:
+    """Tune without the CSV and JSON files that it writes for each trial by default."""
+    with environment({"TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1"}):
+        return with_tune(angles, folder, tracking)
+
+
 def compare(name: str, count: int, tracking: bool, target: float, *, without_start_up: bool) -> None:
     """Start-up is what the same call takes for four scenes: actors, imports and loading the kernel."""
     times, answers = [], []
-    for work, repeats in ((with_ours, 3), (with_tune, 1)):
-        timed(work, 4, tracking)
-        start_up_s = min(timed(work, 4, tracking)[0] for _ in range(3)) if without_start_up else 0.0
-        runs = [timed(work, count, tracking) for _ in range(repeats)]
-        times.append(min(seconds for seconds, _ in runs) - start_up_s)
+    for work in (with_ours, lean_tune, with_tune):
+        start_up_s = min(timed(work, 4, tracking)[0] for _ in range(3))
+        runs = [timed(work, count, tracking) for _ in range(3)]
+        times.append(min(seconds for seconds, _ in runs) - start_up_s * without_start_up)
         answers.append(runs[0][1])
-    np.testing.assert_allclose(*answers, rtol=1e-12)
-    speed_up(name, times[0], [("Ray Tune", times[1])], target)
+    np.testing.assert_allclose(answers[1:], [answers[0]] * 2, rtol=1e-12)
+    speed_up(name, times[0], [("Tune, its loggers off", times[1]), ("as it comes", times[2])], target)
 
 
 if __name__ == "__main__":
-    # Tune is spared its per-trial CSV, JSON and TensorBoard files.
-    os.environ |= OFFLINE | {"TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1", "MLFLOW_LOGGING_LEVEL": "ERROR"}
+    os.environ |= OFFLINE | {"MLFLOW_LOGGING_LEVEL": "ERROR"}
     with local_cluster(cores(), ONE_THREAD):
         compare("2000 distinct scenes on Ray, start-up left out", 2000, False, 50, without_start_up=True)
         compare("300 scenarios with MLflow", 300, True, 3, without_start_up=False)

@@ -38,7 +38,7 @@ def checked_heights(scene: Scene, heights_m: ArrayLike) -> Floats:
 def checked_divergences(divergences_deg: ArrayLike) -> Floats:
     """Return the angles as a new array, or raise ValueError."""
     angles = _vector("divergences_deg", divergences_deg)
-    for angle in (angles.min(), angles.max()):
+    for angle in angles.tolist():
         if not MIN_DIVERGENCE_DEG <= angle <= MAX_DIVERGENCE_DEG:
             raise ValueError(
                 f"divergences_deg = {angle:g}: must be from {MIN_DIVERGENCE_DEG:g} to {MAX_DIVERGENCE_DEG:g} degrees"

@@ -36,7 +36,7 @@ def grid_points(scene: Scene, height_m: float) -> Floats:
 def _crosses(solid: Solid, origin: Floats, ray: Floats) -> NDArray[np.bool_]:
     """Whether origin + t ray is inside the solid for some t between 0 and 1."""
     x, y, z = (origin - (solid.x_m, solid.y_m, 0)).T
-    dx, dy, dz = np.moveaxis(np.where(ray == 0, 1e-100, ray), 2, 0)
+    dx, dy, dz = np.moveaxis(np.where(np.abs(ray) < 1e-100, 1e-100, ray), 2, 0)
     spans = [((solid.top_m - z) / dz, (solid.bottom_m - z) / dz)]
     if solid.is_round:
         square = dx * dx + dy * dy

@@ -1,5 +1,6 @@
 """Computes scenarios. Sweeps and studies both come through here, in this process or in an actor."""
 
+import math
 import time
 import traceback
 from collections.abc import Callable, Sequence
@@ -15,10 +16,10 @@ from owcsim.emitters import Array, Beam
 from owcsim.scene import Room
 from owcsim.section import Floats, Ints
 from sweeps.columns import CURVE_POINTS, DETAILS, RESULTS, STORED
-from sweeps.config.schema import Settings
+from sweeps.config.schema import SCENE_PARTS
 from sweeps.errors import reason, redacted
 from sweeps.methods import BUILT_IN, run_user_method
-from sweeps.scenario import ENV_PARTS, PART_NAMES, Pieces, Scenario, settings_of
+from sweeps.scenario import ENV_PARTS, PART_NAMES, Pieces, Scenario, parsed
 
 Columns = dict[str, list[Any]]
 
@@ -77,23 +78,20 @@ def run_batch(
 
 @lru_cache(maxsize=64)
 def _env(pieces: Pieces, seed: int) -> VCSELEnv:
-    settings = settings_of(pieces + (None,) * (len(PART_NAMES) - len(pieces)))
-    return VCSELEnv(
-        settings.scene(seed), settings.heights_m, settings.divergences_deg, settings.dynamics, settings.reward
-    )
+    parts = dict(zip(ENV_PARTS, map(parsed, ENV_PARTS, pieces), strict=True))
+    return VCSELEnv(Scene(**{name: parts.pop(name) for name in SCENE_PARTS}, seed=seed), **parts)
 
 
 def _run(scenario: Scenario, seed: int | None, with_curve: bool) -> Columns:
-    settings, pieces = settings_of(scenario.pieces), scenario.pieces[: len(ENV_PARTS)]
-    env = _env(pieces, 0)
+    env = _env(pieces := scenario.pieces[: len(ENV_PARTS)], 0)
     if seed and any(phase.is_random for phase in env.phases):
         env = _env(pieces, seed)
-    outcome = _outcome(settings, env, seed or 0)
+    outcome = _outcome(scenario, env, seed or 0)
     episodes = len(outcome.history.regret) if outcome.history else 0
     phase = sum(change.episode < episodes for change in env.dynamics.changes)
     heights, reference = len(env.heights_m), _reference(env, phase)
 
-    columns = reference | _achieved(env, phase, outcome.divergences_deg)
+    columns = reference | _achieved(env, phase, tuple(outcome.divergences_deg.tolist()))
     best, reached = columns.pop("best"), columns.pop("reached")
     scale = [1.0 if env.reward == "coverage" else 100 / (top or 1.0) for top in best]
     columns["gap_pct"] = [(top - got) * factor for top, got, factor in zip(best, reached, scale, strict=True)]
@@ -117,10 +115,11 @@ def _run(scenario: Scenario, seed: int | None, with_curve: bool) -> Columns:
     return columns | {name: [value] * heights for name, value in shared.items()}
 
 
-def _outcome(settings: Settings, env: VCSELEnv, seed: int) -> Outcome:
-    if settings.method in BUILT_IN:
-        return BUILT_IN[settings.method].run(env, getattr(settings, settings.method, None), seed)
-    return run_user_method(settings.method, env, settings.method_options, seed)
+def _outcome(scenario: Scenario, env: VCSELEnv, seed: int) -> Outcome:
+    method = scenario.part("method")
+    if method in BUILT_IN:
+        return BUILT_IN[method].run(env, scenario.part(method) if method in PART_NAMES else None, seed)
+    return run_user_method(method, env, scenario.part("method_options"), seed)
 
 
 @lru_cache(maxsize=64)
@@ -129,24 +128,24 @@ def _reference(env: VCSELEnv, phase: int) -> Columns:
     measures, angles = env.measures[phase], env.divergences_deg
     rewards = env.reward_of(measures)
     best, fixed = env.best_actions(rewards), int(env.best_actions(rewards.sum(axis=0)))
-    optimal = _achieved(env, phase, angles[best])
-    top = np.array(optimal["reached"])
-    at_edge = ((rewards[:, 0] == top) | (rewards[:, -1] == top)) & (top > 0) & (len(angles) > 2)
-    if env.reward == "coverage":
-        at_edge &= top < 100
+    optimal = _achieved(env, phase, tuple(angles[best].tolist()))
+    ceiling = 100 if env.reward == "coverage" else math.inf
+    ends = zip(optimal["reached"], rewards[:, 0].tolist(), rewards[:, -1].tolist(), strict=True)
+    at_edge = [0 < top < ceiling and top in (first, last) and len(angles) > 2 for top, first, last in ends]
     return {f"optimal_{name}": column for name, column in optimal.items() if f"optimal_{name}" in RESULTS} | {
         "best": optimal["reached"],
         "height_m": env.heights_m.tolist(),
         "fixed_divergence_deg": [float(angles[fixed])] * len(best),
         "fixed_coverage_pct": measures.coverage_pct[:, fixed].tolist(),
         "exhaustive_evaluations": [rewards.size] * len(best),
-        "optimum_at_edge": at_edge.tolist(),
+        "optimum_at_edge": at_edge,
     }
 
 
-def _achieved(env: VCSELEnv, phase: int, divergences_deg: Floats) -> Columns:
+@lru_cache(maxsize=16)
+def _achieved(env: VCSELEnv, phase: int, divergences_deg: tuple[float, ...]) -> Columns:
     """Return what these angles give, one at each height."""
-    heights, angles = env.heights_m.tolist(), divergences_deg.tolist()
+    heights, angles = env.heights_m.tolist(), list(divergences_deg)
     actions = np.minimum(env.divergences_deg.searchsorted(divergences_deg), len(env.divergences_deg) - 1)
     if env.divergences_deg[actions].tolist() == angles:
         rows = np.arange(len(heights))

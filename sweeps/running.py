@@ -1,6 +1,7 @@
 """A sweep from config to results, report and MLflow."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from sweeps.config.loading import Origin
@@ -8,7 +9,7 @@ from sweeps.config.schema import Config
 from sweeps.execution.choice import check_execution
 from sweeps.methods import search_in
 from sweeps.plan import plan
-from sweeps.scenario import PART_NAMES, Scenario, parsed
+from sweeps.scenario import Scenario
 from sweeps.session import Options, Session
 from sweeps.sweep import Sweep
 
@@ -21,11 +22,10 @@ class Prepared:
     origin: Origin
     scenarios: list[Scenario]
 
-    @property
+    @cached_property
     def methods(self) -> set[str]:
         """The methods that the scenarios use."""
-        at = PART_NAMES.index("method")
-        return {parsed("method", piece) for piece in {scenario.pieces[at] for scenario in self.scenarios}}
+        return {scenario.part("method") for scenario in self.scenarios}
 
     @property
     def all_methods(self) -> set[str]:

@@ -34,6 +34,10 @@ class Scenario(NamedTuple):
     is_seeded: bool
     is_heavy: bool  # Each seed is much work: it has a scene of its own, or a long run.
 
+    def part(self, name: str) -> Any:
+        """Return one top-level setting."""
+        return parsed(name, self.pieces[PART_NAMES.index(name)])
+
 
 class Part(NamedTuple):
     """One checked top-level setting."""

@@ -6,6 +6,11 @@ from owcsim.section import Floats
 
 
 @helper
+def _nonzero(step: Lanes) -> Lanes:
+    return where(step * step < 1e-200, 1e-100, step)
+
+
+@helper
 def _slab(start: float, half: float, inverse: Lanes, enters: Lanes, leaves: Lanes) -> tuple[Lanes, Lanes]:
     one, other = inverse * (-half - start), inverse * (half - start)
     return maximum(enters, minimum(one, other)), minimum(leaves, maximum(one, other))
@@ -14,7 +19,7 @@ def _slab(start: float, half: float, inverse: Lanes, enters: Lanes, leaves: Lane
 @helper
 def in_shadow(solids: Floats, x: Lanes, y: Lanes, z: float, ox: float, oy: float, oz: float) -> Mask:
     """Test the segments from (ox, oy, oz) to a tile against solids, given as rows of ``occupants.Solid``."""
-    dx, dy = where(x == ox, 1e-100, x - ox), where(y == oy, 1e-100, y - oy)
+    dx, dy = _nonzero(x - ox), _nonzero(y - oy)
     across_x, across_y, square = 1.0 / dx, 1.0 / dy, fma(dx, dx, dy * dy)
     shadow, fall = fill(0.0) > 1.0, 1 / (z - oz)
     for n in range(len(solids)):

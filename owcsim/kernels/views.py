@@ -1,6 +1,7 @@
 """Packs a scene for the kernels, and shares its grid rows out over threads."""
 
 import math
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -19,6 +20,8 @@ from owcsim.section import Floats
 
 T = TypeVar("T")
 
+_THREAD = threading.local()
+_NO_SOLIDS = np.empty((0, len(Solid._fields)))
 _BAND_POINTS = 16_384  # Bounds the memory of one call, and is enough work to be worth a thread.
 
 
@@ -39,6 +42,7 @@ def views(scene: Scene, heights_m: list[float], widest_deg: float | None) -> Ite
     count, hub_count = scene.array.beam_count, len(scene.array.positions_m)
     grid = count // hub_count, nx, ny, room.length_m / (nx - 1), room.width_m / (ny - 1)
     obstacles, facing, negligible = solids(scene), normals(scene), negligible_w(scene.link)
+    hubs = _hubs(scene)
     for index, height in enumerate(heights_m):
         if index == 0 or scene.array.layout == "steered":
             source = beams(scene, height)
@@ -48,7 +52,6 @@ def views(scene: Scene, heights_m: list[float], widest_deg: float | None) -> Ite
             table[ORIGIN : ORIGIN + 3, :count] = source.origin_m
             table[DIRECTION : DIRECTION + 3, :count] = source.direction
             table[LOG_WEIGHT, :count], table[SPREAD, :count] = np.log(weight), spread
-            hubs = _hubs(source.origin_m.reshape(3, hub_count, -1))
             total_weight, widest = float(weight.sum()), float(source.width.max())
 
         reach = 3.0  # longer than any chord
@@ -58,27 +61,30 @@ def views(scene: Scene, heights_m: list[float], widest_deg: float | None) -> Ite
             peak_w = total_weight / (angle * (room.height_m - height)) ** 2
             cone = widest * angle * math.sqrt(max(math.log(peak_w / negligible), 1) / 2)
             reach = 2 * math.sin(cone / 2) if cone < math.pi else reach
-        tall = np.array([solid for solid in obstacles if solid.top_m > height]).reshape(-1, len(Solid._fields))
+        tall = np.array(above) if (above := [solid for solid in obstacles if solid.top_m > height]) else _NO_SOLIDS
         yield [View(table, hubs, tall, *grid, height, normal, receiver.min_cosine, reach) for normal in facing]
 
 
-def _hubs(origin_m: Floats) -> Floats:
-    """Return a ball round each access point's emitters, from origins [xyz, access point, emitter]."""
-    low, high = origin_m.min(axis=2).T.tolist(), origin_m.max(axis=2).T.tolist()
-    balls = []
-    for near, far in zip(low, high, strict=True):
-        balls.append([*((a + b) / 2 for a, b in zip(near, far, strict=True)), math.dist(near, far) / 2])
-    return np.array(balls)
+def _hubs(scene: Scene) -> Floats:
+    """Return a ball round each access point's emitters."""
+    left, right, front, back = scene.array.extent_m
+    ball = scene.room.height_m, math.hypot(right - left, back - front) / 2
+    return np.array([(x + (left + right) / 2, y + (front + back) / 2, *ball) for x, y in scene.array.positions_m])
 
 
 def scratch_for(view: View) -> Floats:
-    """Allocate a kernel's working memory."""
-    return aligned_zeros(view.beams.shape[1], SCRATCH_COLUMNS)
+    """Return this thread's working memory for kernels."""
+    if len(getattr(_THREAD, "scratch", ())) < view.beams.shape[1]:
+        _THREAD.scratch = aligned_zeros(view.beams.shape[1], SCRATCH_COLUMNS)
+    scratch: Floats = _THREAD.scratch
+    return scratch
 
 
 def over_bands(view: View, first_j: int, work: Callable[[int, int], T]) -> list[T]:
     """Call ``work(first_j, stop_j)`` on bands of grid rows, on up to NUMBA_NUM_THREADS threads."""
     rows = TILE_Y * max(_BAND_POINTS // (TILE_Y * view.nx), 1)
+    if first_j + rows >= view.ny:
+        return [work(first_j, view.ny)]
     starts = range(first_j, view.ny, rows)
     stops = [min(start + rows, view.ny) for start in starts]
     threads = min(numba.config.NUMBA_NUM_THREADS, len(starts))

@@ -196,6 +196,6 @@ def init(
 
 def schema() -> None:
     """Print the config's JSON Schema, for editors."""
-    from sweeps.config.schema import Config
+    from sweeps.config.reference import json_schema
 
-    print(json.dumps(Config.model_json_schema(), indent=1))
+    print(json.dumps(json_schema(), indent=1))

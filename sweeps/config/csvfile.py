@@ -85,6 +85,8 @@ def read_numbers(path: Path, wanted: Sequence[Sequence[str]], optional: Sequence
     rows = []
     for line, cells in records:
         place = f"{path}, line {line}"
+        if any(re.search(rf"\n *[-+.\d].*{re.escape(delimiter)}", cell) for cell in cells):
+            raise InputError(f"{place}: a quoted cell that ends here has swallowed rows: is a quote left open?")
         if any(cell.strip() for cell in cells[len(names) :]):
             hint = ": with decimal commas, separate cells by semicolons" if delimiter == "," else ""
             raise InputError(f"{place}: {len(cells)} cells under {len(names)} headings{hint}")

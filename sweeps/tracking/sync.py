@@ -120,10 +120,12 @@ def _discard(client: "MlflowClient", run_id: str) -> None:
 
 def _log(client: "MlflowClient", experiment: str, run: Run) -> str:
     from mlflow.entities import Metric, Param
+    from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
     content, now = run.content(), int(time.time() * 1000)
     tags = {KEY: run.key, VERSION: run.version} | run.tags
-    identity = str(client.create_run(experiment, tags=tags, run_name=run.name[:250]).info.run_id)
+    info = client.create_run(experiment, tags=tags, run_name=run.name[:250]).info
+    identity = str(info.run_id)
     points = [(name, 0, value) for name, value in content.metrics.items() if value is not None]
     points += [(name, step, value) for name, curve in content.curves.items() for step, value in curve]
     client.log_batch(
@@ -134,7 +136,8 @@ def _log(client: "MlflowClient", experiment: str, run: Run) -> str:
     if content.files:
         with tempfile.TemporaryDirectory(prefix="owcsweep-") as folder:
             content.files(Path(folder))
-            client.log_artifacts(identity, folder)
+            # The client's own method would first read the whole run back.
+            get_artifact_repository(info.artifact_uri, client.tracking_uri).log_artifacts(folder)
     client.set_terminated(identity, run.status)
     return identity
 

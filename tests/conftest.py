@@ -1,0 +1,58 @@
+"""Keeps every test on loopback and out of the user's home, and offers the command line."""
+
+import gc
+import logging
+import os
+import signal
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from support import Result
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck)
+settings.register_profile("deep", settings.get_profile("seeded"), derandomize=False, max_examples=3000)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
+
+# The product's own local Ray needs none of this (test_privacy.py), but the clusters that tests start do.
+_HOME = tempfile.TemporaryDirectory(prefix="home-")
+Path(_HOME.name, "ray_bootstrap_config.yaml").write_text("{}")
+for name in [name for name in os.environ if name.startswith(("MLFLOW_", "RAY_", "AWS_")) or "proxy" in name.lower()]:
+    del os.environ[name]
+os.environ |= {
+    "HOME": _HOME.name,
+    "MPLCONFIGDIR": str(Path(__file__).parent.parent / ".matplotlib_cache"),
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "MLFLOW_MODEL_CATALOG_URI": "",
+    "AWS_EC2_METADATA_DISABLED": "true",
+}
+
+
+def pytest_unconfigure():
+    _HOME.cleanup()
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch, tmp_path):
+    """Run the command line in this process, in an empty folder."""
+    from sweeps.cli import main
+
+    def call(*words):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stopped:
+            main([str(word) for word in words])
+        return Result(stopped.value.code or 0, *capsys.readouterr())
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(gc, "freeze", lambda: None)
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    yield call
+    for number, handler in handlers.items():
+        signal.signal(number, handler)
+    logger = logging.getLogger("owcsweep")
+    logger.handlers, logger.propagate = [], True

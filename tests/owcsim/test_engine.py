@@ -1,0 +1,138 @@
+"""The kernels against the dense definition, and both against counts from a separate implementation."""
+
+import json
+import math
+
+import numba
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import settings as hypothesis_settings
+
+import owcsim
+from owcsim import dense
+from owcsim.kernels import functions, lanes
+from scenes import scenes
+from support import DATA, HEIGHTS
+
+REFERENCE = json.loads((DATA / "reference-counts.json").read_text())
+thorough = hypothesis_settings(max_examples=max(hypothesis_settings().max_examples, 250))
+
+
+@pytest.mark.parametrize("coverage", [owcsim.coverage, dense.coverage])
+@pytest.mark.parametrize("case", REFERENCE, ids=lambda case: case["name"])
+def test_reference_counts(case, coverage):
+    scene = owcsim.Scene(**case["scene"])
+    assert math.prod(scene.grid_shape) == case["points"]
+    counts = coverage(scene, case["heights_m"], case["divergences_deg"]) * case["points"] / 100
+    np.testing.assert_allclose(counts, case["covered"], rtol=1e-13)
+
+
+def bounds(scene, height, angles):
+    """The dense coverage with the threshold moved by 1e-9 either way."""
+    sinr = dense.sinr_table(scene, height, angles)
+    counts = ((sinr >= scene.link.threshold * factor).sum(axis=(1, 2)) for factor in (1 + 1e-9, 1 - 1e-9))
+    return [100 * count / max(sinr[0].size, 1) for count in counts]
+
+
+def check_coverage(scene, height, angles):
+    (least, most), (found,) = bounds(scene, height, angles), owcsim.coverage(scene, [height], angles)
+    assert (least <= found).all() and (found <= most).all()
+
+
+@thorough
+@given(scenes())
+def test_coverage_of_empty_rooms(case):
+    check_coverage(*case)
+
+
+@thorough
+@given(scenes(options=True, any_link=True))
+def test_coverage_with_every_option(case):
+    check_coverage(*case)
+
+
+@given(scenes(options=True, any_link=True))
+def test_rates(case):
+    scene, height, angles = case[0].with_settings({"link.model": "electrical"}), *case[1:]
+    rates = dense.rate_bps(scene.link, dense.sinr_table(scene, height, angles)).reshape(len(angles), -1)
+    if rates.size:
+        measures = owcsim.measure(scene, [height], angles)
+        np.testing.assert_allclose(measures.rate_mean_bps[0], rates.mean(axis=1), rtol=1e-7, atol=1e-3)
+        fifth = np.percentile(rates, 5, axis=1, method="inverted_cdf")
+        np.testing.assert_allclose(measures.rate_p5_bps[0], fifth, rtol=1e-7, atol=1e-3)
+
+
+@thorough
+@given(scenes(options=True))
+def test_no_scan_beats_the_exact_optimum(case):
+    scene, height, angles = case
+    (best,) = owcsim.exact_optimum(scene, [height], angles)
+    scan = np.geomspace(min(angles), max(angles), 120).clip(min(angles), max(angles))
+    least, most = bounds(scene, height, [*scan, best.divergence_deg])
+    assert least.max() <= best.coverage_pct <= most[-1]
+    curve = best.coverage_at(scan)
+    assert (least[:-1] <= curve).all() and (curve <= most[:-1]).all()
+    ordered = [min(angles), best.tolerance_deg[0], *best.plateau_deg, best.tolerance_deg[1], max(angles)]
+    assert ordered == sorted(ordered)
+
+
+def test_the_ends_of_plateau_and_tolerance_are_where_coverage_drops():
+    scene = owcsim.Scene(beam={"width_scale": 0.25})
+    (best,) = owcsim.exact_optimum(scene, [0.5], [1, 20])
+    assert best.divergence_deg == pytest.approx(np.mean(best.plateau_deg))
+    for (low, high), loss in ((best.plateau_deg, 0), (best.tolerance_deg, 1)):
+        under, *inside, over = dense.coverage(
+            scene, [0.5], [low - 1e-6, *np.linspace(low + 1e-6, high - 1e-6, 30), high + 1e-6]
+        )[0]
+        assert max(under, over) < best.coverage_pct - loss <= min(inside)
+    with pytest.raises(ValueError, match="from 1 to 20"):
+        best.coverage_at([21])
+
+
+@pytest.mark.parametrize("setting", [{"link.serving_beams": 2}, {"link.model": "electrical"}])
+def test_exact_refuses_by_name(setting):
+    with pytest.raises(ValueError, match=next(iter(setting))):
+        owcsim.exact_optimum(owcsim.Scene().with_settings(setting), [1], [1, 20])
+
+
+def test_two_serving_beams_give_the_reference_coverage():
+    table = owcsim.coverage(owcsim.Scene(link={"serving_beams": 2}), HEIGHTS, np.arange(1, 8, 0.25))
+    assert table.max(axis=1).round(1).tolist() == [99.8, 99.0, 99.5, 63.4]
+
+
+def test_the_field_of_view_caps_coverage():
+    scene = owcsim.Scene(link={"serving_beams": 225, "noise_w": 1e-20})
+    assert owcsim.coverage(scene, HEIGHTS, [10]).round(1).ravel().tolist() == [100, 100, 99.8, 65.0]
+
+
+@pytest.mark.parametrize("link", [{}, {"serving_beams": 2}])
+def test_bands_and_threads_change_nothing(monkeypatch, link):
+    scene = owcsim.Scene(grid={"resolution_m": 0.03}, array={"size": 3, "positions_m": [[0.3, 0.1]]}, link=link)
+    expected = dense.coverage(scene, [1], [15, 25])
+    for threads in (1, 3):
+        monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
+        np.testing.assert_array_equal(owcsim.coverage(scene, [1], [15, 25]), expected)
+
+
+@pytest.mark.parametrize(
+    ("heights", "angles", "words"),
+    [([3], [5], "below the ceiling"), ([-1], [5], "heights_m = -1"), ([1], [0], "divergences_deg = 0"),
+     ([1], [5, math.nan], "nan"), ([math.nan], [5], "nan"), ([], [5], "one number or more")],
+)  # fmt: skip
+def test_bad_arguments(heights, angles, words):
+    with pytest.raises(ValueError, match=words):
+        owcsim.coverage(owcsim.Scene(), heights, angles)
+
+
+def test_vector_functions_match_the_c_library():
+    @numba.njit
+    def apply(table):
+        for column in range(0, table.shape[1], 8):
+            lanes.store(table, 0, column, functions.exp(lanes.load(table, 0, column)))
+            lanes.store(table, 1, column, functions.log(lanes.load(table, 1, column)))
+            lanes.store(table, 2, column, functions.squared_angle(lanes.load(table, 2, column)))
+
+    x, y, angle = np.linspace(-700, 700, 4000), np.geomspace(1e-299, 1e299, 4000), np.geomspace(1e-8, 3, 4000)
+    apply(table := np.array([x, y, (2 * np.sin(angle / 2)) ** 2]))
+    np.testing.assert_allclose(table, [np.exp(x), np.log(y), angle**2], rtol=2e-13)

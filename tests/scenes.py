@@ -1,0 +1,74 @@
+"""Hypothesis strategies for scenes."""
+
+from hypothesis import strategies as st
+
+import owcsim
+
+
+def between(low, high):
+    """Any number, and often a round one, since those put points exactly on rims, edges and ties."""
+    return st.floats(low, high) | st.floats(low, high).map(lambda value: min(max(round(value * 2) / 2, low), high))
+
+
+def logarithmic(low, high):
+    return st.floats(0, 1).map(lambda share: low * (high / low) ** share)
+
+
+def some(draw, options):
+    return draw(st.fixed_dictionaries({}, optional=options))
+
+
+@st.composite
+def scenes(draw, options=False, any_link=False):
+    """Draw a scene, a height and angles. `options` adds obstacles, tilt and more arrays; `any_link` all links."""
+    length, ceiling = draw(between(2, 9)), draw(between(2, 4))
+    width = draw(st.just(length) | between(2, 9))
+    x, y = between(-length / 2 + 0.4, length / 2 - 0.4), between(-width / 2 + 0.4, width / 2 - 0.4)
+    mirrored = st.tuples(x, y).map(lambda p: [(a * p[0], b * p[1]) for a in (1, -1) for b in (1, -1)])
+    settings = {
+        "room": {"length_m": length, "width_m": width, "height_m": ceiling},
+        "grid.resolution_m": draw(between(0.3, 1)),
+        "array.size": draw(st.integers(1, 9) | st.tuples(st.integers(1, 9), st.integers(1, 9))),
+        "array.layout": draw(st.sampled_from(["equiangular", "plane", "steered", *["hexagonal"] * options])),
+    }
+    settings |= some(
+        draw,
+        {
+            "array.positions_m": st.lists(st.tuples(x, y), min_size=1, max_size=3) | mirrored,
+            "array.max_angle_deg": between(0, 90),
+            "array.aim_height_m": between(0, 1.5),
+            "array.pitch_m": logarithmic(1e-4, 0.08),
+            "beam.width_scale": logarithmic(0.1, 2),
+            "receiver.fov_deg": between(10, 90) | st.just(45),
+            "link.noise_w": logarithmic(1e-14, 1e-5),
+            "link.threshold_db": between(-15, 20),
+        },
+    )
+    if options:
+        upright = {"x_m": x, "y_m": y, "bottom_m": st.sampled_from([0, 0, 0.5]), "top_m": between(1, 4)}
+        box = st.fixed_dictionaries(upright | {"length_m": between(0.05, 3), "width_m": between(0.05, 3)})
+        beam = {"x_m": between(-0.3, 0.3), "tilt_deg": between(0, 100), "azimuth_deg": between(-180, 360)}
+        beams = st.lists(st.fixed_dictionaries(beam, optional={"power_w": logarithmic(1e-4, 1)}), max_size=12)
+        settings |= some(
+            draw,
+            {
+                "seed": st.integers(0, 1000),
+                "array.beams": beams,
+                "beam.edge_scale": logarithmic(0.3, 3),
+                "receiver.tilt_deg": between(0, 100),
+                "receiver.azimuth_deg": between(0, 360),
+                "receiver.posture": st.sampled_from(["sitting", "walking"]),
+                "obstacles.boxes": st.lists(box, max_size=3),
+                "obstacles.cylinders": st.lists(
+                    st.fixed_dictionaries(upright | {"radius_m": between(0.1, 1)}), max_size=2
+                ),
+                "obstacles.bystanders_per_m2": between(0, 0.3),
+            },
+        ) | {"receiver.orientations": 3}
+    if any_link:
+        links = {"link.serving_beams": st.integers(1, 5), "link.model": st.just("electrical")}
+        settings |= some(
+            draw, links | {"link.bandwidth_hz": logarithmic(1e6, 1e10), "link.rin_db_per_hz": between(-160, -110)}
+        )
+    angles = draw(st.lists(logarithmic(0.05, 60) | between(2, 20), min_size=1, max_size=6))
+    return owcsim.Scene().with_settings(settings), draw(between(0, ceiling - 0.2)), angles

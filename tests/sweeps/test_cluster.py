@@ -1,0 +1,250 @@
+"""Jobs and attached runs on a real two-node cluster, with a real MLflow server and an S3 server."""
+
+import json
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
+from types import SimpleNamespace
+
+import fsspec
+import pytest
+from polars.testing import assert_frame_equal
+
+import sweeps
+from ray_jobs.connection import environment
+from support import BARE, DATA, Command, background, free_port, is_listening, owcsweep, quick, wait_for
+
+TOKEN, PASSWORD = "a-token-for-the-tests", "pa55word"
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    s3_port, mlflow_port, port, home = free_port(), free_port(), free_port(), tmp_path_factory.mktemp("head")
+    (home / "ray_bootstrap_config.yaml").write_text("{}")
+    shared = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": TOKEN, "AWS_ACCESS_KEY_ID": "a", "AWS_SECRET_ACCESS_KEY": "b"}
+    shared |= {"AWS_ENDPOINT_URL": f"http://127.0.0.1:{s3_port}", "AWS_DEFAULT_REGION": "us-east-1"}
+    head = os.environ | shared | {"HOME": str(home), "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    head |= {"RAY_health_check_period_ms": "500", "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    mlflow = (
+        "-m",
+        "mlflow",
+        "server",
+        "--port",
+        mlflow_port,
+        "--workers",
+        1,
+        "--backend-store-uri",
+        "sqlite:///server.db",
+    )
+    quiet = {"cwd": home, "env": head, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    pipes = {"cwd": home, "env": head, "stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with (
+        environment(shared),
+        tempfile.TemporaryDirectory(dir="/tmp") as ray_folder,
+        background(sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", s3_port, **quiet),
+        background(sys.executable, *mlflow, **quiet),
+        background(sys.executable, DATA / "cluster.py", port, ray_folder, **pipes) as process,
+    ):
+
+        def answer():
+            return next(line for line in process.stdout if line.startswith("ready")).removeprefix("ready")
+
+        def tell(word):
+            print(word, file=process.stdin, flush=True)
+            answer()
+
+        address = json.loads(answer())
+        wait_for(lambda: is_listening(s3_port) and is_listening(mlflow_port))
+        fsspec.filesystem("s3").mkdir("bucket")
+        yield SimpleNamespace(
+            address=address,
+            url=f"http://127.0.0.1:{port}",
+            mlflow=f"127.0.0.1:{mlflow_port}",
+            home=home,
+            tell=tell,
+            logs=Path(ray_folder),
+        )
+
+
+def trouble(folder, seeds, **more):
+    """Write a config whose method lives beside it, and return the results of an undisturbed run."""
+    shutil.copy(DATA / "trouble.py", folder)
+    config = {
+        "name": "it's $(a) b",
+        "method": "trouble:method",
+        "seeds": seeds,
+        "method_options": {"flags": str(folder)},
+    }
+    (folder / "c.yaml").write_text(json.dumps(config | more))
+    expected = quick(folder / "c.yaml", folder / "expected").results
+    for path in folder.glob("started *"):
+        path.unlink()
+    return expected
+
+
+def pids(folder):
+    return {path.name.split()[-1] for path in folder.glob("started *")}
+
+
+def test_a_sweep_comes_home_through_mlflow(cluster, cli, tmp_path):
+    (tmp_path / "beams.csv").write_text("tilt_deg,azimuth_deg\n0,0\n30,45\n")
+    (tmp_path / "private.txt").write_text("not for the cluster")
+    expected = trouble(tmp_path, 60, array={"beams": "beams.csv"})
+    (tmp_path / "slow").touch()
+    uri = f"tracking.uri=http://me:{PASSWORD}@{cluster.mlflow}"
+    status, out, err = cli("submit", "--address", cluster.url, "--", "run", "c.yaml", uri)
+    assert status == 0, out + err
+    assert "~/owcsweep/runs/it's $(a) b on the cluster's head, and in MLflow" in err
+    assert len(set(re.findall(r"Node (\w+) computed", out))) == 2
+
+    job = out.split()[0]
+    shutil.rmtree(cluster.home / "owcsweep")  # As if the cluster had been taken down.
+    assert "Fetched from MLflow" in cli("jobs", "fetch", job, "--address", cluster.url).err
+    assert_frame_equal(sweeps.load("runs/it's $(a) b").results, expected, check_exact=True)
+    listing = cli("jobs", "list", "--address", cluster.url).out + cli("jobs", "logs", job, "--address", cluster.url).out
+    assert "SUCCEEDED" in listing and PASSWORD not in listing + out + err
+    kept = [*cluster.logs.glob("**/logs/**/*"), *cluster.home.rglob("*"), *(tmp_path / "runs").rglob("*")]
+    assert [path for path in kept if path.is_file() and PASSWORD.encode() in path.read_bytes()] == []
+    assert list(cluster.logs.rglob("trouble.py")) and not list(cluster.logs.rglob("private.txt"))
+
+
+def test_a_study_comes_home_through_s3(cluster, cli, tmp_path):
+    words = ["tune", "tune", "tune.trials=12", "q_learning.episodes=20000", "--out", "s3://bucket/runs", "--no-report"]
+    status, out, err = cli("submit", "--address", cluster.url, "--", *words)
+    assert status == 0 and "s3://bucket/runs/tune" in err, out + err
+    assert len(set(re.findall(r"Node (\w+) computed", out))) == 2
+    assert cli("jobs", "fetch", out.split()[0], "--address", cluster.url).status == 0
+    local = sweeps.tune(
+        "tune", tmp_path / "local", overrides=words[2:4], executor="inline", tracking=False, report=False
+    )
+    for remote in map(sweeps.load, ("runs/tune", "s3://bucket/runs/tune")):
+        assert_frame_equal(remote.trials, local.trials, check_exact=True)
+        assert_frame_equal(remote.results, local.results, check_exact=True)
+    assert cli(*words, "--no-tracking").status == 0 and sweeps.load("s3://bucket/runs/tune").manifest["computed"] == 0
+    assert "cannot use s3://nowhere" in cli("run", "paper", "--out", "s3://nowhere/runs").err
+
+
+def test_a_stopped_job_resumes_and_comes_home_from_the_head(cluster, cli, tmp_path):
+    expected = trouble(tmp_path, 100, name="stopped")
+    (tmp_path / "slow").touch()
+    job = cli("submit", "--address", cluster.url, "--no-wait", "--", "run", "c.yaml", *BARE).out.strip()
+    wait_for(lambda: len(list(tmp_path.glob("started *"))) > 10)
+    assert "STOPPED" in cli("jobs", "stop", job, "--address", cluster.url).out
+    assert cli("jobs", "fetch", job, "--address", cluster.url).status == 0
+    saved = sweeps.load("runs/stopped").status()
+    assert saved["state"] == "interrupted" and 0 < saved["done"] < 100
+
+    (tmp_path / "slow").unlink()
+    job = cli("submit", "--address", cluster.url, "--", "run", "c.yaml", *BARE).out.split()[0]
+    cli("jobs", "fetch", job, "--address", cluster.url)
+    assert sweeps.load("runs/stopped").manifest["computed"] == 100 - saved["done"]
+    assert_frame_equal(sweeps.load("runs/stopped").results, expected, check_exact=True)
+
+
+def test_bad_scenarios_fail_alone_and_can_be_retried(cluster, cli, tmp_path):
+    roles = ["calm", "raises", "dies", "dies once", "sleeps", "is stuck"]
+    expected = trouble(
+        tmp_path, 1, name="bad", sweep={"product": {"method_options.role": roles}}, execution={"timeout_s": 2}
+    )
+    (tmp_path / "misbehave").touch()
+    folder = cluster.home / "absolute" / "bad"
+    status, out, _ = cli("submit", "--address", cluster.url, "--", "run", "c.yaml", "--out", folder.parent, *BARE)
+    assert status == 1 and "ZeroDivisionError: as asked" in out
+    sweep = sweeps.load(folder)
+    failures = sweep.failures.join(sweep.plan, on="scenario_id").select("method_options", "reason").rows()
+    reasons = {json.loads(options)["role"]: reason for options, reason in failures}
+    assert reasons.keys() == {"raises", "dies", "sleeps", "is stuck"} and "died" in reasons["dies"]
+    assert "timeout_s = 2" in reasons["sleeps"] and reasons["sleeps"] == reasons["is stuck"]
+    assert_frame_equal(
+        sweep.results, expected.join(sweep.failures, on="scenario_id", how="anti", maintain_order="left")
+    )
+
+    (tmp_path / "misbehave").unlink()
+    again = "run", "c.yaml", "--out", folder.parent, "--executor=inline", *BARE
+    assert [cli(*again).status, cli(*again, "--retry-failed").status] == [1, 0]
+    assert_frame_equal(sweeps.load(folder).results, expected, check_exact=True)
+
+
+def test_an_attached_run_follows_the_cluster_as_nodes_die_and_come(cluster, tmp_path):
+    expected = trouble(tmp_path, 1500, name="elastic")
+    (tmp_path / "slow").touch()
+    with Command("run", "c.yaml", "--address", cluster.address, *BARE, cwd=tmp_path) as command:
+        command.wait_until(lambda: len(pids(tmp_path)) == 2)
+        cluster.tell("remove")
+        command.wait_until(lambda: "A worker died" in command.output[1])
+        cluster.tell("add")
+        command.wait_until(lambda: len(pids(tmp_path)) == 3)
+        (tmp_path / "slow").unlink()
+        status, _, err = command.result()
+    assert status == 0 and err.count("Node ") == 3
+    assert_frame_equal(sweeps.load(tmp_path / "runs/elastic").results, expected, check_exact=True)
+
+
+def test_it_says_when_it_waits_for_resources(cluster, tmp_path):
+    trouble(tmp_path, 400)
+    (tmp_path / "slow").touch()
+    with Command("run", "c.yaml", "--address", cluster.address, "--workers", 3, *BARE, cwd=tmp_path) as command:
+        command.wait_until(lambda: "Waiting for resources: 2 of 3 workers run" in command.output[1])
+        (tmp_path / "slow").unlink()
+        assert command.result().status == 0
+
+
+def test_one_run_at_a_time_on_a_remote_folder(cluster, cli, tmp_path):
+    trouble(tmp_path, 400)
+    (tmp_path / "slow").touch()
+    words = "run", "c.yaml", "--executor=inline", "--out=s3://bucket/twice", *BARE
+    with Command(*words, cwd=tmp_path) as command:
+        command.wait_until(lambda: pids(tmp_path))
+        status, _, err = cli(*words)
+    assert status == 2 and "is in use by a run on" in err
+
+
+def test_a_missing_token(cluster, tmp_path):
+    for token in ({"RAY_AUTH_TOKEN": None, "RAY_AUTH_MODE": None}, {"RAY_AUTH_TOKEN": "wrong"}):
+        for words in (["jobs", "list", "--address", cluster.url], ["run", "paper", "--address", cluster.address]):
+            with environment(token):
+                status, _, err = owcsweep(*words, cwd=tmp_path)
+            assert status == 2 and "set RAY_AUTH_TOKEN" in err and len(err) < 400, err
+
+
+@pytest.mark.parametrize("patch", ["ray.__version__ = '2.99.0'", "sys.version_info = (3, 99, 0, 'final', 0)"])
+def test_a_version_mismatch(cluster, tmp_path, patch):
+    code = f"import sys, ray, sweeps.cli, sweeps.request, sweeps.execution.pool; {patch}; sweeps.cli.main()"
+    command = [sys.executable, "-c", code, "run", "paper", "--address", cluster.address]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert result.returncode == 2 and re.search(
+        r"this is Ray .*\.99\.0.*install the cluster's versions", result.stderr
+    ), result.stderr
+
+
+def test_wrong_addresses(cluster, cli):
+    dead = f"127.0.0.1:{free_port()}"
+    assert "nothing answers" in cli("run", "paper", "--address", dead).err
+    assert "nothing answers" in cli("submit", "--address", dead, "--", "run", "paper").err
+    assert "submit a job" in cli("run", "paper", "--address", cluster.url).err
+    assert "usually port 8265" in cli("jobs", "list", "--address", cluster.address).err
+    assert "no job of that id" in cli("jobs", "status", "nope", "--address", cluster.url).err
+    assert "array.size = 0" in cli("submit", "--address", dead, "--", "run", "paper", "array.size=0").err
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        assert "timed out" in cli("jobs", "list", "--address", f"127.0.0.1:{silent.getsockname()[1]}").err
+
+
+def test_an_old_cluster_is_refused(cli):
+    class Old(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response(200)
+            self.end_headers()
+            self.wfile.write(b'{"ray_version": "2.9.0"}')
+
+    with HTTPServer(("127.0.0.1", 0), Old) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        status, _, err = cli("submit", "--address", f"127.0.0.1:{server.server_port}", "--", "run", "paper")
+        server.shutdown()
+    assert status == 2 and "runs Ray 2.9.0: upgrade it" in err

@@ -1,0 +1,137 @@
+"""Signals, full disks and damaged files, each caused for real."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+import sweeps
+from support import BARE, DATA, Command, free_port, owcsweep, quick, wait_for
+
+SEEDS = 300
+
+
+@pytest.fixture
+def expected(tmp_path):
+    """Leave a slow sweep in c.yaml, and return its results."""
+    shutil.copy(DATA / "trouble.py", tmp_path)
+    config = {"method": "trouble:method", "seeds": SEEDS, "method_options": {"flags": str(tmp_path)}}
+    (tmp_path / "c.yaml").write_text(json.dumps(config))
+    results = quick(tmp_path / "c.yaml", tmp_path / "expected").results
+    for path in tmp_path.glob("started *"):
+        path.unlink()
+    (tmp_path / "slow").touch()
+    return results
+
+
+def started(folder):
+    return len(list(folder.glob("started *")))
+
+
+def check_resumes(folder, expected):
+    (folder / "slow").unlink()
+    done = sweeps.load(folder / "runs/c").status()["done"]
+    resumed = quick(folder / "c.yaml", folder / "runs")
+    assert resumed.manifest["computed"] == SEEDS - done
+    assert_frame_equal(pl.read_parquet(resumed.path / "results.parquet"), expected, check_exact=True)
+
+
+@pytest.mark.parametrize(
+    ("number", "executor"), [(signal.SIGINT, "ray"), (signal.SIGTERM, "ray"), (signal.SIGINT, "inline")]
+)
+def test_an_interrupt_saves_and_leaves_nothing(tmp_path, expected, number, executor):
+    with Command("run", "c.yaml", "--executor", executor, "--workers", 1, cwd=tmp_path) as command:
+        command.wait_until(lambda: started(tmp_path) > 10)
+        # Ctrl-C goes to the whole foreground group.
+        (os.killpg if number == signal.SIGINT else os.kill)(command.process.pid, number)
+        status, _, err = command.result()
+        assert status == 130 and "Finished work is saved" in err and "Traceback" not in err, err
+        wait_for(lambda: not command.processes(), 10)
+    facts = sweeps.load(tmp_path / "runs/c").status()
+    assert facts["state"] == "interrupted" and started(tmp_path) - 5 <= facts["done"] < SEEDS
+    check_resumes(tmp_path, expected)
+
+
+def test_a_kill_loses_seconds_and_a_second_run_is_refused(cli, tmp_path, expected):
+    with Command("run", "c.yaml", "--executor=ray", "--workers", 1, *BARE, cwd=tmp_path) as command:
+        command.wait_until(lambda: started(tmp_path) > 40)
+        status, _, err = cli("run", "c.yaml")
+        assert status == 2 and "in use by another run" in err
+        assert sweeps.load("runs/c").status()["state"] == "running" and len(command.processes()) > 3
+        command.process.kill()
+        wait_for(lambda: not command.processes(), 60)
+    facts = sweeps.load("runs/c").status()
+    assert facts["state"] == "interrupted" and facts["done"] >= started(tmp_path) - 30  # at ten runs a second
+    check_resumes(tmp_path, expected)
+
+
+def test_a_full_disk(tmp_path):
+    """The disk is a small tmpfs where one may be mounted. Elsewhere a limit on the size of files stands in."""
+    (tmp_path / "disk").mkdir()
+    mount = ["unshare", "--map-root-user", "--mount", "bash", "-c"]
+    if (
+        shutil.which("unshare")
+        and subprocess.run([*mount, "mount -t tmpfs none disk"], cwd=tmp_path, check=False).returncode == 0
+    ):
+        prefix = [*mount, 'mount -t tmpfs -o size=300k none disk; "$@"; status=$?; cp -r disk runs; exit $status', "-"]
+    else:
+        prefix = ["bash", "-c", 'ulimit -f 200; "$@"; status=$?; cp -r disk runs; exit $status', "-"]
+    words = "run", "paper", "--executor=inline", *BARE
+    quick("paper", tmp_path / "runs")
+    status, _, err = owcsweep(
+        *words,
+        "seeds=2000",
+        "--out=disk",
+        cwd=tmp_path,
+        prefix=[*prefix[:-2], prefix[-2].replace('"$@"', 'mv runs/paper disk; rmdir runs; "$@"'), "-"],
+    )
+    assert status == 1 and "cannot write" in err and "Traceback" not in err, err
+    assert 11 <= sweeps.load(tmp_path / "runs/paper").status()["done"] < 2001
+    resumed, whole = (quick("paper", tmp_path / out, overrides=["seeds=2000"]).results for out in ("runs", "other"))
+    assert_frame_equal(resumed, whole, check_exact=True)
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda data: data[:-20], lambda data: data[:100] + bytes([data[100] ^ 1]) + data[101:]]
+)
+def test_a_damaged_part_is_named_set_aside_and_recomputed(cli, tmp_path, damage):
+    quick("paper", "runs", overrides=["seeds=2"])
+    (part,) = (tmp_path / "runs/paper/parts").iterdir()
+    whole = quick("paper", "runs").results
+    part.write_bytes(damage(part.read_bytes()))
+    assert part.name in (report := cli("status", "runs/paper")).err and "incomplete" in report.out
+    status, _, err = cli("run", "paper", *BARE)
+    assert status == 0 and f"{part.name} is damaged" in err and (tmp_path / "runs/paper/damaged" / part.name).exists()
+    assert sweeps.load("runs/paper").manifest["computed"] == 3
+    assert_frame_equal(sweeps.load("runs/paper").results, whole, check_exact=True)
+
+
+def test_other_damaged_files_are_rebuilt(cli, tmp_path):
+    words = "tune", "tune", "tune.trials=6", *BARE
+    cli(*words)
+    before = sweeps.load("runs/tune").trials
+    for name in ("manifest.json", "plan.parquet", "results.parquet", "study.journal", "failures.json"):
+        (tmp_path / "runs/tune" / name).write_text("{broken")
+    assert cli("status", "runs/tune").status == 2 and cli(*words).status == 0
+    assert sweeps.load("runs/tune").manifest["computed"] == 0
+    assert_frame_equal(sweeps.load("runs/tune").trials, before)
+
+
+def test_a_newer_format_is_refused(cli):
+    manifest = quick("paper", "runs").path / "manifest.json"
+    manifest.write_text(text := manifest.read_text().replace('"format_version": 1', '"format_version": 2'))
+    for words in (["run", "paper"], ["run", "paper", "--dry-run"], ["status", "runs/paper"]):
+        status, _, err = cli(*words)
+        assert status == 2 and "format version 2" in err and manifest.read_text() == text
+
+
+def test_an_unreachable_mlflow_server_costs_a_warning(cli, monkeypatch):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://me:secret@127.0.0.1:{free_port()}")
+    status, _, err = cli("run", "paper", "--no-report")
+    assert status == 0 and "Warning: cannot log to MLflow" in err and "secret" not in err
+    assert sweeps.load("runs/paper").status()["done"] == 11

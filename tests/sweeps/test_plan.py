@@ -1,0 +1,129 @@
+from contextlib import suppress
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from sweeps import InputError
+from sweeps.config.keys import PARTS, kinds
+from sweeps.config.loading import load_config
+from sweeps.config.ranges import Range
+from sweeps.plan import plan
+from sweeps.store.tables import plan_table
+
+
+def planned(config, *overrides):
+    return plan(load_config(config, overrides)[0])
+
+
+def ids(*overrides):
+    return [scenario.id for scenario in planned({}, *overrides)]
+
+
+def test_ids_are_pinned():
+    """Stored results are found by these. If one changes, users' sweeps compute everything again."""
+    assert ids() == ["6b86b273ff34fce1"]
+    assert ids("method=q_learning", "beam.width_scale=0.25") == ["a9cccc70e858b2ec"]
+    assert [planned(name)[0].id for name in ("rooms", "furnished", "mobility")] == [
+        "84f0c9cf5e563567",
+        "dfe04919ecb1e990",
+        "76904ae73737382b",
+    ]
+
+
+@pytest.mark.parametrize(
+    "same",
+    [
+        "room.length_m=8.0", "room.length_m='8'", "array.size=[15,15]", "q_learning.alpha=0.5", "array.aim_height_m=1",
+        "name=other", "seeds=5", "execution.workers=3", "link.bandwidth_hz=1e6", "array.pitch_m=-0.0",
+        "dynamics.episodes=9", "method_options.a=1", "divergences_deg={start:20,stop:1,step:-1}",
+    ],
+)  # fmt: skip
+def test_what_has_no_effect_does_not_count(same):
+    assert ids(same) == ids()
+
+
+def test_every_number_with_an_effect_counts():
+    on = ["link.model=electrical", "receiver.tilt_deg=5", "obstacles.bystanders_per_m2=0.1", "method=q_learning"]
+    row = plan_table(planned({}, *on)).row(0, named=True)
+    numbers = [key for key, kind in kinds().items() if kind is not str and row[key] is not None]
+    changed = [
+        ids(*on, f"{key}={row[key] + 1 if kinds()[key] is int else row[key] * 0.9 or 0.01}")[0] for key in numbers
+    ]
+    assert len(numbers) > 30 and len({*changed, *ids(*on)}) == len(numbers) + 1
+
+
+def test_product_zip_and_exclude():
+    sweep = {
+        "product": {
+            "room": [{"length_m": 4}, {"length_m": 5, "height_m": 1}],
+            "array.size": {"start": 3, "stop": 5, "step": 2},
+        },
+        "zip": {"link.noise_w": [1e-10, 1e-8], "link.threshold_db": [5, 3]},
+        "exclude": [{"room.height_m": 1}, {"array.size": "5", "link.threshold_db": [3.0, 4], "method": "exhaustive"}],
+    }
+    table = plan_table(planned({"room": {"width_m": 6}, "sweep": sweep}))
+    rows = table.select("room.length_m", "room.width_m", "array.size", "link.noise_w", "link.threshold_db").rows()
+    assert rows == [(4, 6, 3, 1e-10, 5), (4, 6, 3, 1e-8, 3), (4, 6, 5, 1e-10, 5)]
+
+
+def test_duplicates_collapse_and_scenes_stay_together():
+    table = plan_table(planned({}, "method=exhaustive,q_learning", "q_learning.alpha=0.1,0.2", "array.size=3,[4,2]"))
+    assert table["array.size"].to_list() == ["3x3"] * 3 + ["4x2"] * 3
+    assert table["q_learning.alpha"].to_list() == [None, 0.1, 0.2] * 2
+
+
+def test_samples_are_even_and_grow():
+    space = {"array.max_angle_deg": {"low": 40, "high": 80}, "link.noise_w": {"low": 1e-12, "high": 1e-8, "log": True}}
+    space |= {"array.size": {"low": 1, "high": 4}, "reward": ["coverage"]}
+
+    def sample(count, seed):
+        return plan_table(planned({"sweep": {"sample": {"count": count, "seed": seed, "space": space}}}))
+
+    table = sample(64, 0)
+    assert np.histogram(table["array.max_angle_deg"], 8, (40, 80))[0].tolist() == [8] * 8
+    assert np.histogram(np.log10(table["link.noise_w"]), 4, (-12, -8))[0].tolist() == [16] * 4
+    assert np.bincount(table["array.size"]).tolist() == [0, 16, 16, 16, 16]
+    assert sample(10, 0).equals(table.head(10)) and not sample(10, 1).equals(table.head(10))
+
+
+KEYS = st.sampled_from(
+    [*kinds(), *PARTS, "seeds", "sweep", "sweep.product", "sweep.exclude", "sweep.sample.count", "x.y"]
+)
+LEAVES = (
+    st.none()
+    | st.booleans()
+    | st.integers(-2, 30)
+    | st.floats()
+    | st.sampled_from(["", "plane", "ucb", "3", "a b", 10**400])
+)
+NAMES = st.sampled_from(["start", "stop", "step", "low", "high", "log", "size", "x_m", "episode", "set", "choices"])
+VALUES = st.recursive(
+    LEAVES, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(NAMES | KEYS, inner, max_size=3), max_leaves=6
+)
+TEXT = st.lists(
+    st.sampled_from([*"[]{},:'\" .-=&*!#?|\t\n\\~%@", "1", "0.5", "1e400", "null", "a", "start", "é", "\0"]), max_size=8
+)
+many = settings(max_examples=max(settings().max_examples, 400))
+
+
+@many
+@given(st.lists(st.tuples(KEYS | TEXT.map("".join), TEXT.map("".join)), min_size=1, max_size=2))
+def test_any_override_gives_a_plan_or_a_clear_error(pairs):
+    with suppress(InputError):
+        assert len(plan_table(planned("paper", *(f"{key}={text}" for key, text in pairs))))
+
+
+@many
+@given(st.dictionaries(KEYS, VALUES, max_size=2), st.sampled_from(["top", "product", "zip", "space", "exclude"]))
+def test_any_config_gives_a_plan_or_a_clear_error(values, place):
+    sweep = {"sample": {"count": 3, "space": values}} if place == "space" else {place: values}
+    with suppress(InputError):
+        assert len(plan_table(planned(values if place == "top" else {"sweep": sweep})))
+
+
+@given(st.decimals(-100, 100, places=3), st.decimals(-5, 5, places=3).filter(bool), st.integers(0, 50))
+def test_a_range_is_exact_in_decimal(start, step, steps):
+    span = Range(start=float(start), stop=float(start + step * steps), step=float(step))
+    assert span.values() == [float(start + step * n) for n in range(steps + 1)]

@@ -1,0 +1,149 @@
+"""Sweeps from end to end, in this process."""
+
+import json
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+from scipy import stats
+
+import owcsim
+import sweeps
+from owcsim import dense
+from support import BARE, DATA, HEIGHTS, quick
+from sweeps.execution import choice
+
+
+@pytest.fixture(scope="module")
+def fit(tmp_path_factory):
+    return quick("paper-fit", tmp_path_factory.mktemp("runs"), overrides=["array.size=15,9"])
+
+
+def test_results_match_the_dense_model(fit):
+    results = pl.read_parquet(fit.path / "results.parquet")
+    assert_frame_equal(results, sweeps.load(fit.path).results)
+    assert_frame_equal(results, results.sort("scenario_id", "seed", "height_m"))
+    assert len(results) == 2 * (1 + 10) * 4
+    for (size,), rows in results.group_by("array.size"):
+        table = dense.coverage(owcsim.Scene(array={"size": size}, beam={"width_scale": 0.25}), HEIGHTS, range(1, 21))
+        for row in rows.iter_rows(named=True):
+            curve, fixed = table[HEIGHTS.index(row["height_m"])], table.mean(axis=0).argmax()
+            assert row["coverage_pct"] == curve[int(row["divergence_deg"]) - 1]
+            assert (row["optimal_divergence_deg"], row["optimal_coverage_pct"]) == (curve.argmax() + 1, curve.max())
+            assert (row["fixed_divergence_deg"], row["fixed_coverage_pct"]) == (fixed + 1, curve[fixed])
+            assert (row["gap_pct"], row["evaluations"]) == (curve.max() - row["coverage_pct"], 80)
+            assert (row["seed"] is None) == (row["q_learning.alpha"] is None) == (row["method"] == "exhaustive")
+
+
+def test_means_and_intervals(fit):
+    learned = (
+        fit.results.filter(method="q_learning").sort("array.size", "seed")["coverage_pct"].to_numpy().reshape(2, 10, 4)
+    )
+    row = sweeps.aggregate(fit.results, ["method"]).row(1, named=True)
+    low, high = stats.ttest_1samp(learned.mean(axis=(0, 2)), 0).confidence_interval()
+    assert (row["coverage_pct"], row["coverage_pct_ci95"]) == pytest.approx(((low + high) / 2, (high - low) / 2))
+    searched = fit.results.filter(method="exhaustive")["coverage_pct"].mean()
+    assert sweeps.aggregate(fit.results, [])["coverage_pct"][0] == pytest.approx((searched + learned.mean()) / 2)
+    spread = fit.summary.filter(pl.col("array.size") == 9, method="q_learning")["coverage_pct_sd"][0]
+    assert spread == pytest.approx(learned[0].mean(axis=1).std(ddof=1))
+
+
+def test_only_what_is_missing_is_computed_and_nothing_is_deleted(tmp_path):
+    def computed(*overrides):
+        return quick("paper", tmp_path, overrides=overrides).manifest["computed"]
+
+    assert [computed(), computed(), computed("seeds=12"), computed("seeds=[3,20]", "array.size=15,5")] == [11, 0, 2, 4]
+    assert set(sweeps.load(tmp_path / "paper").results["seed"]) == {None, 3, 20}
+    assert computed("seeds=12") == 0
+    assert_frame_equal(
+        sweeps.load(tmp_path / "paper").results,
+        quick("paper", tmp_path / "b", overrides=["seeds=12"]).results,
+        check_exact=True,
+    )
+
+
+def test_the_commands(cli, tmp_path):
+    assert "0 stored, 0 failed, 11 to compute" in cli("run", "paper", "--dry-run").out
+    assert not list(tmp_path.iterdir())
+    status, out, _ = cli("run", "paper", "array.size=15,9", *BARE)
+    assert status == 0 and "array.size" in out and "room" not in out.split("Methods")[0].split("height\n")[1]
+    assert f"2°  {100 * 1473 / 1681:.1f}" in out and "runs/paper" in out and "80 of 80" in out
+    assert "11 stored, 0 failed, 11 to compute" in cli("run", "paper", "array.size=15,8", "--dry-run").out
+    facts = json.loads(cli("status", "runs/paper", "--json").out)
+    assert [facts[name] for name in ("state", "scenarios", "done", "missing")] == ["done", 4, 22, 0]
+    assert "did you mean runs/paper?" in cli("status", "runs").err
+    assert cli("--version").out == f"owcsweep {sweeps.__version__}\n"
+
+
+def test_help_loads_no_heavy_library():
+    code = "import sys, sweeps.cli; print(*{'numpy', 'polars', 'pydantic', 'ray', 'mlflow'} & sys.modules.keys())"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+
+
+def test_warnings_about_the_range(cli):
+    assert "Warning" not in cli("run", "paper-fit", *BARE).err
+    assert "edge of divergences_deg" in cli("run", "paper-fit", "divergences_deg=[2,3,4]", *BARE).err
+    assert "No angle covers anything" in cli("run", "paper-fit", "link.noise_w=1", *BARE).err
+
+
+def test_exact(tmp_path):
+    rows = quick("paper-fit", tmp_path, overrides=["method=exact"]).results
+    scene = owcsim.Scene(beam={"width_scale": 0.25})
+    assert rows["coverage_pct"].to_list() == dense.coverage(scene, HEIGHTS, rows["divergence_deg"]).diagonal().tolist()
+    assert rows["gap_pct"].max() <= 0 < -rows["gap_pct"].min()
+    assert rows.select(pl.col("divergence_deg").is_between("plateau_low_deg", "plateau_high_deg").all()).item()
+
+
+def test_a_users_method_is_swept_and_its_source_counts(tmp_path):
+    shutil.copy(DATA / "trouble.py", tmp_path / "mine.py")
+    (tmp_path / "c.yaml").write_text(
+        "{method: 'mine:search', seeds: 3, sweep: {product: {method_options.tries: [2, 20]}}}"
+    )
+    first = quick(tmp_path / "c.yaml", tmp_path / "a")
+    assert first.summary.select("method_options", "evaluations").rows() == [('{"tries": 2}', 8), ('{"tries": 20}', 80)]
+    assert first.summary["gap_pct"][0] > 0 == first.summary["gap_pct"][1]
+    assert_frame_equal(quick(tmp_path / "c.yaml", tmp_path / "b").results, first.results)
+    with (tmp_path / "mine.py").open("a") as file:
+        file.write("# edited\n")
+    assert quick(tmp_path / "c.yaml", tmp_path / "a").manifest["computed"] == 6
+
+
+def test_a_real_room(tmp_path):
+    sweep = quick(
+        "furnished", tmp_path, overrides=["grid.resolution_m=0.5", "seeds=2", "reward=rate_p5", "link.serving_beams=2"]
+    )
+    assert sweep.results["seed"].value_counts(sort=True)["count"].to_list() == [
+        6,
+        6,
+    ]  # Bystanders make all of it random.
+    for row in sweep.results.filter(height_m=1).iter_rows(named=True):
+        settings = sweep.settings(row["scenario_id"])
+        scene, at = settings.scene(row["seed"]), settings.divergences_deg.index(row["divergence_deg"])
+        rates = dense.rate_bps(scene.link, dense.sinr_table(scene, 1, settings.divergences_deg))[:, 0]
+        fifth = np.percentile(rates, 5, axis=1, method="inverted_cdf")
+        assert (row["rate_mean_bps"], row["rate_p5_bps"]) == pytest.approx((rates[at].mean(), fifth[at]))
+        assert row["gap_pct"] == pytest.approx(100 * (1 - fifth[at] / fifth.max()), abs=1e-6)
+        assert row["max_safe_power_w"] == owcsim.eye_safety(scene, row["divergence_deg"]).max_safe_power_w
+    assert quick("paper", tmp_path).results["eye_margin_db"].null_count() == 44
+
+
+def test_mobility(tmp_path):
+    summary = quick("mobility", tmp_path, overrides=["seeds=4"]).summary.sort("regret_pct")
+    assert (summary["method"][0], summary["method"][-1]) == ("value_iteration", "q_learning")
+    assert summary.select("regret_pct_ci95", "recovery_steps_ci95", "lens_moves_ci95").null_count().row(0) == (0, 0, 0)
+
+
+def test_auto_moves_to_the_pool_when_it_would_win(tmp_path, monkeypatch):
+    moves = []
+    monkeypatch.setattr(choice, "_pool", lambda *_: moves.append(1) or choice.Inline(None))
+    monkeypatch.setattr("sweeps.execution.inline.BUDGET_S", 0)
+    flags = {"overrides": ["array.size=3,4,5"], "executor": "auto", "workers": 2}
+    small = quick("paper", tmp_path / "a", **flags)
+    assert not moves
+    monkeypatch.setattr(choice, "RAY_OVERHEAD_S", 0)
+    assert_frame_equal(quick("paper", tmp_path / "b", **flags).results, small.results)
+    assert moves == [1]

@@ -1,0 +1,93 @@
+"""MLflow, with a real store."""
+
+import shutil
+import signal
+import sqlite3
+from contextlib import closing, suppress
+from pathlib import Path
+
+import polars as pl
+import pytest
+from mlflow import MlflowClient
+
+import owcsim
+import sweeps
+from support import Command, quick
+from sweeps.tracking.backend import embedded_uri
+
+
+def runs(workspace, name, view=1):
+    client = MlflowClient(embedded_uri(Path(workspace)))
+    found = client.search_runs([client.get_experiment_by_name(name).experiment_id], run_view_type=view)
+    return client, sorted(found, key=lambda run: run.info.run_name)
+
+
+def test_a_sweep(cli, tmp_path):
+    assert (
+        cli("run", "paper-fit", "array.size=15,9", "tracking.max_runs=3", "--out", "a 100% é?").err.count("--all") == 1
+    )
+    sweep = sweeps.load("a 100% é?/paper-fit")
+    client, found = runs("a 100% é?", "paper-fit")
+    best = sweep.summary.sort("coverage_pct", descending=True)["scenario_id"][:3]
+    assert {run.data.tags.get("scenario_id") for run in found} == {None, *best}
+
+    shutil.move("a 100% é?", "moved")
+    for _ in range(2):
+        assert cli("track", "moved/paper-fit", "--all").status == 0
+    client, found = runs("moved", "paper-fit", view=3)
+    names = [
+        f"method={method} size={size}".removeprefix("method=")
+        for method in ("exhaustive", "q_learning")
+        for size in (15, 9)
+    ]
+    assert {" ".join(sorted(run.info.run_name.split())) for run in found} == {*names, "summary"} and len(found) == 5
+    assert {run.info.status for run in found} == {"FINISHED"}
+
+    run = next(run for run in found if run.info.run_name == "size=15 q_learning")
+    rows = sweeps.load("moved/paper-fit").results.filter(scenario_id=run.data.tags["scenario_id"])
+    assert (run.data.params["q_learning.alpha"], run.data.params["room.length_m"]) == ("0.1", "8.0")
+    assert (
+        run.data.metrics["gap_pct"] == pytest.approx(rows["gap_pct"].mean()) and run.data.metrics["coverage_pct_sd"] > 0
+    )
+    assert run.data.metrics["coverage_pct_at_1.5m"] == pytest.approx(rows.filter(height_m=1.5)["coverage_pct"].mean())
+    epsilon = sorted((point.step, point.value) for point in client.get_metric_history(run.info.run_id, "epsilon"))
+    assert len(epsilon) == 50 and epsilon[-1] == pytest.approx((2000, 0.01), abs=1e-4)
+
+    folder = Path(client.download_artifacts(run.info.run_id, "", str(tmp_path)))
+    outcome = owcsim.q_learning(owcsim.VCSELEnv(owcsim.Scene(beam={"width_scale": 0.25})))
+    assert owcsim.Policy.load(folder / "policy.json").divergences_deg == tuple(outcome.divergences_deg)
+    assert (pl.read_csv(folder / "q_table.csv").drop("height_m").to_numpy() == outcome.values[:, 0]).all()
+    listed = {run.info.run_name: {file.path for file in client.list_artifacts(run.info.run_id)} for run in found}
+    assert listed["summary"] >= {"config.yaml", "results.parquet", "report.html"}
+    assert sum("maps.png" in files for files in listed.values()) == 3
+
+    cli("run", "paper-fit", "array.size=15,9", "seeds=12", "--out", "moved", "--no-report")
+    seeds = [run.data.params.get("seeds") for run in runs("moved", "paper-fit")[1]]
+    assert seeds == ["1", "12", "1", "12", None]
+
+
+def test_a_run_per_trial_under_an_awkward_name(cli):
+    name = "../<script>Büro 3/=1+1"
+    for trials in (4, 6):
+        assert cli("tune", "tune", f"name={name}", f"tune.trials={trials}", "--no-report").status == 0
+    (folder,) = Path("runs").glob("*/manifest.json")
+    table, found = sweeps.load(folder.parent).trials, runs("runs", name)[1]
+    assert [run.info.run_name for run in found] == ["summary", *(f"trial {n}" for n in range(6))]
+    assert [run.data.metrics["gap"] for run in found[1:]] == table["gap"].to_list()
+    assert [path.name for path in Path().iterdir()] == ["runs"]
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_logging_that_is_cut_short(cli, tmp_path, number):
+    def statuses():
+        with suppress(sqlite3.Error), closing(sqlite3.connect("file:runs/mlflow.db?mode=rw", uri=True)) as connection:
+            return [row[0] for row in connection.execute("SELECT status FROM runs WHERE lifecycle_stage = 'active'")]
+        return []
+
+    quick({"sweep": {"product": {"link.threshold_db": {"start": 1, "stop": 60, "step": 1}}}}, "runs")
+    with Command("track", "runs/sweep", cwd=tmp_path) as command:
+        command.wait_until(lambda: len(statuses()) > 1)
+        command.process.send_signal(number)
+        assert command.result().status in (130, -signal.SIGKILL)
+    assert len(statuses()) < 61 and (number == signal.SIGKILL or "RUNNING" not in statuses())
+    assert cli("track", "runs/sweep").status == 0 and statuses() == ["FINISHED"] * 61
