@@ -1,9 +1,9 @@
-# A study for the best eye-safe 940 nm array for the office of `furnished`. Use with `owcsweep tune`.
+# A study for the best eye-safe array for the office of `furnished`. Use with `owcsweep tune`.
 description: A made-up office. Eye safety is an estimate, not a certification.
 room: {length_m: 8, width_m: 5, height_m: 3}
 grid: {resolution_m: 0.1}
-array: {size: 12, max_angle_deg: 45, power_w: 0.0005, positions_m: [[-2, 0], [2, 0]]}
-beam: {wavelength_nm: 940}
+array: {size: 12, max_angle_deg: 45, power_w: 0.05, positions_m: [[-2, 0], [2, 0]]}
+beam: {wavelength_nm: 1550}
 receiver: {fov_deg: 60}
 link: {model: electrical, bandwidth_hz: 1e9, threshold_db: 10}
 obstacles:
@@ -31,5 +31,5 @@ tune:
     array.size: {low: 6, high: 24}
     array.layout: [equiangular, hexagonal]
     array.max_angle_deg: {low: 30, high: 65}
-    array.power_w: {low: 1e-4, high: 1e-2, log: true}
+    array.power_w: {low: 0.005, high: 0.5, log: true}
     beam.edge_scale: {low: 0.5, high: 1.5}

@@ -2,7 +2,7 @@
 description: A made-up office, to show obstacles, data rates and the eye-safety estimate.
 room: {length_m: 8, width_m: 5, height_m: 3}
 grid: {resolution_m: 0.1}
-array: {size: 12, max_angle_deg: 45, power_w: 0.005, positions_m: [[-2, 0], [2, 0]]}
+array: {size: 12, max_angle_deg: 45, power_w: 0.05, positions_m: [[-2, 0], [2, 0]]}
 beam: {wavelength_nm: 1550}
 receiver: {fov_deg: 60}
 link: {model: electrical, bandwidth_hz: 1e9, threshold_db: 10}

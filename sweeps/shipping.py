@@ -13,10 +13,14 @@ from ray_jobs.staging import stage
 ONE_THREAD = dict.fromkeys(("NUMBA_NUM_THREADS", "POLARS_MAX_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
 
+def own_modules(user_code: Sequence[Path]) -> list[Path]:
+    """Leave out installed modules, which the cluster must have installed too."""
+    return [path for path in user_code if not {"site-packages", "dist-packages"} & set(path.parts)]
+
+
 @contextmanager
 def shipped_modules(user_code: Sequence[Path]) -> Iterator[list[Path]]:
-    """Yield clean copies of the three packages, and of a user's modules unless they are installed ones."""
+    """Yield clean copies of the three packages, and of a user's own modules."""
     packages = [Path(owcsim.__file__).parent, Path(ray_jobs.__file__).parent, Path(__file__).parent]
-    own = [path for path in user_code if not {"site-packages", "dist-packages"} & set(path.parts)]
     with tempfile.TemporaryDirectory(prefix="owcsweep-") as folder:
-        yield stage([*packages, *own], Path(folder))
+        yield stage([*packages, *own_modules(user_code)], Path(folder))

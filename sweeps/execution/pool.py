@@ -138,7 +138,8 @@ class ActorPool:
             self._target, self._sized_at = self._settings.workers or max(cpus, 1), now
             self._say_if_waiting(now, cpus)
             for actor in [actor for actor in self._actors if not actor.tasks]:
-                if len(self._actors) > self._target or (not waiting_tasks and now - actor.since > 6 * _PATIENCE_S):
+                is_surplus = actor.node is None and len(self._actors) > self._target
+                if is_surplus or (not waiting_tasks and now - actor.since > 6 * _PATIENCE_S):
                     self._dismiss(actor)
         wanted = min(self._target, waiting_tasks + sum(bool(actor.tasks) for actor in self._actors))
         for _ in range(wanted - len(self._actors)):

@@ -10,13 +10,14 @@ from typing import Any
 
 from owcsim.emitters import Emitter
 from ray_jobs.client import Cluster, Job
+from ray_jobs.staging import stage
 from sweeps.config.loading import as_data
 from sweeps.config.tables import Measurement
 from sweeps.config.yamlfile import dump
 from sweeps.errors import InputError, OwcsweepError, redacted
 from sweeps.request import Request
 from sweeps.session import user_code
-from sweeps.shipping import ONE_THREAD, shipped_modules
+from sweeps.shipping import ONE_THREAD, own_modules, shipped_modules
 from sweeps.store.files import folder_name, write
 from sweeps.store.folder import MANIFEST, Store
 from sweeps.store.remote import Mirror, is_url
@@ -66,9 +67,10 @@ def submit(cluster: Cluster, request: Request, *, install: bool = False) -> Job:
     facts = {NAME: config.name, FOLDER: redacted(f"{out.rstrip('/')}/{folder_name(config.name)}")}
 
     with (
-        shipped_modules(user_code(request.prepared.all_methods)) as modules,
+        shipped_modules(()) as modules,
         tempfile.TemporaryDirectory(prefix="owcsweep-") as folder,
     ):
+        stage(own_modules(user_code(request.prepared.all_methods)), Path(folder))  # Ray imports from there.
         write(Path(folder, "arguments.json"), json.dumps(arguments))
         if measured:
             rows = (f"{height!r},{angle!r},{coverage!r}%" for height, angle, coverage in measured)

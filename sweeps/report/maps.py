@@ -95,7 +95,7 @@ def over_heights(scene: Scene, choices: Sequence[tuple[float, float]]) -> Figure
     """Draw SINR and causes for each pair of height and divergence."""
     results, count = [sinr_map(scene, *choice) for choice in choices], len(choices)
     # Margins in inches. Fixed ones spare a second pass over eight plots.
-    side, gap, left, right, bottom, top = 2.05, 0.18, 0.7, 1.0, 0.95, 0.35
+    side, gap, left, right, bottom, top = min(8.9 / count - 0.18, 3.2), 0.18, 0.7, 1.0, 0.95, 0.35
     tall = side * _aspect(scene)
     width, height = max(left + count * (side + gap) + right, 6.0), bottom + 2 * tall + gap + top
     figure, left = Figure(figsize=(width, height)), left + (width - left - count * (side + gap) - right) / 2

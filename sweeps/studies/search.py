@@ -74,7 +74,7 @@ class Search:
         """Bring a study up to ``tune.trials``. If anything that its trials depend on has changed, it is a new one."""
         tune, seeds = self._tune, self._prepared.config.seed_list
         identity = [
-            [scenario.id for scenario in self._prepared.scenarios], list(seeds), repr(self._space.distributions),
+            [scenario.id for scenario in self._prepared.scenarios], list(seeds), self._space.identity,
             goal.directions, goal.identity, goal.prune, tune.seed, tune.batch, tune.eye_safe,
         ]  # fmt: skip
         with warnings.catch_warnings(action="ignore"):  # Optuna calls much of its interface experimental.

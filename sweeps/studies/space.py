@@ -33,6 +33,7 @@ class Space:
                 f"tune.space: {has}: name what to search, such as array.max_angle_deg: {{low: 40, high: 80}}"
             )
         self.distributions = {key: self._distribution(key) for key in self._dimensions}
+        self.identity = [(key, each.model_dump(exclude_defaults=True)) for key, each in self._dimensions.items()]
         self._config = config
 
     def _distribution(self, key: str) -> BaseDistribution:

@@ -20,8 +20,9 @@ if TYPE_CHECKING:
     from mlflow import MlflowClient
 
 DATABASE, ARTIFACTS = "mlflow.db", "mlartifacts"
-#: An experiment names the columns that its table of runs should open with.
-COLUMNS_TAG = "owcsweep.columns"
+#: The saved view of an experiment, which shows the useful columns. MLflow's table starts with none.
+VIEW = "owcsweep"
+VIEW_TAG = f"mlflow.sharedViewState.{VIEW}"
 #: Keeps MLflow from calling home.
 OFFLINE = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_MODEL_CATALOG_URI": ""}
 #: Unless the user has set them. By default MLflow retries a dead server for four minutes.

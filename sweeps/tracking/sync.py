@@ -1,6 +1,7 @@
 """Makes an MLflow experiment match a sweep. Doing so again adds only what is missing."""
 
 import hashlib
+import json
 import logging
 import math
 import shlex
@@ -15,6 +16,7 @@ from sweeps.config.schema import Tracking
 from sweeps.errors import OwcsweepError, reason, redacted
 from sweeps.labels import count
 from sweeps.store.remote import is_url
+from sweeps.studies.objectives import is_maximised
 from sweeps.sweep import Sweep
 from sweeps.tracking import backend
 from sweeps.tracking.runs import SUMMARY, Run, scenario_runs, summary_run, trial_runs
@@ -75,7 +77,9 @@ def _experiment(client: "MlflowClient", sweep: Sweep, location: str | None) -> s
         *(f"metrics.`{name}`" for name in metrics),
         *(f"params.`{key}`" for key in (study["best"] if study else sweep.varying)),
     ]
-    client.set_experiment_tag(identity, backend.COLUMNS_TAG, ",".join(columns))
+    ascending = bool(study) and not is_maximised(metrics[0])
+    view = {"selectedColumns": columns[:40], "orderByKey": columns[0], "orderByAsc": ascending}
+    client.set_experiment_tag(identity, backend.VIEW_TAG, json.dumps(view))
     if description := sweep.manifest["config"]["description"]:
         client.set_experiment_tag(identity, "mlflow.note.content", description[:4000])
     return identity

@@ -36,11 +36,10 @@ def _links(workspace: Path, port: int) -> dict[str, str]:
         WHERE e.lifecycle_stage = 'active' GROUP BY e.experiment_id ORDER BY max(r.start_time) DESC
     """
     with closing(sqlite3.connect(workspace / backend.DATABASE, timeout=30)) as connection:
-        experiments = connection.execute(query, (backend.COLUMNS_TAG,)).fetchall()
+        experiments = connection.execute(query, (backend.VIEW_TAG,)).fetchall()
     links = {}
-    for name, identity, columns in experiments:
-        view = {"workflowType": "machine_learning", "orderByKey": "attributes.start_time", "orderByAsc": "true"}
-        view |= {"selectedColumns": columns} if columns else {}
+    for name, identity, saved_view in experiments:
+        view = {"workflowType": "machine_learning"} | ({"viewStateShareKey": backend.VIEW} if saved_view else {})
         links[name] = f"http://{HOST}:{port}/#/experiments/{identity}/runs?{urlencode(view)}"
     return links or {"MLflow": f"http://{HOST}:{port}/"}
 

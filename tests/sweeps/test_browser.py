@@ -33,8 +33,8 @@ def page():
         page = playwright.chromium.launch(executable_path=CHROMIUM, args=flags).new_page(
             viewport={"width": 1600, "height": 1000}
         )
-        page.set_default_timeout(90_000)
-        expect.set_options(timeout=90_000)
+        page.set_default_timeout(45_000)
+        expect.set_options(timeout=45_000)
         yield page
 
 
@@ -63,7 +63,7 @@ def test_the_printed_link_opens_runs_to_compare(workspace, page):
         sockets = [each for process in command.processes() for each in process.net_connections()]
         assert {each.laddr.ip for each in sockets if each.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
         page.goto(link := re.search(r"http\S+", command.output[0])[0])
-        expect(page.get_by_role("columnheader", name="gap_pct")).to_be_visible()
+        expect(page.get_by_role("columnheader", name="gap_pct").first).to_be_visible()
         page.screenshot(path="/tmp/ui1.png")
         for name in ("size=15 exhaustive", "size=9 q_learning"):
             row = page.get_by_role("row").filter(has_text=name)

@@ -214,9 +214,12 @@ def test_a_missing_token(cluster, tmp_path):
             assert status == 2 and "set RAY_AUTH_TOKEN" in err and len(err) < 400, err
 
 
-@pytest.mark.parametrize("patch", ["ray.__version__ = '2.99.0'", "sys.version_info = (3, 99, 0, 'final', 0)"])
+@pytest.mark.parametrize(
+    "patch",
+    ["ray.__version__ = '2.99.0'", "ray._private.utils.compute_version_info = lambda: (ray.__version__, '3.99.0')"],
+)
 def test_a_version_mismatch(cluster, tmp_path, patch):
-    code = f"import sys, ray, sweeps.cli, sweeps.request, sweeps.execution.pool; {patch}; sweeps.cli.main()"
+    code = f"import ray, sweeps.cli; {patch}; sweeps.cli.main()"
     command = [sys.executable, "-c", code, "run", "paper", "--address", cluster.address]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert result.returncode == 2 and re.search(

@@ -64,7 +64,8 @@ def test_a_kill_loses_seconds_and_a_second_run_is_refused(cli, tmp_path, expecte
         assert status == 2 and "in use by another run" in err
         assert sweeps.load("runs/c").status()["state"] == "running" and len(command.processes()) > 3
         command.process.kill()
-        wait_for(lambda: not command.processes(), 60)
+        # Ray's two idle agents take another minute to notice.
+        wait_for(lambda: all("Agent" in " ".join(process.cmdline()) for process in command.processes()), 30)
     facts = sweeps.load("runs/c").status()
     assert facts["state"] == "interrupted" and facts["done"] >= started(tmp_path) - 30  # at ten runs a second
     check_resumes(tmp_path, expected)
@@ -74,22 +75,13 @@ def test_a_full_disk(tmp_path):
     """The disk is a small tmpfs where one may be mounted. Elsewhere a limit on the size of files stands in."""
     (tmp_path / "disk").mkdir()
     mount = ["unshare", "--map-root-user", "--mount", "bash", "-c"]
-    if (
-        shutil.which("unshare")
-        and subprocess.run([*mount, "mount -t tmpfs none disk"], cwd=tmp_path, check=False).returncode == 0
-    ):
-        prefix = [*mount, 'mount -t tmpfs -o size=300k none disk; "$@"; status=$?; cp -r disk runs; exit $status', "-"]
-    else:
-        prefix = ["bash", "-c", 'ulimit -f 200; "$@"; status=$?; cp -r disk runs; exit $status', "-"]
-    words = "run", "paper", "--executor=inline", *BARE
+    probe = [*mount, "mount -t tmpfs none disk"]
+    can_mount = shutil.which("unshare") and subprocess.run(probe, cwd=tmp_path, check=False).returncode == 0
+    shell, shrink = (mount, "mount -t tmpfs -o size=300k none disk") if can_mount else (["bash", "-c"], "ulimit -f 200")
+    script = f'{shrink}; mv runs/paper disk; "$@"; status=$?; cp -r disk/paper runs; exit $status'
     quick("paper", tmp_path / "runs")
-    status, _, err = owcsweep(
-        *words,
-        "seeds=2000",
-        "--out=disk",
-        cwd=tmp_path,
-        prefix=[*prefix[:-2], prefix[-2].replace('"$@"', 'mv runs/paper disk; rmdir runs; "$@"'), "-"],
-    )
+    words = "run", "paper", "seeds=2000", "--executor=inline", "--out=disk", *BARE
+    status, _, err = owcsweep(*words, cwd=tmp_path, prefix=[*shell, script, "-"])
     assert status == 1 and "cannot write" in err and "Traceback" not in err, err
     assert 11 <= sweeps.load(tmp_path / "runs/paper").status()["done"] < 2001
     resumed, whole = (quick("paper", tmp_path / out, overrides=["seeds=2000"]).results for out in ("runs", "other"))

@@ -41,12 +41,35 @@ def test_the_report_leads_with_the_answer_and_follows_what_varies(tmp_path):
     ("command", "words", "expected"),
     [
         ("run", ["paper", "method=exact"], ["divergence", "maps"]),
-        ("run", ["paper", "link.noise_w={start:1e-12,stop:1e-6,num:50,log:true}", "q_learning.alpha=0.1,0.5", "beam.wavelength_nm=null,850", "seeds=1", "heights_m=1"], ["settings", "divergence", "maps", "learning"]),
-        ("run", ["mobility", "seeds=2", "receiver.posture=walking", "receiver.orientations=2"], ["divergence", "maps", "learning"]),
-        ("tune", ["tune-episodes", "tune.trials=8", "seeds=4", "tune.fresh_seeds=4"], ["history", "parameters", "front", "divergence", "maps", "learning"]),
-        ("calibrate", ["calibrate", "paper-coverage", "tune.trials=6"], ["residuals", "history", "parameters", "divergence", "maps"]),
+        (
+            "run",
+            [
+                "paper",
+                "link.noise_w={start:1e-12,stop:1e-6,num:50,log:true}",
+                "q_learning.alpha=0.1,0.5",
+                "beam.wavelength_nm=null,850",
+                "seeds=1",
+                "heights_m=1",
+            ],
+            ["settings", "divergence", "maps", "learning"],
+        ),
+        (
+            "run",
+            ["mobility", "seeds=2", "receiver.posture=walking", "receiver.orientations=2"],
+            ["divergence", "maps", "learning"],
+        ),
+        (
+            "tune",
+            ["tune-episodes", "tune.trials=8", "seeds=4", "tune.fresh_seeds=4"],
+            ["history", "parameters", "front", "divergence", "maps", "learning"],
+        ),
+        (
+            "calibrate",
+            ["calibrate", "paper-coverage", "tune.trials=6"],
+            ["residuals", "history", "parameters", "divergence", "maps"],
+        ),
     ],
-)  # fmt: skip
+)
 def test_each_kind_of_report(cli, command, words, expected):
     assert cli(command, *words, "--no-tracking").status == 0
     assert list(figures(Path("runs", words[0], "report.html").read_text())) == expected
@@ -103,4 +126,4 @@ def test_a_link_budget_can_be_checked_by_hand(cli):
 def test_a_coarse_grid_is_pointed_out(cli):
     status, out, err = cli("map", "furnished", "grid.resolution_m=1", "--height", 1, "--divergence", 3, "--to", "m.svg")
     assert status == 0 and "halving the grid step" in err and "first of the config's 2 scenes" in err
-    assert "blocked" in out and "an estimate" in out and "Data rate (Gbit/s)" in Path("m.svg").read_text()
+    assert "inside an obstacle" in out and "dB" in out and "Data rate (Gbit/s)" in Path("m.svg").read_text()

@@ -1,0 +1,42 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: install demo test lint bench paper learning
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.11")'
+	@echo "Installing into .venv, which takes a few minutes"
+	@$(PYTHON) -m venv .venv
+	@$(PIP) --editable '.[dev]'
+	@$(BIN)/python -m compileall -q owcsim ray_jobs sweeps
+	@$(BIN)/python -c 'from sweeps.execution.inline import compile_kernels; compile_kernels()'
+	@touch $@
+
+.venv/peers: .venv/installed
+	@$(PIP) --editable '.[bench]'
+	@touch $@
+
+demo: install
+	$(BIN)/owcsweep run rooms
+
+test: install
+	$(BIN)/pytest -q -n 3 --dist loadfile
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+bench: .venv/peers
+	@$(BIN)/python -m benchmarks
+
+# These two rewrite the tables and figures of docs/paper.md and docs/learning.md.
+paper: install
+	$(BIN)/python -m benchmarks.paper
+
+learning: install
+	$(BIN)/python -m benchmarks.when_to_learn

@@ -1,0 +1,175 @@
+"""Regenerates the tables and figures of docs/paper.md, and the README's picture."""
+
+import math
+import tempfile
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+import owcsim
+import sweeps
+from benchmarks.documents import DOCS, fill
+from sweeps.config import presets
+from sweeps.config.loading import load_config
+from sweeps.config.tables import read_measurements
+from sweeps.labels import number
+from sweeps.report.maps import over_heights
+from sweeps.report.style import GREY, panels, rendered, styled
+
+PRESETS = {"paper": "equations as printed", "paper-fit": "a fit, not the authors' set-up"}
+QUIET: Any = {"tracking": False, "report": False, "executor": "inline"}
+SEEDS, WINDOW = 100, 50
+SCENES = {name: load_config(name)[0].scene() for name in PRESETS}
+PUBLISHED = read_measurements(presets.shipped("paper-coverage", ".csv"))
+
+
+def published_points() -> None:
+    ours = [[owcsim.coverage(scene, *row[:2])[0, 0] for row in PUBLISHED] for scene in SCENES.values()]
+    sources = ["Table II, learned"] * 4 + ["Table II, exhaustive"] * 4 + ["Fig. 2, approximate"] * 2
+    rows = [
+        [
+            source,
+            f"{row.height_m:g}",
+            f"{row.divergence_deg:g}",
+            f"{row.coverage_pct:g}",
+            *(f"{value:.2f}" for value in values),
+        ]
+        for source, row, *values in zip(sources, PUBLISHED, *ours, strict=True)
+    ]
+    measured = [row.coverage_pct for row in PUBLISHED]
+    rows.append(
+        ["RMS difference", "", "", "", *(f"{math.dist(values, measured) / math.sqrt(10):.1f}" for values in ours)]
+    )
+    fill(
+        "paper.md",
+        "points",
+        ["Source", "Height (m)", "Divergence (°)", "Published (%)", "`paper`", "`paper-fit`"],
+        rows,
+    )
+
+
+def policies(out: str) -> None:
+    def published(rows: Any) -> list[str]:
+        return [
+            *(f"{row.divergence_deg:g}°, {row.coverage_pct:.1f}" for row in rows),
+            f"{np.mean([row[2] for row in rows]):.1f}",
+        ]
+
+    rows = [
+        ["published", "exhaustive", *published(PUBLISHED[4:8])],
+        ["published", "Q-learning", *published(PUBLISHED[:4])],
+    ]
+    for name in PRESETS:
+        sweep = sweeps.run(
+            name, out, overrides=[f"seeds={SEEDS}", "method=exhaustive,exact,fixed_angle,q_learning"], **QUIET
+        )
+        for summary in sweep.summary.iter_rows(named=True):
+            results = sweep.results.filter(method=summary["method"]).group_by("height_m")
+            by_height = results.agg(pl.median("divergence_deg"), pl.mean("coverage_pct")).sort("height_m")
+            cells = [f"{angle:.3g}°, {coverage:.1f}" for _, angle, coverage in by_height.iter_rows()]
+            rows.append(
+                [
+                    f"`{name}`",
+                    f"`{summary['method']}`",
+                    *cells,
+                    number(summary["coverage_pct"], 1, summary["coverage_pct_ci95"]),
+                ]
+            )
+    fill("paper.md", "policies", ["", "Method", "0.5 m", "1 m", "1.5 m", "2 m", "Mean (%)"], rows)
+
+
+def studies(out: str) -> None:
+    rows = []
+    for name in ("tune", "tune-episodes"):
+        facts = sweeps.tune(name, out, **QUIET).manifest["study"]
+        objective, scores = facts["objectives"][0], facts["scores"]
+        winner = ", ".join(f"{key.partition('.')[2]} {value:.3g}" for key, value in facts["best"].items())
+        sides = (
+            number(scores[side][objective]["mean"], 2, scores[side][objective]["ci95"]) for side in ("start", "best")
+        )
+        rows.append([f"`{name}`", f"`{objective}` on {scores['best']['seeds']} fresh seeds", *sides, winner])
+    fit = sweeps.calibrate("calibrate", "paper-coverage", out, **QUIET).manifest["study"]
+    winner = ", ".join(f"{key.partition('.')[2]} {value:.3g}" for key, value in fit["best"].items())
+    best = f"{fit['rms_pct']:.2f} ({fit['held_out_rms_pct']:.2f} on rows left out)"
+    rows.append(["`calibrate`", "RMS error on the ten values", f"{fit['start_rms_pct']:.2f}", best, winner])
+    fill("paper.md", "studies", ["Preset", "Score", "Start", "Winner", "Its settings"], rows)
+
+
+@styled
+def convergence() -> bytes:
+    figure, plots = panels(2, height=3.8, sharey=True)
+    for plot, (name, scene) in zip(plots, SCENES.items(), strict=True):
+        env = owcsim.VCSELEnv(scene)
+        outcomes = [owcsim.q_learning(env, seed=seed) for seed in range(SEEDS)]
+        rewards = np.array([outcome.history.reward for outcome in outcomes if outcome.history])
+        plot.plot(rewards[0], color="#bbd7ea", linewidth=0.5, label="seed 0")
+        for curve, label in (
+            (rewards[0], f"its {WINDOW}-episode average"),
+            (rewards.mean(axis=0), f"that of {SEEDS} seeds"),
+        ):
+            plot.plot(range(WINDOW, len(curve) + 1), np.convolve(curve, np.ones(WINDOW) / WINDOW, "valid"), label=label)
+        plot.axhline(
+            env.evaluate_all().max(axis=1).mean(), color="black", linestyle="--", linewidth=1, label="exhaustive search"
+        )
+        plot.plot(100 * np.asarray(outcomes[0].epsilon), ":", color=GREY, label="epsilon (%)")
+        plot.set(title=f"{name}: {PRESETS[name]}", xlabel="Episode", ylim=(0, 100))
+    plots[0].set_ylabel("Mean coverage of an episode (%)")
+    figure.legend(*plots[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    return rendered(figure, "png")
+
+
+def figures() -> None:
+    (folder := DOCS / "figures").mkdir(exist_ok=True)
+    (folder / "convergence.png").write_bytes(convergence())
+    for name, scene in SCENES.items():
+        (folder / f"maps-{name}.png").write_bytes(
+            rendered(over_heights(scene, [(height, 15) for height in (0.5, 1, 1.5, 2)]), "png")
+        )
+    office = load_config("furnished", ["grid.resolution_m=0.02"])[0]
+    angles = owcsim.exhaustive(
+        owcsim.VCSELEnv(office.scene(), office.heights_m, office.divergences_deg)
+    ).divergences_deg
+    (folder / "furnished.png").write_bytes(
+        rendered(over_heights(office.scene(), list(zip(office.heights_m, angles, strict=True))), "png")
+    )
+
+
+def options() -> None:
+    """What the options of a real room do to the paper's design, for docs/model.md."""
+    cases: dict[str, dict[str, Any]] = {
+        "none": {},
+        "`grid.resolution_m: 0.02`": {"grid.resolution_m": 0.02},
+        "`link.serving_beams: 2`": {"link.serving_beams": 2},
+        "`array.layout: hexagonal`": {"array.layout": "hexagonal"},
+        "`link.model: electrical`, 1 GHz, 10 dB": {"link.model": "electrical", "link.threshold_db": 10},
+        "`obstacles.bystanders_per_m2: 0.1`": {"obstacles.bystanders_per_m2": 0.1},
+        "`receiver.posture: walking`": {"receiver.posture": "walking"},
+        "`receiver.posture: sitting`": {"receiver.posture": "sitting"},
+    }
+    rows, angles = [], np.arange(1, 10.01, 0.25)
+    for label, settings in cases.items():
+        scenes = [owcsim.Scene().with_settings(settings | {"seed": seed}) for seed in range(20)]
+        table = np.mean(
+            [owcsim.coverage(scene, [0.5, 1, 1.5, 2], angles) for scene in scenes[: 20 if scenes[0].is_random else 1]],
+            axis=0,
+        )
+        rows.append([label, *(f"{angles[curve.argmax()]:g}°, {curve.max():.1f}" for curve in table)])
+    fill("model.md", "options", ["Change to the defaults", "0.5 m", "1 m", "1.5 m", "2 m"], rows)
+    eyes = {
+        nm: [owcsim.eye_safety(owcsim.Scene().with_settings({"beam.wavelength_nm": nm}), angle) for angle in (2.25, 9)]
+        for nm in (850, 940, 1550)
+    }
+    rows = [
+        [f"{nm} nm", *(f"{eye.max_safe_power_w * 1e3:.3g} mW ({eye.margin_db:+.1f} dB)" for eye in pair)]
+        for nm, pair in eyes.items()
+    ]
+    fill("model.md", "eyes", ["Wavelength", "Half-angle 2.25°", "Half-angle 9°"], rows)
+
+
+with tempfile.TemporaryDirectory() as workspace:
+    published_points()
+    policies(workspace)
+    studies(workspace)
+figures()
+options()
