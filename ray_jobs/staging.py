@@ -4,13 +4,13 @@ import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
-_SHIPPED = (".py", ".jinja")
+_SHIPPED = (".py", ".jinja", ".nbi", ".nbc")  # The last two are Numba's cache, which nodes with the same processor use.
 
 
 def stage(modules: Sequence[Path], folder: Path) -> list[Path]:
-    """Copy modules and packages into a folder: source and templates only. Return the copies.
+    """Copy modules and packages into a folder: source, templates and compiled kernels only. Return the copies.
 
-    Ray would upload caches and data from the originals, and skip whatever a .gitignore above them names.
+    Ray would upload any data from the originals, and skip whatever a .gitignore above them names.
     """
     for module in modules:
         for path in sorted(module.rglob("*")) if module.is_dir() else [module]:

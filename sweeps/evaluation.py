@@ -18,8 +18,9 @@ from owcsim.section import Floats, Ints
 from sweeps.columns import CURVE_POINTS, DETAILS, RESULTS, STORED
 from sweeps.config.schema import SCENE_PARTS
 from sweeps.errors import reason, redacted
-from sweeps.methods import BUILT_IN, run_user_method
+from sweeps.methods import BUILT_IN
 from sweeps.scenario import ENV_PARTS, PART_NAMES, Pieces, Scenario, parsed
+from sweeps.user_methods import run_user_method
 
 Columns = dict[str, list[Any]]
 

@@ -19,8 +19,9 @@ from sweeps.config.keys import dotted, value_of
 from sweeps.config.messages import explain, shown
 from sweeps.config.schema import SCENE_PARTS, Config, Settings
 from sweeps.errors import InputError
-from sweeps.methods import BUILT_IN, check_call, source_digest
+from sweeps.methods import BUILT_IN
 from sweeps.scenario import ABSENT, ENV_PARTS, PART_NAMES, Part, Scenario, check_part, make_part, scenario_id
+from sweeps.user_methods import check_call, source_digest
 
 MAX_EPISODES_TIMES_SEEDS = 10**10
 MAX_RUNS = 50_000_000

@@ -7,11 +7,11 @@ from pathlib import Path
 from sweeps.config.loading import Origin
 from sweeps.config.schema import Config
 from sweeps.execution.choice import check_execution
-from sweeps.methods import search_in
 from sweeps.plan import plan
 from sweeps.scenario import Scenario
 from sweeps.session import Options, Session
 from sweeps.sweep import Sweep
+from sweeps.user_methods import search_in
 
 
 @dataclass(frozen=True)

@@ -21,13 +21,14 @@ from sweeps.errors import OwcsweepError
 from sweeps.evaluation import Batch, Task
 from sweeps.execution.base import Executor
 from sweeps.execution.choice import executor_for
-from sweeps.methods import BUILT_IN, module_file
+from sweeps.methods import BUILT_IN
 from sweeps.scenario import Scenario
 from sweeps.store.files import folder_name, replacing
 from sweeps.store.folder import PLAN, RESULTS_FILE, Store
 from sweeps.store.remote import Mirror, is_url
 from sweeps.store.tables import plan_table, wanted_rows, with_settings
 from sweeps.sweep import Sweep
+from sweeps.user_methods import module_file
 from sweeps.version import FORMAT_VERSION, MODEL_VERSION, __version__
 
 log = logging.getLogger("owcsweep")

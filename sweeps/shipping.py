@@ -8,6 +8,7 @@ from pathlib import Path
 import owcsim
 import ray_jobs
 from ray_jobs.staging import stage
+from sweeps.user_methods import is_installed
 
 #: Each actor has one core.
 ONE_THREAD = dict.fromkeys(("NUMBA_NUM_THREADS", "POLARS_MAX_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
@@ -15,7 +16,7 @@ ONE_THREAD = dict.fromkeys(("NUMBA_NUM_THREADS", "POLARS_MAX_THREADS", "OMP_NUM_
 
 def own_modules(user_code: Sequence[Path]) -> list[Path]:
     """Leave out installed modules, which the cluster must have installed too."""
-    return [path for path in user_code if not {"site-packages", "dist-packages"} & set(path.parts)]
+    return [path for path in user_code if not is_installed(path)]
 
 
 @contextmanager

@@ -70,7 +70,7 @@ class Command:
         assert condition(), self.output
 
     def result(self):
-        return Result(self.process.wait(timeout=240), *self.output)
+        return Result(self.process.wait(timeout=150), *self.output)
 
 
 def owcsweep(*words, **options):

@@ -6,7 +6,7 @@ from functools import partial
 from sweeps.evaluation import Batch, Task, run_batch
 from sweeps.execution.base import BUDGET_S
 from sweeps.execution.inline import compile_kernels, time_limit
-from sweeps.methods import search_in
+from sweeps.user_methods import search_in
 
 
 class Worker:

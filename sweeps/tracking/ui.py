@@ -79,11 +79,11 @@ def serving(workspace: Path, port: int | None) -> Iterator[tuple["subprocess.Pop
 
 
 def _stop(server: "subprocess.Popen[bytes]") -> None:
-    """End the server and the web worker that it has started."""
+    """End the server and its web worker. They get a moment to finish, but an open browser tab cannot hold them."""
     with suppress(ProcessLookupError):
         os.killpg(server.pid, signal.SIGTERM)
-        server.wait()
-        for _ in range(50):
+        for _ in range(30):
+            server.poll()
             os.killpg(server.pid, 0)
             time.sleep(0.1)
         os.killpg(server.pid, signal.SIGKILL)

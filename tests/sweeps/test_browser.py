@@ -9,7 +9,7 @@ import psutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from support import Command, quick
+from support import Command, quick, wait_for
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 pytestmark = pytest.mark.skipif(not CHROMIUM and not os.environ.get("REQUIRE_BROWSER"), reason="needs Chromium")
@@ -64,15 +64,13 @@ def test_the_printed_link_opens_runs_to_compare(workspace, page):
         assert {each.laddr.ip for each in sockets if each.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
         page.goto(link := re.search(r"http\S+", command.output[0])[0])
         expect(page.get_by_role("columnheader", name="gap_pct").first).to_be_visible()
-        page.screenshot(path="/tmp/ui1.png")
         for name in ("size=15 exhaustive", "size=9 q_learning"):
             row = page.get_by_role("row").filter(has_text=name)
             row.hover()
-            row.get_by_role("checkbox").check()
+            row.get_by_role("checkbox").first.check()
         page.get_by_role("button", name="Compare").click()
         expect(page.get_by_text("Comparing 2 Runs")).to_be_visible()
         expect(page.get_by_role("row", name=re.compile(r"array\.size (15 9|9 15)"))).to_be_visible()
-        page.screenshot(path="/tmp/ui2.png")
 
         page.goto(link)
         page.get_by_role("link", name="size=15 exhaustive").first.click()
@@ -81,7 +79,7 @@ def test_the_printed_link_opens_runs_to_compare(workspace, page):
         page.wait_for_function(
             "[...document.images].some(image => image.naturalWidth > 1000 && image.src.startsWith('blob:'))"
         )
-        page.screenshot(path="/tmp/ui3.png")
 
         command.process.send_signal(signal.SIGINT)
-        assert command.result().status == 0 and not command.processes()
+        assert command.result().status == 0
+        wait_for(lambda: not command.processes(), 5)

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+from collections import Counter
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 from types import SimpleNamespace
@@ -90,7 +91,9 @@ def trouble(folder, seeds, **more):
 
 
 def pids(folder):
-    return {path.name.split()[-1] for path in folder.glob("started *")}
+    """Return the processes that are well into their work."""
+    counts = Counter(path.name.split()[-1] for path in folder.glob("started *"))
+    return [pid for pid, runs in counts.items() if runs > 3]
 
 
 def test_a_sweep_comes_home_through_mlflow(cluster, cli, tmp_path):

@@ -25,11 +25,15 @@ def test_ids_are_pinned():
     """Stored results are found by these. If one changes, users' sweeps compute everything again."""
     assert ids() == ["6b86b273ff34fce1"]
     assert ids("method=q_learning", "beam.width_scale=0.25") == ["a9cccc70e858b2ec"]
-    assert [planned(name)[0].id for name in ("rooms", "furnished", "mobility")] == [
-        "84f0c9cf5e563567",
-        "dfe04919ecb1e990",
-        "76904ae73737382b",
+    many = [
+        "dynamics.stay=0.5",
+        "method=ucb",
+        "ucb.exploration=3",
+        "obstacles.cylinders=[{x_m:1,y_m:0}]",
+        "array.size=[3,4]",
+        "heights_m=1",
     ]
+    assert ids(*many) == ["383606dcec7e5f0c"]
 
 
 @pytest.mark.parametrize(

@@ -108,8 +108,9 @@ def test_a_users_method_is_swept_and_its_source_counts(tmp_path):
     assert first.summary["gap_pct"][0] > 0 == first.summary["gap_pct"][1]
     assert_frame_equal(quick(tmp_path / "c.yaml", tmp_path / "b").results, first.results)
     with (tmp_path / "mine.py").open("a") as file:
-        file.write("# edited\n")
-    assert quick(tmp_path / "c.yaml", tmp_path / "a").manifest["computed"] == 6
+        file.write("def search(env, seed, tries): return [7.5] * 4\n")
+    edited = quick(tmp_path / "c.yaml", tmp_path / "a")
+    assert edited.manifest["computed"] == 6 and set(edited.results["divergence_deg"]) == {7.5}
 
 
 def test_a_real_room(tmp_path):
