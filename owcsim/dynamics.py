@@ -4,7 +4,7 @@ from itertools import pairwise
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from owcsim.scene import Scene
 from owcsim.section import Floats, Fraction, Number, Section, Whole, listed
@@ -13,12 +13,21 @@ MAX_EPISODES = 10_000_000
 Episodes = Annotated[Whole, Field(ge=1, le=MAX_EPISODES)]
 
 
+def _as_floats(value: Any) -> Any:
+    """Write 8 as 8.0 throughout, so that equal changes are written alike."""
+    if isinstance(value, dict):
+        return {key: _as_floats(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_floats(inner) for inner in value]
+    return float(value) if type(value) is int and abs(value) < 2**53 else value
+
+
 class Change(Section):
     """New values for some of the scene's settings. They add to those of earlier changes."""
 
     episode: Episodes
     """How many episodes pass before it."""
-    set: Annotated[dict[str, Any], Field(min_length=1)]
+    set: Annotated[dict[str, Any], Field(min_length=1), AfterValidator(_as_floats)]
     """Dotted keys of the scene, and their values."""
 
 

@@ -1,6 +1,6 @@
 """Summaries of results, as pure functions over Polars tables."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import polars as pl
 
@@ -81,6 +81,12 @@ def varying_keys(plan: pl.DataFrame) -> list[str]:
         pl.col(key).n_unique() if key in nullable else pl.col(key).drop_nulls().n_unique() for key in keys
     )
     return [key for key in keys if counts[key][0] > 1]
+
+
+def idle_keys(plan: pl.DataFrame, keys: Iterable[str]) -> list[str]:
+    """Return those of the keys that have no effect in any scenario."""
+    settings = [key for key in keys if key in kinds() and value_of(Settings(), key) is not None]
+    return [key for key in settings if plan[key].is_null().all()]
 
 
 def design_keys(keys: Sequence[str]) -> list[str]:

@@ -14,8 +14,10 @@ from sweeps.errors import InputError
 
 Point = dict[str, Any]
 
+MAX_RUNS = 50_000_000
 
-def axes_of(sweep: Axes) -> list[list[Point]]:
+
+def axes_of(sweep: Axes, seeds: int) -> list[list[Point]]:
     """Expand the axes, after checking that their product is within the limit."""
     product = {key: _source(key, value, "sweep.product") for key, value in sweep.product.items()}
     zipped = {key: _source(key, value, "sweep.zip") for key, value in sweep.zip.items()}
@@ -28,6 +30,8 @@ def axes_of(sweep: Axes) -> list[list[Point]]:
     if total > MAX_SCENARIOS:
         count = f"{total:,}" if total < 10**18 else "over 10^18"
         raise InputError(f"sweep: gives {count} scenarios: the limit is {MAX_SCENARIOS:,}")
+    if total * seeds > MAX_RUNS:
+        raise InputError(f"seeds = {seeds:,} with {total:,} scenarios: the limit on scenarios x seeds is {MAX_RUNS:,}")
 
     axes = [_points(key, source, "sweep.product") for key, source in product.items()]
     columns = [_points(key, source, "sweep.zip") for key, source in zipped.items()]

@@ -2,7 +2,7 @@
 
 import re
 
-_PASSWORD = re.compile(r"(?<=://)[^/\s]+@")
+_PASSWORD = re.compile(r"(?<=://)(?<!abfs://)(?<!abfss://)[^/\s]+@")  # Azure puts a container there.
 _QUERY_SECRET = re.compile(r"([?&][\w.-]*(?:token|password|pwd|secret|key|sig|credential)[\w.-]*=)[^&\s\"']+", re.I)
 
 

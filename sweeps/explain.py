@@ -31,6 +31,7 @@ class Explanation:
     ) -> None:
         config, origin = load_config(source, overrides)
         data = config.model_dump(mode="json", exclude_defaults=True)
+        data.pop("dynamics", None)
         for key, value in {"heights_m": [0], "method": "exhaustive"}.items():
             apply_value(data, key, value)
         scenarios = prepare(validated(data), origin).scenarios

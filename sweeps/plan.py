@@ -24,7 +24,6 @@ from sweeps.scenario import ABSENT, ENV_PARTS, PART_NAMES, Part, Scenario, check
 from sweeps.user_methods import check_call, source_digest
 
 MAX_EPISODES_TIMES_SEEDS = 10**10
-MAX_RUNS = 50_000_000
 _REMEMBERED = 20_000  # Checked sections and scenes, at 2 kB each.
 
 
@@ -33,12 +32,11 @@ def plan(config: Config, fixed: Mapping[str, Any] | None = None) -> list[Scenari
 
     ``fixed`` gives values to dotted keys on top of the config.
     """
-    axes = axes_of(config.sweep)
+    axes = axes_of(config.sweep, len(config.seed_list))
     if fixed:
         axes.append([dotted(fixed, "tune.space")])
-    builder, seeds = _Builder(config, axes), len(config.seed_list)
+    builder = _Builder(config, axes)
     scenarios: dict[str, Scenario] = {}
-    runs = 0
     for indices in _combinations(config, axes):
         try:
             scenario = builder.scenario(indices)
@@ -47,11 +45,7 @@ def plan(config: Config, fixed: Mapping[str, Any] | None = None) -> list[Scenari
             message = str(error)
             others = ", ".join(f"{key} = {shown(value)}" for key, value in point.items() if key not in message)
             raise InputError(f"{message} (in the scenario with {others})" if others else message) from None
-        if scenario.id not in scenarios:
-            scenarios[scenario.id] = scenario
-            runs += seeds if scenario.is_seeded else 1
-            if runs > MAX_RUNS:
-                raise InputError(f"seeds = {seeds:,}: scenarios x seeds is over the limit of {MAX_RUNS:,}")
+        scenarios.setdefault(scenario.id, scenario)
     if not scenarios:
         raise InputError("sweep.exclude: leaves no scenario")
     groups: dict[object, list[Scenario]] = {}
@@ -117,10 +111,12 @@ class _Builder:
                 explain(error, type(value) if isinstance(value, Section) else Settings, f"{name}.")
             ) from None
 
-    def _ignoring(self, name: str, part: Part, key: str) -> Part:
-        if (name, part.piece, key) not in self._parts:
-            self._parts[name, part.piece, key] = make_part(name, part.value, [key])
-        return self._parts[name, part.piece, key]
+    def _ignore(self, parts: dict[str, Part], name: str, keys: set[str]) -> None:
+        """Write a section again, with exactly these keys left out."""
+        key = name, parts[name].value if name in SCENE_PARTS else parts[name].piece, frozenset(keys)
+        if key not in self._parts:
+            self._parts[key] = make_part(name, parts[name].value, key[2])
+        parts[name] = self._parts[key]
 
     def scenario(self, indices: tuple[int, ...]) -> Scenario:
         if len(self._parts) + len(self._envs) > _REMEMBERED:
@@ -132,6 +128,8 @@ class _Builder:
                 self._parts[key] = self._make(name, [self._axes[axis][indices[axis]] for axis in axes])
             parts[name] = self._parts[key]
         method, dynamics = parts["method"].value, parts["dynamics"].value
+        for name in {key.partition(".")[0] for change in dynamics.changes for key in change.set} & set(SCENE_PARTS):
+            self._ignore(parts, name, set())  # A change can give an effect to a key that starts without one.
         scene, built_in = self._scene(parts), BUILT_IN.get(method)
         _check_method(method, scene, parts)
 
@@ -140,9 +138,9 @@ class _Builder:
                 parts[name] = ABSENT
         episodes = dynamics.episodes or (parts[method].value.episodes if method == "q_learning" else DEFAULT_EPISODES)
         if dynamics.episodes and built_in and not (built_in.is_stepped or dynamics.is_on):
-            parts["dynamics"] = self._ignoring("dynamics", parts["dynamics"], "episodes")
+            self._ignore(parts, "dynamics", {"episodes", *dynamics.unused()})
         elif dynamics.episodes and method == "q_learning":
-            parts[method] = self._ignoring(method, parts[method], "episodes")
+            self._ignore(parts, method, {"episodes"})
 
         is_seeded = not built_in or built_in.is_random or scene.is_random or dynamics.is_random
         if is_seeded and episodes * len(self._config.seed_list) > MAX_EPISODES_TIMES_SEEDS:

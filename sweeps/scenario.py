@@ -63,10 +63,12 @@ def check_part(name: str, raw: Any) -> Any:
     return Settings(method=raw).method if name == "method" else _adapter(name).validate_python(raw)
 
 
-def make_part(name: str, value: Any, ignored: Iterable[str] = (), salt: str = "") -> Part:
-    """Write a checked value canonically."""
+def make_part(name: str, value: Any, ignored: frozenset[str] | None = None, salt: str = "") -> Part:
+    """Write a checked value canonically. A section leaves out the ``ignored`` keys, by default its unused ones."""
     if isinstance(value, Section):
-        data = value.model_dump(mode="json", exclude_defaults=True, exclude=value.unused().union(ignored))
+        data = value.model_dump(
+            mode="json", exclude_defaults=True, exclude=set(value.unused() if ignored is None else ignored)
+        )
         piece, is_default = _encode(data), not data
     else:
         piece, is_default = _encode(value), value == PARTS[name]

@@ -24,7 +24,7 @@ from sweeps.execution.choice import executor_for
 from sweeps.methods import BUILT_IN
 from sweeps.scenario import Scenario
 from sweeps.store.files import folder_name, replacing
-from sweeps.store.folder import PLAN, RESULTS_FILE, Store
+from sweeps.store.folder import PLAN, REPORT, RESULTS_FILE, Store
 from sweeps.store.remote import Mirror, is_url
 from sweeps.store.tables import plan_table, wanted_rows, with_settings
 from sweeps.sweep import Sweep
@@ -134,7 +134,9 @@ class Session:
         """Say which results the folder stands for."""
         with replacing(self.store.path / PLAN) as temporary:
             plan_table(scenarios).write_parquet(temporary)
-        (self.store.path / RESULTS_FILE).unlink(missing_ok=True)  # It is of the plan before.
+        if (self.store.manifest() or {}).get("config") != self.manifest["config"]:
+            for name in (RESULTS_FILE, REPORT):  # They show another plan.
+                (self.store.path / name).unlink(missing_ok=True)
         self._write_manifest(seeds=len(seeds) if seeds == range(len(seeds)) else list(seeds))
 
     def _write_manifest(self, **changes: Any) -> None:

@@ -121,20 +121,27 @@ def _carry_out(context: typer.Context, command: str, unit: str) -> None:
     with progress_bar(unit) as progress:
         sweep = request.carry_out(progress)
     show_findings(sweep)
-    files = ["results.parquet", *["best.yaml"] * (command != "run"), *["report.html"] * request.options.report]
-    print(
-        f"\nComputed {sweep.manifest['computed']:,} runs; the rest were stored."
-        if command == "run" and sweep.manifest["computed"] < sweep.status()["done"]
-        else ""
-    )
-    print(f"Results: {sweep.location}/ ({', '.join(files)})")
-    if request.options.tracking and (sweep.path.parent / "mlflow.db").exists():
-        print(
-            "Compare runs: owcsweep ui"
-            + f" --out {shlex.quote(str(sweep.path.parent))}" * (request.options.out != "runs")
-        )
+    _show_ending(request, sweep)
     if sweep.manifest["state"] == "failed":
         raise typer.Exit(1)
+
+
+def _show_ending(request: "Request", sweep: "Sweep") -> None:
+    from sweeps.analysis import idle_keys
+
+    asked = dict.fromkeys(
+        [*request.prepared.origin.overridden, *request.config.sweep.product, *request.config.sweep.zip]
+    )
+    for key in idle_keys(sweep.plan, asked):
+        note(f"Warning: {key} has no effect in any of these scenarios")
+    print()
+    if request.command == "run" and (computed := sweep.manifest["computed"]) < sweep.status()["done"]:
+        print(f"Computed {computed:,} runs; the rest were stored.")
+    files = [name for name in ("results.parquet", "best.yaml", "report.html") if (sweep.path / name).exists()]
+    print(f"Results: {sweep.location}/ ({', '.join(files)})")
+    if request.options.tracking and (sweep.path.parent / "mlflow.db").exists():
+        out = "" if request.options.out == "runs" else f" --out {shlex.quote(str(sweep.path.parent))}"
+        print(f"Compare runs: owcsweep ui{out}")
 
 
 def show_findings(sweep: "Sweep") -> None:

@@ -1,6 +1,7 @@
 """The commands that look at results or at a scene."""
 
 import json
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -126,7 +127,9 @@ def ui(
             print(f"{name}: {link}")
         note("Ctrl-C stops it")
         try:
-            raise OwcsweepError(f"MLflow stopped by itself, with status {server.wait()}")
+            while server.poll() is None:  # Ctrl-C would not end a blocking wait: Polars has system calls restarted.
+                time.sleep(0.2)
+            raise OwcsweepError(f"MLflow stopped by itself, with status {server.returncode}")
         except KeyboardInterrupt:
             note("Stopping")
 

@@ -80,6 +80,7 @@ BAD_FILES = [
     ("array: {size: 317}", ["100,489 beams"]),
     ("divergences_deg: {start: 1, stop: 2, step: 1e-300}", ["limit of 100,000"]),
     ("sweep: {product: {link.noise_w: {start: 1, stop: 2, num: 5000001}}}", ["5,000,001 scenarios"]),
+    ("seeds: 100\nsweep: {product: {link.noise_w: {start: 1, stop: 2, num: 4000000}}}", ["scenarios x seeds"]),
     ("seeds: 1000000000", ["1,000,000"]),
     ("method: q_learning\nseeds: 100000\nq_learning: {episodes: 1000000}", ["episodes x seeds"]),
 ]

@@ -87,6 +87,7 @@ def test_help_loads_no_heavy_library():
 def test_warnings_about_the_range(cli):
     assert "Warning" not in cli("run", "paper-fit", *BARE).err
     assert "edge of divergences_deg" in cli("run", "paper-fit", "divergences_deg=[2,3,4]", *BARE).err
+    assert "link.bandwidth_hz has no effect" in cli("run", "paper-fit", "link.bandwidth_hz=1e8,1e9", *BARE).err
     assert "No angle covers anything" in cli("run", "paper-fit", "link.noise_w=1", *BARE).err
 
 
@@ -130,6 +131,16 @@ def test_a_real_room(tmp_path):
         assert row["gap_pct"] == pytest.approx(100 * (1 - fifth[at] / fifth.max()), abs=1e-6)
         assert row["max_safe_power_w"] == owcsim.eye_safety(scene, row["divergence_deg"]).max_safe_power_w
     assert quick("paper", tmp_path).results["eye_margin_db"].null_count() == 44
+
+
+def test_a_change_can_wake_a_key_that_had_no_effect(tmp_path):
+    def run(threshold):
+        change = {"episode": 1, "set": {"array.layout": "plane", "link.threshold_db": threshold}}
+        return quick({"array": {"aim_height_m": 1}, "dynamics": {"changes": [change]}}, tmp_path).results
+
+    after = owcsim.Scene(array={"layout": "plane", "aim_height_m": 1}, link={"threshold_db": 3})
+    assert run(3)["optimal_coverage_pct"].to_list() == dense.coverage(after, HEIGHTS, range(1, 21)).max(axis=1).tolist()
+    assert run(3)["scenario_id"][0] == run(3.0)["scenario_id"][0]
 
 
 def test_mobility(tmp_path):
