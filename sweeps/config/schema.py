@@ -1,6 +1,7 @@
 """Every key of a config."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from functools import partial
 from typing import Annotated, Any, Literal
@@ -224,7 +225,7 @@ class Config(Settings):
     @field_validator("name")
     @classmethod
     def _visible_name(cls, value: str) -> str:
-        if not value.strip() or not value.isprintable():
+        if not value.strip() or any(unicodedata.category(each) in ("Cc", "Cs", "Zl", "Zp") for each in value):
             raise ValueError("must be one line of visible text")
         return value
 

@@ -23,10 +23,14 @@ class Measurement(NamedTuple):
 
 def read_beams(path: Path) -> list[dict[str, float]]:
     """Return the entries of ``array.beams``. A direction is a tilt and an azimuth, or a vector."""
-    beams = []
-    for row in read_numbers(
-        path, [("tilt_deg", "azimuth_deg"), ("dir_x", "dir_y", "dir_z")], ("x_m", "y_m", "power_w")
-    ):
+    directions = [("tilt_deg", "azimuth_deg"), ("dir_x", "dir_y", "dir_z")]
+    rows, beams = read_numbers(path, directions, ("x_m", "y_m", "power_w")), []
+    offsets = {column for row in rows for column in ("x_m", "y_m") if column in row.values}
+    for row in rows:
+        if missing := offsets - row.values.keys():
+            raise InputError(
+                f"{path}, line {row.line}: {min(missing)} is empty, but given in other rows: write 0 for 0"
+            )
         beam = dict(row.values)
         if "dir_x" in beam:
             x, y, z = beam.pop("dir_x"), beam.pop("dir_y"), beam.pop("dir_z")

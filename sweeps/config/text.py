@@ -1,10 +1,13 @@
 """Reads a text file in whichever encoding an editor or a spreadsheet gave it."""
 
 import codecs
+import logging
 import re
 from pathlib import Path
 
 from sweeps.errors import InputError
+
+log = logging.getLogger("owcsweep")
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -14,7 +17,7 @@ _MARKS = {
 }
 
 
-def _decoded(data: bytes) -> str:
+def _decoded(data: bytes, path: Path) -> str:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return data.decode(encoding)
@@ -24,6 +27,7 @@ def _decoded(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
+        log.warning("%s is not UTF-8, and is read as Windows-1252. If a name looks wrong, save it as UTF-8", path)
         return data.decode("cp1252", errors="replace")
 
 
@@ -36,7 +40,7 @@ def read_text(path: Path, max_bytes: int) -> str:
             raise InputError(f"{path}: the file is over the limit of {max_bytes / 1e6:g} MB")
         if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             raise InputError(f"{path}: this is a workbook or an archive, not text: save it as CSV or YAML")
-        text = _decoded(data)
+        text = _decoded(data, path)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     except UnicodeDecodeError as error:

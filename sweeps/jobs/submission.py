@@ -97,7 +97,8 @@ def _with_beams_file(data: dict[str, Any], folder: Path) -> str:
     """Write a list of beams as CSV again: as YAML, a long one would pass the limit on a config's size."""
     if beams := data.get("array", {}).get("beams"):
         columns = list(Emitter.model_fields)
-        rows = (",".join(repr(beam[column]) if column in beam else "" for column in columns) for beam in beams)
+        full = (Emitter.model_validate(beam).model_dump().values() for beam in beams)
+        rows = (",".join("" if value is None else repr(value) for value in values) for values in full)
         write(folder / "beams.csv", "\n".join([",".join(columns), *rows]))
         data = data | {"array": data["array"] | {"beams": "beams.csv"}}
     return dump(data)

@@ -56,6 +56,9 @@ def test_a_direction_can_be_a_vector(tmp_path):
     (tmp_path / "b.csv").write_text("tilt_deg,azimuth_deg,power_w\n0,0,1\n5,0,-1\n")
     with pytest.raises(InputError, match="line 3: power_w = -1"):
         read_beams(tmp_path / "b.csv")
+    (tmp_path / "b.csv").write_text("tilt_deg,azimuth_deg,x_m\n0,0,1\n5,0,\n")
+    with pytest.raises(InputError, match="line 3: x_m is empty"):
+        read_beams(tmp_path / "b.csv")
 
 
 def test_the_content_of_a_beams_file_counts_and_not_its_name(tmp_path):
