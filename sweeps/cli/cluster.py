@@ -57,7 +57,7 @@ def _follow(cluster: "Cluster", job_id: str) -> None:
 def submit(
     context: typer.Context,
     words: Annotated[
-        list[str], typer.Argument(metavar="-- COMMAND...", help="run, tune or calibrate with its arguments, as here.")
+        list[str], typer.Argument(metavar="COMMAND", help="After --: run, tune or calibrate, with its arguments.")
     ],
     address: Dashboard = LOCAL,
     no_wait: Annotated[bool, typer.Option("--no-wait", help="Print the job's id and return at once.")] = False,

@@ -20,7 +20,7 @@ ConfigName = Annotated[
 Overrides = Annotated[
     list[str] | None,
     typer.Argument(
-        metavar="[KEY=VALUE]...", help="array.size=20 sets, array.size=10,15 sweeps, heights_m=[0.5,1] is one list."
+        metavar="KEY=VALUE", help="array.size=20 sets, array.size=10,15 sweeps, heights_m=[0.5,1] is one list."
     ),
 ]
 Out = Annotated[str, typer.Option(metavar="FOLDER", help="The workspace: a folder, or a URL such as s3://bucket/runs.")]
@@ -176,7 +176,7 @@ def show_plan(request: "Request") -> None:
 
 
 def init(
-    preset: Annotated[str, typer.Argument(metavar="[PRESET]", help="The preset to start from.")] = "rooms",
+    preset: Annotated[str, typer.Argument(metavar="PRESET", help="The preset to start from.")] = "rooms",
     to: Annotated[Path | None, typer.Option(metavar="FILE", help="Where to write it. By default PRESET.yaml.")] = None,
     show_list: Annotated[bool, typer.Option("--list", help="List the presets, and write nothing.")] = False,
 ) -> None:

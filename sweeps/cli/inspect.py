@@ -34,7 +34,7 @@ def status(folder: SweepDir, as_json: Annotated[bool, typer.Option("--json", hel
 
 
 def report(
-    words: Annotated[list[str], typer.Argument(metavar="SWEEP_DIR...", help="Sweeps' folders or URLs.")],
+    words: Annotated[list[str], typer.Argument(metavar="SWEEP_DIR", help="Sweeps' folders or URLs.")],
     by: Annotated[
         list[str] | None,
         typer.Option(metavar="KEY...", help="Print means by these settings or sections, height_m, seed or sweep."),
