@@ -10,7 +10,7 @@ import socket
 import tempfile
 import threading
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -133,6 +133,8 @@ def attached(address: str, modules: Sequence[Path], variables: Mapping[str, str]
         check_reachable(address)
     # A job's driver has the job's modules already, and may not name them again.
     in_job = "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ
+    if in_job and address == "auto":
+        address = _parent_cluster() or address
     runtime_env = None if in_job else {"py_modules": list(map(str, modules)), "env_vars": dict(variables)}
     with ExitStack() as stack:
         retries, ray_constants.NUM_REDIS_GET_RETRIES = ray_constants.NUM_REDIS_GET_RETRIES, 2
@@ -144,6 +146,18 @@ def attached(address: str, modules: Sequence[Path], variables: Mapping[str, str]
         finally:
             ray_constants.NUM_REDIS_GET_RETRIES = retries
         yield
+
+
+def _parent_cluster() -> str | None:
+    """Return the address of the cluster that started this job. With several on one machine, Ray picks any of them."""
+    import psutil  # Ray brings it along.
+
+    for parent in psutil.Process().parents():
+        with suppress(psutil.Error):
+            for word in parent.cmdline():
+                if word.startswith("--gcs-address="):
+                    return str(word.partition("=")[2])
+    return None
 
 
 def _advice(error: Exception) -> str:

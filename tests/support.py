@@ -61,8 +61,8 @@ class Command:
         return [path.read_text() for path in self._logs]
 
     def processes(self):
-        found = psutil.process_iter(["environ", "status"])
-        return [p for p in found if (p.info["environ"] or {}).get("TEST_MARK") == self._mark and p.status != "zombie"]
+        found = psutil.process_iter(["environ", "cmdline"])
+        return [p for p in found if (p.info["environ"] or {}).get("TEST_MARK") == self._mark]
 
     def wait_until(self, condition):
         """Wait for something that the command should bring about before it ends."""

@@ -65,7 +65,7 @@ def test_a_kill_loses_seconds_and_a_second_run_is_refused(cli, tmp_path, expecte
         assert sweeps.load("runs/c").status()["state"] == "running" and len(command.processes()) > 3
         command.process.kill()
         # Ray's two idle agents take another minute to notice.
-        wait_for(lambda: all("Agent" in " ".join(process.cmdline()) for process in command.processes()), 30)
+        wait_for(lambda: all("Agent" in str(process.info["cmdline"]) for process in command.processes()), 30)
     facts = sweeps.load("runs/c").status()
     assert facts["state"] == "interrupted" and facts["done"] >= started(tmp_path) - 30  # at ten runs a second
     check_resumes(tmp_path, expected)
