@@ -142,9 +142,10 @@ class Findings:
         span = f"{angles[0]:.3g}°" if angles[0] == angles[-1] else f"{angles[0]:.3g}° to {angles[-1]:.3g}°"
         who = f"The best of {len(self.designs):,} designs ({describe(best, self.design_keys)})"
         rate = f" Its mean data rate is {best['rate_mean_bps'] / 1e9:.2f} Gbit/s." if best["rate_mean_bps"] else ""
+        when = ", after its last change" if self._best_settings.dynamics.changes else ""
         lines = [
             f"{who if len(self.designs) > 1 else 'The design'} covers {best['coverage_pct']:.1f} % of the room, "
-            f"averaged over heights, with a divergence of {span}.{rate}",
+            f"averaged over heights, with a divergence of {span}{when}.{rate}",
             f"One angle for all heights would cost {row['optimal_coverage_pct'] - row['fixed_coverage_pct']:.1f} points"
             + (", averaged over the designs." if len(self.designs) > 1 else "."),
         ]

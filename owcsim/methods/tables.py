@@ -39,7 +39,7 @@ def fixed_angle(env: VCSELEnv, seed: int = 0) -> Outcome:
     if env.dynamics.transitions is not None:  # The other chains visit all heights equally often.
         weights *= np.linalg.matrix_power((env.dynamics.chain(heights) + np.eye(heights)) / 2, 2**20)[0]
     action = env.best_actions((env.world.rewards * weights[:, :, None]).sum(axis=(0, 1)))
-    return _followed(env, np.full(heights, action), seed, env.world.rewards.size)
+    return _followed(env, np.full(heights, action), seed, env.world.rewards[0].size)
 
 
 def exact(env: VCSELEnv) -> Outcome:
@@ -56,7 +56,7 @@ def value_iteration(env: VCSELEnv, settings: ValueIteration | None = None, seed:
     record = new_run(env, seed, trace=False)
     _follow(env.world, record, np.ascontiguousarray(env.best_actions(q)))
     last = sum(change.episode < record.totals.shape[1] for change in env.dynamics.changes)
-    return replace(learned(env, record, q[last]), evaluations=env.world.rewards.size)
+    return replace(learned(env, record, q[last]), evaluations=env.world.rewards[0].size)
 
 
 @lru_cache(maxsize=1)

@@ -21,6 +21,7 @@ class _Dots:
         unsafe = (pl.col("eye_margin_db") < 0).fill_null(False) & sweep.manifest["config"]["tune"]["eye_safe"]
         some = done.gather_every(len(done) // _MOST_DOTS + 1)
         self.all, self.admissible = done, done.filter(~unsafe)
+        self._space = sweep.manifest["config"]["tune"]["space"]
         self._groups = [
             ("trial", some.filter(~unsafe), "o", COLOURS[0], 4, 0.55),
             ("over the eye-safety limit", some.filter(unsafe), "x", GREY, 4, 0.6),
@@ -35,7 +36,9 @@ class _Dots:
                 places = group[x].to_list() if numeric else [text(value)[:20] for value in group[x]]
                 plot.plot(places, group[y].to_list(), marker, color=colour, markersize=size, alpha=alpha, label=label)
         if numeric:
-            log_if_wide(plot, "x", self.all[x].to_list())
+            log_if_wide(plot, "x", self.all[x].to_list(), 20 if self._space.get(x, {}).get("log") else 100)
+        else:
+            plot.margins(x=0.3)
         log_if_wide(plot, "y", self.all[y].to_list())
 
 

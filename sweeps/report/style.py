@@ -71,9 +71,9 @@ def panels(count: int, *, columns: int = 3, height: float = 3.4, sharey: bool = 
     return figure, axes[:count]
 
 
-def log_if_wide(plot: Axes, axis: str, values: Sequence[float]) -> None:
-    """Use a logarithmic scale for positive values that span more than two decades."""
-    if len(values) and min(values) > 0 and max(values) > 100 * min(values):
+def log_if_wide(plot: Axes, axis: str, values: Sequence[float], ratio: float = 100) -> None:
+    """Use a logarithmic scale for positive values that span more than this ratio."""
+    if len(values) and min(values) > 0 and max(values) > ratio * min(values):
         plot.set(**{f"{axis}scale": "log"})
         getattr(plot, f"{axis}axis").set(
             major_formatter=FuncFormatter(lambda value, _: f"{value:g}"), minor_formatter=NullFormatter()
