@@ -99,7 +99,7 @@ def pids(folder):
 def test_a_sweep_comes_home_through_mlflow(cluster, cli, tmp_path):
     (tmp_path / "beams.csv").write_text("tilt_deg,azimuth_deg\n0,0\n30,45\n")
     (tmp_path / "private.txt").write_text("not for the cluster")
-    expected = trouble(tmp_path, 60, array={"beams": "beams.csv"})
+    expected = trouble(tmp_path, 100, array={"beams": "beams.csv"})
     (tmp_path / "slow").touch()
     uri = f"tracking.uri=http://me:{PASSWORD}@{cluster.mlflow}"
     status, out, err = cli("submit", "--address", cluster.url, "--", "run", "c.yaml", uri)
@@ -119,7 +119,7 @@ def test_a_sweep_comes_home_through_mlflow(cluster, cli, tmp_path):
 
 
 def test_a_study_comes_home_through_s3(cluster, cli, tmp_path):
-    words = ["tune", "tune", "tune.trials=12", "q_learning.episodes=20000", "--out", "s3://bucket/runs", "--no-report"]
+    words = ["tune", "tune", "tune.trials=12", "q_learning.episodes=100000", "--out", "s3://bucket/runs", "--no-report"]
     status, out, err = cli("submit", "--address", cluster.url, "--", *words)
     assert status == 0 and "s3://bucket/runs/tune" in err, out + err
     assert len(set(re.findall(r"Node (\w+) computed", out))) == 2

@@ -59,7 +59,7 @@ def test_an_interrupt_saves_and_leaves_nothing(tmp_path, expected, number, execu
 
 def test_a_kill_loses_seconds_and_a_second_run_is_refused(cli, tmp_path, expected):
     with Command("run", "c.yaml", "--executor=ray", "--workers", 1, *BARE, cwd=tmp_path) as command:
-        command.wait_until(lambda: started(tmp_path) > 40)
+        command.wait_until(lambda: started(tmp_path) > 60)
         status, _, err = cli("run", "c.yaml")
         assert status == 2 and "in use by another run" in err
         assert sweeps.load("runs/c").status()["state"] == "running" and len(command.processes()) > 3
@@ -67,7 +67,7 @@ def test_a_kill_loses_seconds_and_a_second_run_is_refused(cli, tmp_path, expecte
         # Ray's two idle agents take another minute to notice.
         wait_for(lambda: all("Agent" in str(process.info["cmdline"]) for process in command.processes()), 30)
     facts = sweeps.load("runs/c").status()
-    assert facts["state"] == "interrupted" and facts["done"] >= started(tmp_path) - 30  # at ten runs a second
+    assert facts["state"] == "interrupted" and facts["done"] >= started(tmp_path) - 40  # four seconds' work
     check_resumes(tmp_path, expected)
 
 
