@@ -97,6 +97,10 @@ class Dynamics(Section):
         moves = (np.eye(heights, k=1) + np.eye(heights, k=-1)) * (1 - self.stay) / 2
         return np.asarray(moves + np.diag(1 - moves.sum(axis=1)))
 
+    def last_phase(self, episodes: int) -> int:
+        """Return the index of the phase in which a run of so many episodes ends."""
+        return sum(change.episode < episodes for change in self.changes)
+
     def phases(self, scene: Scene) -> list[Scene]:
         """Return the scene at the start, and after each change."""
         scenes = [scene]

@@ -11,6 +11,11 @@ def redacted(text: str) -> str:
     return _QUERY_SECRET.sub(r"\1***", _PASSWORD.sub("***@", text))
 
 
+def without_stars(uri: str) -> str:
+    """Drop a redacted user and password from a URI. The credentials then come from the environment."""
+    return uri.replace("***@", "")
+
+
 def reason(error: BaseException) -> str:
     """Describe an exception in one short line without secrets."""
     lines = redacted(str(error)).strip().splitlines()

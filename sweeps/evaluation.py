@@ -89,7 +89,7 @@ def _run(scenario: Scenario, seed: int | None, with_curve: bool) -> Columns:
         env = _env(pieces, seed)
     outcome = _outcome(scenario, env, seed or 0)
     episodes = len(outcome.history.regret) if outcome.history else 0
-    phase = sum(change.episode < episodes for change in env.dynamics.changes)
+    phase = env.dynamics.last_phase(episodes)
     heights, reference = len(env.heights_m), _reference(env, phase)
 
     columns = reference | _achieved(env, phase, tuple(outcome.divergences_deg.tolist()))

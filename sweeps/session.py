@@ -1,6 +1,5 @@
 """One run on one folder: what is stored already, an executor for the rest, and saving as results come."""
 
-import logging
 import platform
 import time
 from collections import deque
@@ -30,8 +29,6 @@ from sweeps.store.tables import plan_table, wanted_rows, with_settings
 from sweeps.sweep import Sweep
 from sweeps.user_methods import module_file
 from sweeps.version import FORMAT_VERSION, MODEL_VERSION, __version__
-
-log = logging.getLogger("owcsweep")
 
 Progress = Callable[[int, int], object]  # done, total
 
@@ -123,7 +120,6 @@ class Session:
             except BaseException:
                 if self.manifest["state"] == "running":
                     with suppress(OwcsweepError):  # The first error is the one to show.
-                        self.save()
                         self.finish("interrupted")
                 raise
             finally:

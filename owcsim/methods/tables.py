@@ -55,7 +55,7 @@ def value_iteration(env: VCSELEnv, settings: ValueIteration | None = None, seed:
     q = _solve(env, (settings or ValueIteration()).gamma)
     record = new_run(env, seed, trace=False)
     _follow(env.world, record, np.ascontiguousarray(env.best_actions(q)))
-    last = sum(change.episode < record.totals.shape[1] for change in env.dynamics.changes)
+    last = env.dynamics.last_phase(record.totals.shape[1])
     return replace(learned(env, record, q[last]), evaluations=env.world.rewards[0].size)
 
 

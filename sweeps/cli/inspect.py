@@ -9,7 +9,7 @@ import typer
 
 from sweeps.cli.compute import ConfigName, Overrides, show_findings
 from sweeps.cli.terminal import note, show_table
-from sweeps.errors import InputError, OwcsweepError
+from sweeps.errors import InputError, OwcsweepError, without_stars
 
 SweepDir = Annotated[str, typer.Argument(metavar="SWEEP_DIR", help="A sweep's folder or URL, such as runs/rooms.")]
 
@@ -148,7 +148,7 @@ def track(
 
     sweep = load(folder)
     stored = sweep.manifest["config"]["tracking"]
-    uri = backend.server_uri(uri) or (stored["uri"] or "").replace("***@", "") or None
+    uri = backend.server_uri(uri) or without_stars(stored["uri"] or "") or None
     if uri is None and is_url(folder):
         raise InputError(f"{folder}: a remote sweep has no embedded MLflow store: give --uri")
     with sweep.store.locked():

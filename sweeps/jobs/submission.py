@@ -14,7 +14,7 @@ from ray_jobs.staging import stage
 from sweeps.config.loading import as_data
 from sweeps.config.tables import Measurement
 from sweeps.config.yamlfile import dump
-from sweeps.errors import InputError, OwcsweepError, redacted
+from sweeps.errors import InputError, OwcsweepError, redacted, without_stars
 from sweeps.request import Request
 from sweeps.session import user_code
 from sweeps.shipping import ONE_THREAD, own_modules, shipped_modules
@@ -112,7 +112,7 @@ def fetch(cluster: Cluster, job: Job, out: Path) -> Path:
     with tempfile.TemporaryDirectory(prefix="owcsweep-") as folder:
         copy = Path(folder)
         if is_url(remote):
-            Mirror(_without_stars(remote), copy).pull()
+            Mirror(without_stars(remote), copy).pull()
         elif not _from_mlflow(cluster, job, copy):
             cluster.download(remote, copy)
         if Store(copy).manifest() is None:
@@ -125,18 +125,13 @@ def fetch(cluster: Cluster, job: Job, out: Path) -> Path:
     return store.path
 
 
-def _without_stars(uri: str) -> str:
-    """Drop what was redacted. The credentials then come from the environment."""
-    return uri.replace("***@", "")
-
-
 def _from_mlflow(cluster: Cluster, job: Job, folder: Path) -> bool:
     """Fetch the summary run, if this job got as far as logging it. Otherwise it would be an earlier job's."""
     if TRACKING not in job.metadata or LOGGED not in cluster.logs(job.id):
         return False
     recorded, own = job.metadata[TRACKING], server_uri(None)
     try:
-        download(own if own and redacted(own) == recorded else _without_stars(recorded), job.metadata[NAME], folder)
+        download(own if own and redacted(own) == recorded else without_stars(recorded), job.metadata[NAME], folder)
     except OwcsweepError as error:
         log.warning("%s. Trying the cluster's head", error)
         return False

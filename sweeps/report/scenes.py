@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from owcsim import Scene, exact_optimum
+from sweeps.config.schema import Settings
 from sweeps.labels import spread_out
 from sweeps.report.maps import over_heights
 from sweeps.report.style import Picture, log_if_wide, panels, rendered, styled
@@ -16,16 +17,11 @@ _MAP_PAIRS = 50_000_000  # points x beams x orientations, which take about 0.1 s
 _MAP_POINTS = 40_000
 
 
-def _first_run(sweep: Sweep, scenario_id: str) -> tuple[Scene, pl.DataFrame]:
-    """Return the scene as the first stored run ended in it, and the rows of up to six heights."""
-    rows, settings = (
-        sweep.details([scenario_id]).filter(pl.col("coverage_curve").is_not_null()),
-        sweep.settings(scenario_id),
-    )
-    rows = (
-        rows.head(len(settings.heights_m)) if len(rows) else sweep.details([scenario_id]).head(len(settings.heights_m))
-    )
-    phase = sum(change.episode < (rows["episodes"][0] or 0) for change in settings.dynamics.changes)
+def _first_run(details: pl.DataFrame, settings: Settings) -> tuple[Scene, pl.DataFrame]:
+    """Return the scene as a run ended in it, and that run's rows: the first with a coverage curve, if any has one."""
+    with_curve = details.filter(pl.col("coverage_curve").is_not_null())
+    rows = (with_curve if len(with_curve) else details).head(len(settings.heights_m))
+    phase = settings.dynamics.last_phase(rows["episodes"][0] or 0)
     return settings.dynamics.phases(settings.scene(rows["seed"][0] or 0))[phase], rows
 
 
@@ -40,7 +36,8 @@ def _affordable(scene: Scene) -> Scene:
 @styled
 def scene_pictures(sweep: Sweep, scenario_id: str, name: str, *, optimal: bool) -> list[Picture]:
     """Draw a scenario at the angles that its method chose, or at the optimal ones."""
-    (scene, rows), settings = _first_run(sweep, scenario_id), sweep.settings(scenario_id)
+    settings = sweep.settings(scenario_id)
+    scene, rows = _first_run(sweep.details([scenario_id]), settings)
     prefix = "optimal_" if optimal and settings.method != "exact" else ""
     angles, drawn = settings.divergences_deg, _affordable(scene)
     figure, (plot,) = panels(1)

@@ -18,7 +18,6 @@ T = TypeVar("T")
 #: Okabe and Ito's palette, which stays distinct with colour blindness.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000", "#999999")
 GREY = "#666666"
-FORMATS = ("pdf", "svg", "png")
 
 _SETTINGS: Any = {
     "font.size": 10,
