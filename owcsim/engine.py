@@ -1,9 +1,8 @@
 """Coverage and data rates of a scene, by the compiled kernels."""
 
 import math
-from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,16 +10,14 @@ from numpy.typing import ArrayLike
 from owcsim.arguments import checked_divergences, checked_heights
 from owcsim.dense import rate_bps
 from owcsim.kernels.fields import LAYERS, SINR, Detector, fill_fields
-from owcsim.kernels.intervals import Question, find_intervals, tally
+from owcsim.kernels.intervals import INTERVAL_ROWS, Question, find_intervals, tally
+from owcsim.kernels.lanes import WIDTH
 from owcsim.kernels.tiles import View
-from owcsim.kernels.views import negligible_w, over_bands, scratch_for, views
-from owcsim.layout import Symmetry, symmetry
+from owcsim.kernels.views import negligible_w, scratch_for, views
 from owcsim.link import BIAS_RATIO, Link
-from owcsim.occupants import service_area
+from owcsim.samples import GridSample, Sample, over_bands
 from owcsim.scene import Scene
 from owcsim.section import Floats, Ints
-
-T = TypeVar("T")
 
 _CHUNK_VALUES = 2**22  # SINR values held at once, unless a single angle has more.
 
@@ -47,18 +44,7 @@ def measure(scene: Scene, heights_m: ArrayLike, divergences_deg: ArrayLike) -> M
     heights, angles = checked_heights(scene, heights_m), checked_divergences(divergences_deg)
     if beyond_intervals(scene.link):
         return _by_fields(scene, heights, angles)
-    order = (-angles).argsort()
-    ascending_u = sharpness(angles[order])
-
-    def count(intervals: Floats, found: int) -> Ints:
-        covered = np.zeros(len(angles) + 1, np.int64)
-        tally(intervals, found, ascending_u, covered)
-        return covered
-
-    bands = covered_intervals(scene, heights, ascending_u[0], ascending_u[-1], count)
-    table = np.empty((len(heights), len(angles)))
-    table[:, order] = np.array(bands).sum(axis=1)[:, :-1]
-    return Measures(100 * table / [[service_count(scene, height)] for height in heights.tolist()])
+    return _by_intervals(scene, heights, angles)
 
 
 def beyond_intervals(link: Link) -> str | None:
@@ -73,38 +59,48 @@ def sharpness(divergences_deg: Floats) -> Floats:
     return 1 / np.square(np.radians(divergences_deg))
 
 
-def service_count(scene: Scene, height_m: float) -> int:
-    """Return what a count of covered points is divided by: points outside obstacles, times orientations."""
-    points = int(service_area(scene, height_m).sum()) if scene.obstacle_count else math.prod(scene.grid_shape)
-    return max(points, 1) * scene.receiver.orientation_count
+def question_for(link: Link, low_u: float, high_u: float) -> Question:
+    """Pack a link and a range of u for the interval solver."""
+    return Question(float(low_u), float(high_u), math.log(link.threshold), math.log(link.noise_w))
 
 
-def covered_intervals(
-    scene: Scene, heights_m: Floats, low_u: float, high_u: float, digest: Callable[[Floats, int], T]
-) -> list[list[T]]:
-    """Find on which intervals of u each point is covered. Return ``digest(intervals, found)`` per height and band."""
-    mirrors = symmetry(scene)
-    question = Question(float(low_u), float(high_u), math.log(scene.link.threshold), math.log(scene.link.noise_w))
-
-    def bands(view: View) -> list[T]:
-        return over_bands(view, view.ny // 2 if mirrors.y else 0, partial(_band, view, mirrors, question, digest))
-
-    planes = views(scene, heights_m.tolist(), math.degrees(low_u**-0.5))
-    return [[band for view in plane for band in bands(view)] for plane in planes]
-
-
-def _band(
-    view: View, mirrors: Symmetry, question: Question, digest: Callable[[Floats, int], T], first_j: int, stop_j: int
-) -> T:
-    scratch, found = scratch_for(view), view.nx * (stop_j - first_j)
+def covered_intervals(view: View, question: Question, tiles: Floats) -> Floats:
+    """Return the intervals of u on which the tiles' points are covered, a column for each."""
+    found = len(tiles) * WIDTH
     while True:
-        intervals = np.empty((3, found + 1))
-        found = find_intervals(view, mirrors, question, first_j, stop_j, scratch, intervals)
+        intervals = np.empty((INTERVAL_ROWS, found + 1))
+        found = find_intervals(view, question, tiles, scratch_for(view), intervals)
         if found < intervals.shape[1]:
-            return digest(intervals, found)
+            return np.ascontiguousarray(intervals[:, :found])
 
 
-def fields(link: Link, view: View, divergences_deg: Floats, *, complete: bool = False) -> Floats:
+def _count_changes(view: View, question: Question, ascending_u: Floats, groups: int, tiles: Floats) -> Ints:
+    """Return [group, u + 1], whose running sums along u are the numbers of covered points."""
+    changes = np.zeros((groups, len(ascending_u) + 1), np.int64)
+    tally(covered_intervals(view, question, tiles), ascending_u, changes)
+    return changes
+
+
+def _by_intervals(scene: Scene, heights: Floats, angles: Floats) -> Measures:
+    sample = GridSample(scene, mirrored=True)
+    order = (-angles).argsort()
+    ascending_u = sharpness(angles[order])
+    question = question_for(scene.link, ascending_u[0], ascending_u[-1])
+    table = np.empty((len(heights), len(angles)))
+    for row, plane in enumerate(views(scene, heights.tolist(), math.degrees(question.low**-0.5))):
+        changes = np.zeros((sample.groups, len(angles) + 1), np.int64)
+        service = 0
+        for orientation, view in enumerate(plane):
+            count = partial(_count_changes, view, question, ascending_u, sample.groups)
+            changes += sum(over_bands(sample, orientation, count))
+            service += sample.service_counts(view.height, orientation).sum()
+        table[row, order] = 100 * changes.sum(axis=0).cumsum()[:-1] / max(service, 1)
+    return Measures(table)
+
+
+def fields(
+    link: Link, view: View, sample: Sample, orientation: int, divergences_deg: Floats, *, complete: bool = False
+) -> Floats:
     """Return [layer, divergence, x, y]: the SINR alone, or if ``complete`` every layer with no beam skipped."""
     noise = (link.noise_w, 0.0, 0.0)
     if link.model == "electrical":
@@ -112,20 +108,29 @@ def fields(link: Link, view: View, divergences_deg: Floats, *, complete: bool = 
         noise = (thermal / link.responsivity_a_per_w**2, shot / link.responsivity_a_per_w, intensity)
     floor = -math.inf if complete else math.log(negligible_w(link))
     detector = Detector(link.serving_beams, link.model == "electrical", *noise, floor)
-    out, u = np.empty((LAYERS if complete else 1, len(divergences_deg), view.nx, view.ny)), sharpness(divergences_deg)
-    over_bands(view, 0, lambda first, stop: fill_fields(view, detector, u, out, first, stop, scratch_for(view)))
-    return out
+    layers = LAYERS if complete else 1
+    u = sharpness(divergences_deg)
+
+    def of_band(tiles: Floats) -> Floats:
+        out = np.empty((layers, len(u), len(tiles) * WIDTH))
+        fill_fields(view, detector, u, tiles, scratch_for(view), out)
+        return out
+
+    values = np.concatenate(over_bands(sample, orientation, of_band), axis=2)
+    return sample.arranged(values.reshape(layers, len(u), -1, WIDTH))
 
 
 def _by_fields(scene: Scene, heights: Floats, angles: Floats) -> Measures:
     link, table = scene.link, np.zeros((3, len(heights), len(angles)))
+    sample = GridSample(scene, mirrored=False)
     chunk = max(_CHUNK_VALUES // (math.prod(scene.grid_shape) * scene.receiver.orientation_count), 1)
     for row, plane in enumerate(views(scene, heights.tolist(), float(angles.max()))):
-        free = service_area(scene, plane[0].height)
+        free = sample.in_service(plane[0].height, 0)
         for start in range(0, len(angles) if free.any() else 0, chunk):
             part = slice(start, start + chunk)
+            layers = [fields(link, view, sample, at, angles[part])[SINR][:, free] for at, view in enumerate(plane)]
             # Rows in C order are summed in the same way however many angles share the chunk.
-            sinr = np.ascontiguousarray(np.hstack([fields(link, view, angles[part])[SINR][:, free] for view in plane]))
+            sinr = np.ascontiguousarray(np.hstack(layers))
             table[0, row, part] = 100 * np.count_nonzero(sinr >= link.threshold, axis=1) / sinr.shape[1]
             if link.model == "electrical":
                 table[1, row, part] = rate_bps(link, sinr).mean(axis=1)

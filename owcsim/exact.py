@@ -1,12 +1,17 @@
 """The whole curve of coverage against divergence, and its global maximum. docs/exact.md has the proof."""
 
+import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from owcsim.arguments import checked_divergences, checked_heights
-from owcsim.engine import beyond_intervals, covered_intervals, service_count, sharpness
+from owcsim.engine import beyond_intervals, covered_intervals, question_for, sharpness
+from owcsim.kernels.intervals import HIGH_U, LOW_U, POINT_WEIGHT
+from owcsim.kernels.views import views
+from owcsim.samples import GridSample, over_bands
 from owcsim.scene import Scene
 from owcsim.section import Floats
 
@@ -51,18 +56,23 @@ def exact_optimum(scene: Scene, heights_m: ArrayLike, divergences_deg: ArrayLike
     heights, angles = checked_heights(scene, heights_m), checked_divergences(divergences_deg)
     ends = np.array([angles.min(), angles.max()])
     high_u, low_u = sharpness(ends)
-    # A column of weight 0 over the whole range makes the curve span it.
-    whole = np.array([[low_u], [high_u], [0.0]])
-    found = covered_intervals(scene, heights, low_u, high_u, lambda intervals, count: intervals[:, :count])
-    return [
-        _optimum(height, np.concatenate([whole, *bands], axis=1), ends, service_count(scene, height))
-        for height, bands in zip(heights.tolist(), found, strict=True)
-    ]
+    question = question_for(scene.link, low_u, high_u)
+    sample = GridSample(scene, mirrored=True)
+    optima = []
+    for plane in views(scene, heights.tolist(), math.degrees(low_u**-0.5)):
+        # An interval of weight 0 over the whole range makes the curve span it.
+        found = [np.array([[low_u], [high_u], [0.0], [0.0]])]
+        points = 0
+        for orientation, view in enumerate(plane):
+            found += over_bands(sample, orientation, partial(covered_intervals, view, question))
+            points += int(sample.service_counts(view.height, orientation).sum())
+        optima.append(_optimum(plane[0].height, np.concatenate(found, axis=1), ends, max(points, 1)))
+    return optima
 
 
 def _steps(intervals: Floats) -> tuple[Floats, Floats]:
     """Return the values of u at which the count changes, descending, and the count between each and the next."""
-    low, high, weight = intervals
+    low, high, weight = intervals[LOW_U], intervals[HIGH_U], intervals[POINT_WEIGHT]
     # Making the intervals half-open gives every step a width, even where one interval ends as another starts.
     events = np.concatenate([np.nextafter(high, np.inf), low])
     order = events.argsort()[::-1]

@@ -13,6 +13,7 @@ from owcsim.kernels.fields import OTHERS_W, SERVER, SIGNAL_W, SINR, SNR
 from owcsim.kernels.views import views
 from owcsim.layout import grid_axes
 from owcsim.occupants import service_area
+from owcsim.samples import GridSample
 from owcsim.scene import Scene
 from owcsim.section import Floats, Ints
 
@@ -79,10 +80,10 @@ def sinr_map(scene: Scene, height_m: float, divergence_deg: float, orientation: 
     angle, link = checked_divergences([divergence_deg]), scene.link
     plane = next(views(scene, [float(height_m)], None))
     view = plane[orientation]
-    layers = fields(link, view, angle, complete=True)[:, 0]
-    empty = (
-        fields(link, view._replace(solids=view.solids[:0]), angle, complete=True)[:, 0] if len(view.solids) else layers
-    )
+    sample = GridSample(scene, mirrored=False)
+    layers = empty = fields(link, view, sample, orientation, angle, complete=True)[:, 0]
+    if len(view.solids):
+        empty = fields(link, view._replace(solids=view.solids[:0]), sample, orientation, angle, complete=True)[:, 0]
     covered = layers[SINR] >= link.threshold
     reasons = {
         Cause.INSIDE_OBSTACLE: ~service_area(scene, height_m),
@@ -93,8 +94,9 @@ def sinr_map(scene: Scene, height_m: float, divergence_deg: float, orientation: 
     }
     cause = np.select(list(reasons.values()), list(reasons), Cause.INTERFERENCE).astype(np.int8)
     hits = covered.astype(np.float64)
-    for other in plane[:orientation] + plane[orientation + 1 :]:
-        hits += fields(link, other, angle)[SINR, 0] >= link.threshold
+    for other, its_view in enumerate(plane):
+        if other != orientation:
+            hits += fields(link, its_view, sample, other, angle)[SINR, 0] >= link.threshold
     return SinrMap(
         *grid_axes(scene),
         sinr_db=decibels(layers[SINR]),

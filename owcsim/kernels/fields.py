@@ -1,12 +1,12 @@
-"""The SINR at each grid point and angle, for any link. Maps use it, and links that the intervals do not serve."""
+"""The SINR at each point and angle, for any link. Maps use it, and links that the intervals do not serve."""
 
 import math
 from typing import NamedTuple
 
 from owcsim.kernels.functions import exp
 from owcsim.kernels.jit import helper, kernel
-from owcsim.kernels.lanes import WIDTH, Lanes, bits, fill, fma, lane, load, maximum, minimum, store, where
-from owcsim.kernels.tiles import DARK, LEVEL, NUMBER, SLOPE, SPARE_A, TILE_X, TILE_Y, View, gather, tile
+from owcsim.kernels.lanes import WIDTH, Lanes, bits, fill, fma, load, maximum, minimum, store, where
+from owcsim.kernels.tiles import DARK, LEVEL, NUMBER, SLOPE, SPARE_A, View, gather
 from owcsim.section import Floats
 
 # Layers of the output. A table needs only the first.
@@ -57,33 +57,22 @@ def _server(scratch: Floats, count: int, u: float) -> Lanes:
     return server
 
 
-@helper
-def _put(out: Floats, layer: int, angle: int, tile_i: int, tile_j: int, values: Lanes) -> None:
-    for n in range(WIDTH):
-        i, j = tile_i + n % TILE_X, tile_j + n // TILE_X
-        if i < out.shape[2] and j < out.shape[3]:
-            out[layer, angle, i, j] = lane(values, n)
-
-
 @kernel
-def fill_fields(
-    view: View, link: Detector, sharpness: Floats, out: Floats, first_j: int, stop_j: int, scratch: Floats
-) -> None:
-    """Fill grid rows first_j to stop_j of ``out``, which is [layer, angle, x, y]."""
-    for tile_j in range(first_j, stop_j, TILE_Y):
-        for tile_i in range(0, view.nx, TILE_X):
-            _, _, x, y = tile(view, tile_i, tile_j)
-            count = gather(view, x, y, scratch)
-            for angle in range(len(sharpness)):
-                u = sharpness[angle]
-                floor = link.log_negligible - math.log(u * (count + 1))
-                signal, others, squares = _sums(scratch, count, min(link.serving_beams, count), u, floor)
-                total = signal + others
-                noise = fma(fma(total, link.quadratic, link.linear), total, link.constant)
-                wanted, unwanted = (signal * signal, squares) if link.squared else (signal, others)
-                _put(out, SINR, angle, tile_i, tile_j, wanted / (unwanted + noise))
-                if len(out) == LAYERS:
-                    _put(out, SNR, angle, tile_i, tile_j, wanted / noise)
-                    _put(out, SIGNAL_W, angle, tile_i, tile_j, signal)
-                    _put(out, OTHERS_W, angle, tile_i, tile_j, others)
-                    _put(out, SERVER, angle, tile_i, tile_j, _server(scratch, count, u))
+def fill_fields(view: View, link: Detector, sharpness: Floats, tiles: Floats, scratch: Floats, out: Floats) -> None:
+    """Fill ``out``, which is [layer, angle, point], with a tile's lanes as eight points in a row."""
+    for tile in range(len(tiles)):
+        count = gather(view, tiles, tile, scratch)
+        point = tile * WIDTH
+        for angle in range(len(sharpness)):
+            u = sharpness[angle]
+            floor = link.log_negligible - math.log(u * (count + 1))
+            signal, others, squares = _sums(scratch, count, min(link.serving_beams, count), u, floor)
+            total = signal + others
+            noise = fma(fma(total, link.quadratic, link.linear), total, link.constant)
+            wanted, unwanted = (signal * signal, squares) if link.squared else (signal, others)
+            store(out[SINR], angle, point, wanted / (unwanted + noise))
+            if len(out) == LAYERS:
+                store(out[SNR], angle, point, wanted / noise)
+                store(out[SIGNAL_W], angle, point, signal)
+                store(out[OTHERS_W], angle, point, others)
+                store(out[SERVER], angle, point, _server(scratch, count, u))

@@ -1,4 +1,4 @@
-"""The intervals of u = 1 / divergence^2 on which each grid point is covered. docs/exact.md has the proof.
+"""The intervals of u = 1 / divergence^2 on which each point is covered. docs/exact.md has the proof.
 
 While one beam is the strongest, threshold / SINR is a sum of terms exp(c - d u) for the other beams, and
 exp(c + d u) / u for the noise. Its logarithm is convex, so Newton's method walks in from either side to the ends of
@@ -11,13 +11,16 @@ from typing import NamedTuple
 from owcsim.kernels.functions import exp, log
 from owcsim.kernels.jit import helper, kernel
 from owcsim.kernels.lanes import WIDTH, Lanes, Mask, bits, fill, fma, lane, load, maximum, minimum, store, where
-from owcsim.kernels.tiles import DARK, LEVEL, SLOPE, SPARE_A, SPARE_B, TILE_X, TILE_Y, View, gather, tile
-from owcsim.layout import Symmetry
+from owcsim.kernels.points import GROUP, WEIGHT
+from owcsim.kernels.tiles import DARK, LEVEL, SLOPE, SPARE_A, SPARE_B, View, gather
 from owcsim.section import Floats, Ints
 
 #: Relative error in SINR allowed to each of: beams left out of a tile, terms left out of a sum, the root search.
 TOLERANCE = 1e-10
 _MAX_STEPS = 200  # A tangent root, the slowest case, takes about 40.
+
+# Rows of a matrix with a column per interval: its ends, and the weight and the group of its point.
+LOW_U, HIGH_U, POINT_WEIGHT, POINT_GROUP, INTERVAL_ROWS = range(5)
 
 
 class Question(NamedTuple):
@@ -131,62 +134,44 @@ def _interval(
 
 
 @helper
-def _weights(view: View, mirrors: Symmetry, i: Lanes, j: Lanes) -> Lanes:
-    """Return how many grid points each lane stands for."""
-    weight = where((i < view.nx) & (j < view.ny), 1.0, 0.0)
-    if mirrors.x:
-        weight = where(i * 2 == view.nx - 1, weight, weight * 2)
-    if mirrors.y:
-        weight = where(j * 2 == view.ny - 1, weight, weight * 2)
-    if mirrors.diagonal:
-        weight = where(i == j, weight, where(i > j, weight * 2, 0.0))
-    return weight
-
-
-@helper
-def _emit(out: Floats, found: int, low: Lanes, high: Lanes, weight: Lanes, wanted: Mask) -> int:
+def _emit(out: Floats, found: int, low: Lanes, high: Lanes, tiles: Floats, tile: int, wanted: Mask) -> int:
     chosen = bits(wanted)
     if chosen:
         for n in range(WIDTH):
             at = min(found, out.shape[1] - 1)
-            out[0, at], out[1, at], out[2, at] = lane(low, n), lane(high, n), lane(weight, n)
+            out[LOW_U, at], out[HIGH_U, at] = lane(low, n), lane(high, n)
+            out[POINT_WEIGHT, at], out[POINT_GROUP, at] = tiles[tile, WEIGHT + n], tiles[tile, GROUP + n]
             found += (chosen >> n) & 1
     return found
 
 
 @kernel
-def find_intervals(
-    view: View, mirrors: Symmetry, question: Question, first_j: int, stop_j: int, scratch: Floats, out: Floats
-) -> int:
-    """Write (low, high, weight) of the closed intervals of grid rows first_j to stop_j into the columns of ``out``.
+def find_intervals(view: View, question: Question, tiles: Floats, scratch: Floats, out: Floats) -> int:
+    """Write the closed intervals on which the tiles' points are covered into the columns of ``out``.
 
     Return their number. If that is not less than the columns of ``out``, call again with more room.
     """
     found = 0
-    for tile_j in range(first_j, stop_j, TILE_Y):
-        first_i = tile_j if mirrors.diagonal else view.nx // 2 if mirrors.x else 0
-        for tile_i in range(first_i, view.nx, TILE_X):
-            i, j, x, y = tile(view, tile_i, tile_j)
-            count = gather(view, x, y, scratch)
-            if count == 0:
-                continue
-            weight = _weights(view, mirrors, i, j)
-            server, level, slope = _strongest(scratch, count, question.high)
-            served = (weight > 0.0) & (server >= 0.0)
-            top, held_low, held_high = fill(question.high), fill(-1.0), fill(-1.0)
-            while bits(served):
-                bottom, heir, heir_level, heir_slope = _handover(
-                    scratch, count, where(served, level, -DARK), slope, question.low
-                )
-                bottom = minimum(bottom, top)
-                low, high, covered = _interval(scratch, count, question, server, level, slope, bottom, top, served)
-                # Under 0 dB a point can stay covered through a handover: the two intervals are then one.
-                fresh = covered & ~(high == held_low)
-                found = _emit(out, found, held_low, held_high, weight, fresh & (held_low > 0.0))
-                held_low, held_high = where(covered, low, held_low), where(fresh, high, held_high)
-                served &= heir >= 0.0
-                server, level, slope, top = heir, heir_level, heir_slope, bottom
-            found = _emit(out, found, held_low, held_high, weight, held_low > 0.0)
+    for tile in range(len(tiles)):
+        count = gather(view, tiles, tile, scratch)
+        if count == 0:
+            continue
+        server, level, slope = _strongest(scratch, count, question.high)
+        served = (load(tiles, tile, WEIGHT) > 0.0) & (server >= 0.0)
+        top, held_low, held_high = fill(question.high), fill(-1.0), fill(-1.0)
+        while bits(served):
+            bottom, heir, heir_level, heir_slope = _handover(
+                scratch, count, where(served, level, -DARK), slope, question.low
+            )
+            bottom = minimum(bottom, top)
+            low, high, covered = _interval(scratch, count, question, server, level, slope, bottom, top, served)
+            # Under 0 dB a point can stay covered through a handover: the two intervals are then one.
+            fresh = covered & ~(high == held_low)
+            found = _emit(out, found, held_low, held_high, tiles, tile, fresh & (held_low > 0.0))
+            held_low, held_high = where(covered, low, held_low), where(fresh, high, held_high)
+            served &= heir >= 0.0
+            server, level, slope, top = heir, heir_level, heir_slope, bottom
+        found = _emit(out, found, held_low, held_high, tiles, tile, held_low > 0.0)
     return found
 
 
@@ -203,11 +188,9 @@ def _rank(ascending: Floats, value: float, inclusive: bool) -> int:
 
 
 @kernel
-def tally(intervals: Floats, found: int, ascending_u: Floats, covered: Ints) -> None:
-    """Count the points covered at each u into ``covered``, which starts as zeros and has one spare entry."""
-    for n in range(found):
-        weight = int(intervals[2, n])
-        covered[_rank(ascending_u, intervals[0, n], False)] += weight
-        covered[_rank(ascending_u, intervals[1, n], True)] -= weight
-    for n in range(1, len(covered)):
-        covered[n] += covered[n - 1]
+def tally(intervals: Floats, ascending_u: Floats, changes: Ints) -> None:
+    """Add to ``changes`` [group, u + 1], whose running sums along u are the numbers of covered points."""
+    for n in range(intervals.shape[1]):
+        weight, group = int(intervals[POINT_WEIGHT, n]), int(intervals[POINT_GROUP, n])
+        changes[group, _rank(ascending_u, intervals[LOW_U, n], False)] += weight
+        changes[group, _rank(ascending_u, intervals[HIGH_U, n], True)] -= weight

@@ -1,4 +1,4 @@
-"""A Numba type for eight floats that are worked on at once, one per grid point of a tile.
+"""A Numba type for eight floats that are worked on at once, one per point of a tile.
 
 Code over lanes reads like scalar code, and LLVM maps it to the vector unit of whatever CPU it runs on. Arithmetic
 and comparisons mix lanes with plain numbers. A comparison gives a mask, which takes ``&``, ``|`` and ``~``.
@@ -85,8 +85,8 @@ for _function, _emit in {operator.neg: "fneg", operator.invert: "not_"}.items():
     lower_builtin(_function, VectorType)(_lowering(getattr(ir.IRBuilder, _emit)))
 
 
-def _llvm(builder: Any, name: str, *arguments: Any, result: Any = _FLOATS) -> Any:
-    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+def _llvm(builder: Any, name: str, *arguments: Any) -> Any:
+    kind = ir.FunctionType(_FLOATS, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64"), arguments)
 
 
@@ -114,7 +114,6 @@ minimum = _builtin(_lanes, lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x
 maximum = _builtin(_lanes, lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
 sqrt = _builtin(_lanes, lambda b, x: _llvm(b, "sqrt", x))
 fma = _builtin(_lanes, lambda b, x, y, z: _llvm(b, "fmuladd", x, y, z))
-largest = _builtin(types.float64, lambda b, x: _llvm(b, "vector.reduce.fmax", x, result=ir.DoubleType()))
 #: A mask as an integer with bit n for lane n. It is true if any lane is.
 bits = _builtin(types.int64, lambda b, mask: b.zext(b.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(64)))
 #: Operations on the bits of floats. The shifts are by the 52 bits of the mantissa.

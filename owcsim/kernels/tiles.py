@@ -1,4 +1,4 @@
-"""The first step of every kernel: which beams reach a tile of 4 x 2 grid points, and how strongly.
+"""The first step of every kernel: which beams reach a tile of points, and how strongly.
 
 With u = 1 / divergence^2 (radians), a beam delivers ``u * exp(level - slope * u)`` watts to a point. ``gather``
 writes the level and the slope of each beam that matters, and the solvers need know nothing else of the geometry.
@@ -9,27 +9,11 @@ from typing import NamedTuple
 
 from owcsim.kernels.functions import log, squared_angle
 from owcsim.kernels.jit import helper
-from owcsim.kernels.lanes import (
-    WIDTH,
-    Lanes,
-    bits,
-    fill,
-    fma,
-    item,
-    lane,
-    largest,
-    load,
-    maximum,
-    minimum,
-    numbers,
-    sqrt,
-    store,
-    where,
-)
+from owcsim.kernels.lanes import WIDTH, Lanes, bits, fill, fma, item, load, maximum, sqrt, store, where
+from owcsim.kernels.points import HIGH_X, HIGH_Y, LOW_X, LOW_Y, X, Y
 from owcsim.kernels.shadows import in_shadow
 from owcsim.section import Floats
 
-TILE_X, TILE_Y = 4, 2
 DARK = -1e30  # the level of a beam that does not get into the receiver
 
 # Rows of View.beams.
@@ -45,24 +29,10 @@ class View(NamedTuple):
     hubs: Floats  # [access point, (x, y, z, radius that holds its emitters)]
     solids: Floats  # [obstacle, field of occupants.Solid]
     per_hub: int
-    nx: int
-    ny: int
-    step_x: float
-    step_y: float
     height: float
     normal: tuple[float, float, float]
     min_cosine: float
     reach: float  # a beam is negligible where the chord from its axis to the ray is longer than this
-
-
-@helper
-def tile(view: View, first_i: int, first_j: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """Return a tile's grid indices i and j, which may run past the walls, and x and y, which stop there."""
-    upper = where(numbers() >= TILE_X, 1.0, 0.0)
-    i, j = numbers() - upper * TILE_X + first_i, upper + first_j
-    x = (minimum(i, view.nx - 1) - (view.nx - 1) / 2) * view.step_x
-    y = (minimum(j, view.ny - 1) - (view.ny - 1) / 2) * view.step_y
-    return i, j, x, y
 
 
 @helper
@@ -85,19 +55,24 @@ def _chord2(rx: Lanes, ry: Lanes, rz: Lanes, vx: float, vy: float, vz: float) ->
 
 
 @helper
-def _shortlist(view: View, hub: int, x: Lanes, y: Lanes, scratch: Floats, count: int) -> int:
+def _shortlist(view: View, hub: int, tiles: Floats, tile: int, scratch: Floats, count: int) -> int:
     """Append the numbers of an access point's beams that may come within reach of the tile."""
     hubs, beams = view.hubs, view.beams
-    rx, ry, rz, nearness = _ray(view, x, y, hubs[hub, 0], hubs[hub, 1], hubs[hub, 2])
-    # Moving an origin by r turns a ray of length d by a chord of at most 2r / (2d - r).
-    shift = hubs[hub, 3] * largest(nearness)
+    half_x = (item(tiles, tile, HIGH_X) - item(tiles, tile, LOW_X)) / 2
+    half_y = (item(tiles, tile, HIGH_Y) - item(tiles, tile, LOW_Y)) / 2
+    # The ray from the middle of the access point to the middle of the tile.
+    dx = item(tiles, tile, LOW_X) + half_x - item(hubs, hub, 0)
+    dy = item(tiles, tile, LOW_Y) + half_y - item(hubs, hub, 1)
+    dz = view.height - item(hubs, hub, 2)
+    nearness = 1 / math.sqrt(dx * dx + dy * dy + dz * dz)
+    mx, my, mz = dx * nearness, dy * nearness, dz * nearness
+    # Moving the ends of a ray of length d by r in all turns it by a chord of at most 2r / (2d - r).
+    shift = (item(hubs, hub, 3) + math.sqrt(half_x * half_x + half_y * half_y)) * nearness
     parallax = 2 * shift / (2 - min(shift, 1.0))
-    if largest(_cosine(view, rx, ry, rz)) + parallax < view.min_cosine:
+    cosine = -(mx * view.normal[0] + my * view.normal[1] + mz * view.normal[2])
+    if cosine + parallax + 1e-12 < view.min_cosine:
         return count
-    mx, my, mz = lane(rx, 1) + lane(rx, 6), lane(ry, 1) + lane(ry, 6), lane(rz, 1) + lane(rz, 6)
-    scale = 1 / math.sqrt(mx * mx + my * my + mz * mz)
-    mx, my, mz = mx * scale, my * scale, mz * scale
-    chord = view.reach + parallax + math.sqrt(largest(_chord2(rx, ry, rz, mx, my, mz)))
+    chord = view.reach + parallax
     least_dot = 1 - chord * chord / 2 - 1e-12
 
     stop = (hub + 1) * view.per_hub
@@ -113,12 +88,13 @@ def _shortlist(view: View, hub: int, x: Lanes, y: Lanes, scratch: Floats, count:
 
 
 @helper
-def gather(view: View, x: Lanes, y: Lanes, scratch: Floats) -> int:
+def gather(view: View, tiles: Floats, tile: int, scratch: Floats) -> int:
     """Fill LEVEL, SLOPE and NUMBER for the beams that matter to a tile, and return how many they are."""
     beams, listed = view.beams, 0
     for hub in range(len(view.hubs)):
-        listed = _shortlist(view, hub, x, y, scratch, listed)
+        listed = _shortlist(view, hub, tiles, tile, scratch, listed)
 
+    x, y = load(tiles, tile, X), load(tiles, tile, Y)
     count = 0
     ox = oy = oz = math.inf
     rx = ry = rz = level = fill(0.0)
@@ -135,7 +111,7 @@ def gather(view: View, x: Lanes, y: Lanes, scratch: Floats) -> int:
             cosine = _cosine(view, rx, ry, rz)
             lit = cosine >= view.min_cosine
             if len(view.solids):
-                lit &= ~in_shadow(view.solids, x, y, view.height, ox, oy, oz)
+                lit &= ~in_shadow(view.solids, tiles, tile, view.height, ox, oy, oz)
             level = where(lit, log(maximum(cosine, 1e-12) * nearness * nearness), DARK)
         chord2 = _chord2(
             rx, ry, rz, item(beams, DIRECTION, beam), item(beams, DIRECTION + 1, beam), item(beams, DIRECTION + 2, beam)

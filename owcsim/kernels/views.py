@@ -1,28 +1,22 @@
-"""Packs a scene for the kernels, and shares its grid rows out over threads."""
+"""Packs a scene for the kernels."""
 
 import math
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from collections.abc import Iterator
 
-import numba
 import numpy as np
 
 from owcsim.kernels.intervals import TOLERANCE
 from owcsim.kernels.lanes import WIDTH, aligned_zeros
-from owcsim.kernels.tiles import BEAM_ROWS, DIRECTION, LOG_WEIGHT, ORIGIN, SCRATCH_COLUMNS, SPREAD, TILE_Y, View
+from owcsim.kernels.tiles import BEAM_ROWS, DIRECTION, LOG_WEIGHT, ORIGIN, SCRATCH_COLUMNS, SPREAD, View
 from owcsim.layout import beams
 from owcsim.link import Link
 from owcsim.occupants import Solid, normals, solids
 from owcsim.scene import Scene
 from owcsim.section import Floats
 
-T = TypeVar("T")
-
 _THREAD = threading.local()
 _NO_SOLIDS = np.empty((0, len(Solid._fields)))
-_BAND_POINTS = 16_384  # Bounds the memory of one call, and is enough work to be worth a thread.
 
 
 def negligible_w(link: Link) -> float:
@@ -38,9 +32,8 @@ def views(scene: Scene, heights_m: list[float], widest_deg: float | None) -> Ite
     Beams are left out only where they are negligible at every angle up to ``widest_deg`` (None: never).
     """
     receiver, room = scene.receiver, scene.room
-    nx, ny = scene.grid_shape
-    count, hub_count = scene.array.beam_count, len(scene.array.positions_m)
-    grid = count // hub_count, nx, ny, room.length_m / (nx - 1), room.width_m / (ny - 1)
+    count = scene.array.beam_count
+    per_hub = count // len(scene.array.positions_m)
     obstacles, facing, negligible = solids(scene), normals(scene), negligible_w(scene.link)
     hubs = _hubs(scene)
     for index, height in enumerate(heights_m):
@@ -62,7 +55,7 @@ def views(scene: Scene, heights_m: list[float], widest_deg: float | None) -> Ite
             cone = widest * angle * math.sqrt(max(math.log(peak_w / negligible), 1) / 2)
             reach = 2 * math.sin(cone / 2) if cone < math.pi else reach
         tall = np.array(above) if (above := [solid for solid in obstacles if solid.top_m > height]) else _NO_SOLIDS
-        yield [View(table, hubs, tall, *grid, height, normal, receiver.min_cosine, reach) for normal in facing]
+        yield [View(table, hubs, tall, per_hub, height, normal, receiver.min_cosine, reach) for normal in facing]
 
 
 def _hubs(scene: Scene) -> Floats:
@@ -78,17 +71,3 @@ def scratch_for(view: View) -> Floats:
         _THREAD.scratch = aligned_zeros(view.beams.shape[1], SCRATCH_COLUMNS)
     scratch: Floats = _THREAD.scratch
     return scratch
-
-
-def over_bands(view: View, first_j: int, work: Callable[[int, int], T]) -> list[T]:
-    """Call ``work(first_j, stop_j)`` on bands of grid rows, on up to NUMBA_NUM_THREADS threads."""
-    rows = TILE_Y * max(_BAND_POINTS // (TILE_Y * view.nx), 1)
-    if first_j + rows >= view.ny:
-        return [work(first_j, view.ny)]
-    starts = range(first_j, view.ny, rows)
-    stops = [min(start + rows, view.ny) for start in starts]
-    threads = min(numba.config.NUMBA_NUM_THREADS, len(starts))
-    if threads == 1:
-        return list(map(work, starts, stops))
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(work, starts, stops))
