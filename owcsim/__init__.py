@@ -4,7 +4,7 @@ import gymnasium
 
 from owcsim.budget import LinkBudget, link_budget
 from owcsim.dynamics import Dynamics
-from owcsim.engine import Measures, coverage, measure
+from owcsim.engine import Estimate, Measures, coverage, estimate, measure
 from owcsim.env import VCSELEnv
 from owcsim.exact import Optimum, exact_optimum
 from owcsim.maps import Cause, SinrMap, sinr_map
@@ -21,6 +21,7 @@ from owcsim.scene import Scene
 __all__ = [
     "Cause",
     "Dynamics",
+    "Estimate",
     "EyeSafety",
     "LinkBudget",
     "Measures",
@@ -36,6 +37,7 @@ __all__ = [
     "VCSELEnv",
     "ValueIteration",
     "coverage",
+    "estimate",
     "exact_optimum",
     "exhaustive",
     "eye_safety",

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from owcsim.lattice import lattice_points
 from owcsim.layout import beams, grid_axes
 from owcsim.link import BIAS_RATIO, Link
-from owcsim.occupants import Solid, normals, service_area, solids
+from owcsim.occupants import Solid, normals, outside_obstacles, service_area, solids
 from owcsim.scene import Scene
 from owcsim.section import Floats
 
@@ -113,11 +114,26 @@ def rate_bps(link: Link, ratio: Floats) -> Floats:
 
 
 def sinr_table(scene: Scene, height_m: float, divergences_deg: ArrayLike) -> Floats:
-    """Return the SINR as a ratio, [divergence, orientation, point of the service area]."""
-    traced = paths(scene, grid_points(scene, height_m))
+    """Return the SINR as a ratio, [divergence, orientation, point of the service area].
+
+    With ``area`` each orientation has points of its own, and all of them stand in one row.
+    """
     angles = np.atleast_1d(divergences_deg)
+    if scene.grid.sampling == "area":
+        return _sinr_on_lattice(scene, height_m, angles)[:, None, :]
+    traced = paths(scene, grid_points(scene, height_m))
     table = np.array([[sinr(scene.link, received_power(path, angle)) for path in traced] for angle in angles])
     return table[:, :, service_area(scene, height_m).ravel()]
+
+
+def _sinr_on_lattice(scene: Scene, height_m: float, divergences_deg: Floats) -> Floats:
+    tables = []
+    for orientation, (x, y) in enumerate(zip(*lattice_points(scene), strict=True)):
+        points = np.column_stack([x.ravel(), y.ravel(), np.full(x.size, height_m)])
+        path = paths(scene, points)[orientation]
+        table = np.array([sinr(scene.link, received_power(path, angle)) for angle in divergences_deg])
+        tables.append(table[:, outside_obstacles(scene, height_m, x, y).ravel()])
+    return np.hstack(tables)
 
 
 def coverage(scene: Scene, heights_m: ArrayLike, divergences_deg: ArrayLike) -> Floats:

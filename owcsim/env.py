@@ -11,6 +11,7 @@ from owcsim.arguments import checked_divergences, checked_heights
 from owcsim.dynamics import Dynamics
 from owcsim.engine import Measures, measure
 from owcsim.kernels.world import Record, State, World, begin, take_step
+from owcsim.lattice import for_search
 from owcsim.scene import Scene
 from owcsim.section import Floats, Ints
 
@@ -51,7 +52,8 @@ class VCSELEnv(gymnasium.Env[np.int64, np.int64]):
     the paper. If heights follow a Markov chain or the lens is part of the state it is ``truncated``, and ``reset()``
     goes on from the same state. ``reset(seed=...)`` starts a new run, with the clock of scheduled changes at 0.
 
-    Coverage is computed when first needed, and remembered.
+    Coverage is computed when first needed, and remembered. With ``grid.sampling: area`` it is counted on other points
+    than ``owcsim.coverage`` uses, so that function judges an angle that was chosen here without bias.
     """
 
     def __init__(
@@ -82,7 +84,7 @@ class VCSELEnv(gymnasium.Env[np.int64, np.int64]):
     @cached_property
     def measures(self) -> list[Measures]:
         """The true tables [height, action] of each phase. Reading them does not count as evaluations."""
-        return [measure(phase, self.heights_m, self.divergences_deg) for phase in self.phases]
+        return [measure(for_search(phase), self.heights_m, self.divergences_deg) for phase in self.phases]
 
     @cached_property
     def world(self) -> World:
@@ -128,7 +130,7 @@ class VCSELEnv(gymnasium.Env[np.int64, np.int64]):
                 cell = np.ix_(rows[:1], columns[:1])
                 self._off_table[key] = Measures(*(table[cell] for table in self.measures[phase] if table is not None))
             else:
-                self._off_table[key] = measure(self.phases[phase], key[1], key[2])
+                self._off_table[key] = measure(for_search(self.phases[phase]), key[1], key[2])
         return self._off_table[key]
 
     def evaluate(self, height_m: float, divergence_deg: float) -> float:

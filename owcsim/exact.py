@@ -1,17 +1,19 @@
 """The whole curve of coverage against divergence, and its global maximum. docs/exact.md has the proof."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from owcsim.arguments import checked_divergences, checked_heights
-from owcsim.engine import beyond_intervals, covered_intervals, question_for, sharpness
+from owcsim.counting import beyond_intervals, covered_intervals, question_for
 from owcsim.kernels.intervals import HIGH_U, LOW_U, POINT_WEIGHT
-from owcsim.kernels.views import views
-from owcsim.samples import GridSample, over_bands
+from owcsim.kernels.views import sharpness, views
+from owcsim.lattice import for_search
+from owcsim.samples import over_bands, sample_of
 from owcsim.scene import Scene
 from owcsim.section import Floats
 
@@ -21,7 +23,11 @@ TOLERANCE_PCT = 1.0
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """The best divergence at one height, and the step function C(theta) whose maximum it is."""
+    """The best divergence at one height, and the step function C(theta) whose maximum it is.
+
+    With ``grid.sampling: area`` the angle, the plateau and the tolerance come from one set of points, and the coverage
+    and the curve from another, so that the choice does not flatter them. The curve can then be a little higher nearby.
+    """
 
     height_m: float
     divergence_deg: float
@@ -55,19 +61,31 @@ def exact_optimum(scene: Scene, heights_m: ArrayLike, divergences_deg: ArrayLike
     check_exact(scene)
     heights, angles = checked_heights(scene, heights_m), checked_divergences(divergences_deg)
     ends = np.array([angles.min(), angles.max()])
-    high_u, low_u = sharpness(ends)
+    optima = list(_optima(for_search(scene), heights, ends))
+    if scene.grid.sampling == "points":
+        return optima
+    confirmed = []
+    for optimum, fresh in zip(optima, _optima(scene, heights, ends), strict=True):
+        coverage_pct = float(fresh.coverage_at(optimum.divergence_deg)[0])
+        confirmed.append(
+            replace(optimum, coverage_pct=coverage_pct, edges_deg=fresh.edges_deg, curve_pct=fresh.curve_pct)
+        )
+    return confirmed
+
+
+def _optima(scene: Scene, heights_m: Floats, ends_deg: Floats) -> Iterator[Optimum]:
+    """Yield for each height the maximum of the count on the scene's own points."""
+    high_u, low_u = sharpness(ends_deg)
     question = question_for(scene.link, low_u, high_u)
-    sample = GridSample(scene, mirrored=True)
-    optima = []
-    for plane in views(scene, heights.tolist(), math.degrees(low_u**-0.5)):
+    sample = sample_of(scene, weighted=True)
+    for plane in views(scene, heights_m.tolist(), math.degrees(low_u**-0.5)):
+        height_m = plane[0].height
         # An interval of weight 0 over the whole range makes the curve span it.
         found = [np.array([[low_u], [high_u], [0.0], [0.0]])]
-        points = 0
         for orientation, view in enumerate(plane):
             found += over_bands(sample, orientation, partial(covered_intervals, view, question))
-            points += int(sample.service_counts(view.height, orientation).sum())
-        optima.append(_optimum(plane[0].height, np.concatenate(found, axis=1), ends, max(points, 1)))
-    return optima
+        points = max(int(sample.service_counts(height_m).sum()), 1)
+        yield _optimum(height_m, np.concatenate(found, axis=1), ends_deg, points)
 
 
 def _steps(intervals: Floats) -> tuple[Floats, Floats]:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from owcsim.arguments import check_height, check_orientation, checked_divergences
 from owcsim.dense import rate_bps
-from owcsim.engine import fields
+from owcsim.fields import fields
 from owcsim.kernels.fields import OTHERS_W, SERVER, SIGNAL_W, SINR, SNR
 from owcsim.kernels.views import views
 from owcsim.layout import grid_axes
@@ -80,7 +80,7 @@ def sinr_map(scene: Scene, height_m: float, divergence_deg: float, orientation: 
     angle, link = checked_divergences([divergence_deg]), scene.link
     plane = next(views(scene, [float(height_m)], None))
     view = plane[orientation]
-    sample = GridSample(scene, mirrored=False)
+    sample = GridSample(scene, weighted=False)
     layers = empty = fields(link, view, sample, orientation, angle, complete=True)[:, 0]
     if len(view.solids):
         empty = fields(link, view._replace(solids=view.solids[:0]), sample, orientation, angle, complete=True)[:, 0]

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from owcsim.kernels.draws import BYSTANDERS, ORIENTATIONS, uniforms
 from owcsim.layout import grid_axes
 from owcsim.scene import Scene
+from owcsim.section import Floats
 
 #: Obstacles are shrunk by this, so that a receiver on a desk is outside it and a grazing ray passes.
 SKIN_M = 1e-9
@@ -44,16 +45,34 @@ def solids(scene: Scene) -> list[Solid]:
     ]
 
 
+def _contains(solid: Solid, dx: Floats, dy: Floats) -> NDArray[np.bool_] | bool:
+    """Of points within a solid's bounding box, given by their offsets from its middle, say which are inside it."""
+    return np.asarray(np.hypot(dx, dy) < solid.half_x_m) if solid.is_round else True
+
+
+def _solids_at(scene: Scene, height_m: float) -> list[Solid]:
+    return [solid for solid in solids(scene) if solid.bottom_m < height_m < solid.top_m]
+
+
 def service_area(scene: Scene, height_m: float) -> NDArray[np.bool_]:
     """Return which grid points lie outside every obstacle, [x, y]."""
-    free = np.ones(scene.grid_shape, np.bool_)
+    blocked = np.zeros(scene.grid_shape, np.bool_)
     x, y = grid_axes(scene)
-    for solid in solids(scene):
-        if solid.bottom_m < height_m < solid.top_m:
-            dx, dy = x - solid.x_m, y - solid.y_m
-            near = np.ix_(np.abs(dx) < solid.half_x_m, np.abs(dy) < solid.half_y_m)
-            free[near] &= np.hypot(dx[near[0]], dy[near[1]]) >= solid.half_x_m if solid.is_round else False
-    return free
+    for solid in _solids_at(scene, height_m):
+        dx, dy = x - solid.x_m, y - solid.y_m
+        near = np.ix_(np.abs(dx) < solid.half_x_m, np.abs(dy) < solid.half_y_m)
+        blocked[near] |= _contains(solid, dx[near[0]], dy[near[1]])
+    return ~blocked
+
+
+def outside_obstacles(scene: Scene, height_m: float, x_m: Floats, y_m: Floats) -> NDArray[np.bool_]:
+    """Return which of any points lie outside every obstacle, in the shape of ``x_m`` and ``y_m``."""
+    blocked = np.zeros(x_m.shape, np.bool_)
+    for solid in _solids_at(scene, height_m):
+        dx, dy = x_m - solid.x_m, y_m - solid.y_m
+        near = (np.abs(dx) < solid.half_x_m) & (np.abs(dy) < solid.half_y_m)
+        blocked[near] |= _contains(solid, dx[near], dy[near])
+    return ~blocked
 
 
 def _tilt_deg(posture: str, share: float) -> float:

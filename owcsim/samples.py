@@ -9,11 +9,12 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from owcsim.kernels.lanes import aligned_zeros
-from owcsim.kernels.points import TILE_COLUMNS, TILE_X, TILE_Y, tile_grid
+from owcsim.kernels.lanes import WIDTH, aligned_zeros
+from owcsim.kernels.points import GROUP, TILE_COLUMNS, TILE_X, TILE_Y, WEIGHT, X, Y, enclose, tile_grid
+from owcsim.lattice import lattice_points, sampled_sides_m
 from owcsim.layout import Symmetry, symmetry
-from owcsim.occupants import service_area
-from owcsim.scene import Scene
+from owcsim.occupants import outside_obstacles, service_area
+from owcsim.scene import COPIES, GROUPS, Scene
 from owcsim.section import Floats, Ints
 
 T = TypeVar("T")
@@ -28,10 +29,10 @@ class GridSample:
     #: Points are counted in groups, and the grid is one.
     groups = 1
 
-    def __init__(self, scene: Scene, *, mirrored: bool) -> None:
-        """With ``mirrored``, points that the scene's symmetry repeats are left out, and ``arranged`` cannot be used."""
+    def __init__(self, scene: Scene, *, weighted: bool) -> None:
+        """If ``weighted``, a point stands for its mirror images too, and ``arranged`` cannot be used."""
         self._scene = scene
-        self._mirrors = symmetry(scene) if mirrored else _NO_MIRRORS
+        self._mirrors = symmetry(scene) if weighted else _NO_MIRRORS
         self._shape = nx, ny = scene.grid_shape
         self._step_m = scene.room.length_m / (nx - 1), scene.room.width_m / (ny - 1)
         self._tiles_across = math.ceil(nx / TILE_X)
@@ -59,18 +60,88 @@ class GridSample:
         by_row = by_tile.swapaxes(-3, -2).reshape(*leading, -1, self._tiles_across * TILE_X)
         return by_row[..., :ny, :nx].swapaxes(-2, -1)
 
-    def in_service(self, height_m: float, orientation: int) -> NDArray[np.bool_]:
-        """Return which points lie outside every obstacle, in the order of ``arranged``."""
-        return service_area(self._scene, height_m)
+    def in_service(self, height_m: float) -> NDArray[np.bool_]:
+        """Return which points lie outside every obstacle, [orientation, x, y]."""
+        shape = self._scene.receiver.orientation_count, *self._shape
+        return np.broadcast_to(service_area(self._scene, height_m), shape)
 
-    def service_counts(self, height_m: float, orientation: int) -> Ints:
-        """Return how many points of each group lie outside every obstacle."""
+    def count(self, flags: NDArray[np.bool_]) -> Ints:
+        """Turn flags [..., x, y] into their number [..., group]."""
+        return np.asarray(np.count_nonzero(flags, axis=(-2, -1)))[..., None]
+
+    def service_counts(self, height_m: float) -> Ints:
+        """Return how many points of each group lie outside every obstacle, summed over orientations."""
+        scene = self._scene
+        points = np.count_nonzero(service_area(scene, height_m)) if scene.obstacle_count else math.prod(self._shape)
+        return np.array([points * scene.receiver.orientation_count])
+
+
+class AreaSample:
+    """The random lattices of ``owcsim.lattice``, with the methods of ``GridSample`` and [tile, lane] for [x, y].
+
+    A tile has four neighbouring points of a patch's first copy, and then the four of its second copy that lie there.
+    """
+
+    groups = GROUPS
+
+    def __init__(self, scene: Scene) -> None:
+        self._scene = scene
+        x_m, y_m = lattice_points(scene)
+        orientations, patches, _, size = x_m.shape
+        per_tile = WIDTH // COPIES
+
+        # Cut each copy into strips along y, so wide that four points in a row fill about a square, and walk each.
+        length_m, width_m = sampled_sides_m(scene)
+        per_strip = per_tile * max(round(math.sqrt(size * width_m / length_m / per_tile)), 1)
+        strip = np.arange(size) // per_strip
+        order = (y_m + strip * width_m).argsort()
+        order += np.arange(0, x_m.size, size).reshape(*x_m.shape[:3], 1)
+        order = order.reshape(orientations, patches, COPIES, -1, per_tile).swapaxes(2, 3).reshape(-1, WIDTH)
+
+        tiles = aligned_zeros(len(order), TILE_COLUMNS)
+        tiles[:, X : X + WIDTH] = x_m.take(order)
+        tiles[:, Y : Y + WIDTH] = y_m.take(order)
+        tiles[:, WEIGHT : WEIGHT + WIDTH] = 1
+        by_patch = tiles.reshape(orientations, patches, -1, TILE_COLUMNS)
+        by_patch[..., GROUP : GROUP + WIDTH] = np.arange(GROUPS).repeat(per_tile).reshape(patches, 1, WIDTH)
+        enclose(tiles)
+        self._tiles = tiles.reshape(orientations, -1, TILE_COLUMNS)
+        self.bands = math.ceil(GROUPS * size / _BAND_POINTS)
+
+    def tiles(self, orientation: int, band: int) -> Floats:
+        """Return a band's tiles."""
+        per_band = math.ceil(self._tiles.shape[1] / self.bands)
+        return self._tiles[orientation, band * per_band : (band + 1) * per_band]
+
+    def arranged(self, values: Floats) -> Floats:
+        """Return values [..., tile, lane] as they are."""
+        return values
+
+    def in_service(self, height_m: float) -> NDArray[np.bool_]:
+        """Return which points lie outside every obstacle, [orientation, tile, lane]."""
+        x_m = self._tiles[..., X : X + WIDTH]
+        y_m = self._tiles[..., Y : Y + WIDTH]
+        return outside_obstacles(self._scene, height_m, x_m, y_m)
+
+    def count(self, flags: NDArray[np.bool_]) -> Ints:
+        """Turn flags [..., tile, lane] into their number [..., group]."""
+        leading = flags.shape[:-2]
+        by_lane = flags.reshape(*leading, GROUPS // COPIES, -1, WIDTH).sum(axis=-2)
+        return np.asarray(by_lane.reshape(*leading, GROUPS, -1).sum(axis=-1))
+
+    def service_counts(self, height_m: float) -> Ints:
+        """Return how many points of each group lie outside every obstacle, summed over orientations."""
         if self._scene.obstacle_count:
-            return np.array([np.count_nonzero(self.in_service(height_m, orientation))])
-        return np.array([math.prod(self._shape)])
+            return np.asarray(self.count(self.in_service(height_m)).sum(axis=0))
+        return np.full(GROUPS, self._scene.point_count // GROUPS)
 
 
-Sample = GridSample
+Sample = GridSample | AreaSample
+
+
+def sample_of(scene: Scene, *, weighted: bool) -> Sample:
+    """Return the points that the scene's ``grid`` asks for. ``weighted`` says that the caller heeds their weights."""
+    return AreaSample(scene) if scene.grid.sampling == "area" else GridSample(scene, weighted=weighted)
 
 
 def over_bands(sample: Sample, orientation: int, work: Callable[[Floats], T]) -> list[T]:

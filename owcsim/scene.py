@@ -1,17 +1,23 @@
 """A scene: the room, its access points and the receiver. docs/model.md gives the equations."""
 
-from typing import Self
+import math
+from typing import Annotated, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from owcsim.emitters import Array, Beam
 from owcsim.link import Link, Receiver
 from owcsim.obstacles import Obstacles
-from owcsim.section import Length, Section, Seed
+from owcsim.section import Length, Section, Seed, Whole
 
 MAX_POINTS = 25_100_000
+MAX_SAMPLES = 5_000_000
 MAX_BEAMS = 100_000
 MAX_OBSTACLES = 10_000
+
+#: With ``area`` the floor is cut into patches, each with copies of a lattice. A copy's points are counted as a group.
+PATCHES_PER_SIDE, COPIES = 4, 2
+GROUPS = PATCHES_PER_SIDE**2 * COPIES
 
 
 class Room(Section):
@@ -29,7 +35,16 @@ class Grid(Section):
     """The points at which coverage is counted."""
 
     resolution_m: Length = 0.2
-    """Step between points, adjusted so that each axis runs wall to wall."""
+    """Step between points, adjusted so that each axis runs wall to wall (points)."""
+    sampling: Literal["points", "area"] = "points"
+    """`points` counts a wall-to-wall grid, as the paper does. `area` estimates the covered area, with its error."""
+    samples: Annotated[Whole, Field(ge=100, le=MAX_SAMPLES)] = 30_000
+    """How many points. Four times as many give about a third of the error (area)."""
+    seed: Seed = 0
+    """Places the points. Another seed gives an independent estimate (area)."""
+
+    def unused(self) -> set[str]:
+        return {"resolution_m"} if self.sampling == "area" else {"samples", "seed"}
 
 
 class Scene(Section):
@@ -56,6 +71,20 @@ class Scene(Section):
         return int(self.room.length_m / step + half) + 1, int(self.room.width_m / step + half) + 1
 
     @property
+    def lattice_size(self) -> int:
+        """Points in each group with ``area``, for one orientation. A multiple of 4, so that two copies fill tiles."""
+        # Each of K orientations has points of its own, so their errors average out. The variance of one goes as
+        # points^(-3/2), and this many keep that of the mean as it is for K = 1.
+        points = self.grid.samples / math.pow(self.receiver.orientation_count, 2 / 3)
+        return 4 * math.ceil(points / (4 * GROUPS) - 1e-9)
+
+    @property
+    def point_count(self) -> int:
+        """Points times orientations, before any are spared by symmetry."""
+        points = GROUPS * self.lattice_size if self.grid.sampling == "area" else math.prod(self.grid_shape)
+        return points * self.receiver.orientation_count
+
+    @property
     def bystander_count(self) -> int:
         """Density times floor area, rounded."""
         return int(self.obstacles.bystanders_per_m2 * self.room.length_m * self.room.width_m + 0.5)
@@ -72,20 +101,31 @@ class Scene(Section):
 
     @model_validator(mode="after")
     def _within_limits(self) -> Self:
-        (nx, ny), orientations = self.grid_shape, self.receiver.orientation_count
-        if min(nx, ny) < 2 or nx * ny * orientations > MAX_POINTS:
-            each = f", each in receiver.orientations = {orientations}" if orientations > 1 else ""
-            raise ValueError(
-                f"grid.resolution_m = {self.grid.resolution_m:g} gives {nx} x {ny} points in a room of "
-                f"{self.room.length_m:g} x {self.room.width_m:g} m{each}: "
-                f"allowed are 2 or more a side, and {MAX_POINTS:,} in all"
-            )
+        self._check_point_count()
         if self.array.beam_count > MAX_BEAMS:
             key = "array.beams" if self.array.beams else f"array.size = {self.array.size}"
             raise ValueError(f"{key} gives {self.array.beam_count:,} beams: the limit is {MAX_BEAMS:,}")
         if self.obstacle_count > MAX_OBSTACLES:
             raise ValueError(f"obstacles holds {self.obstacle_count:,} of them: the limit is {MAX_OBSTACLES:,}")
         return self
+
+    def _check_point_count(self) -> None:
+        orientations = self.receiver.orientation_count
+        if self.grid.sampling == "area":
+            if orientations > 1 and self.point_count > MAX_SAMPLES:
+                raise ValueError(
+                    f"grid.samples = {self.grid.samples:,} with receiver.orientations = {orientations:,} "
+                    f"gives {self.point_count:,} points: the limit is {MAX_SAMPLES:,}"
+                )
+            return
+        nx, ny = self.grid_shape
+        if min(nx, ny) < 2 or self.point_count > MAX_POINTS:
+            each = f", each in receiver.orientations = {orientations}" if orientations > 1 else ""
+            raise ValueError(
+                f"grid.resolution_m = {self.grid.resolution_m:g} gives {nx} x {ny} points in a room of "
+                f"{self.room.length_m:g} x {self.room.width_m:g} m{each}: "
+                f"allowed are 2 or more a side, and {MAX_POINTS:,} in all"
+            )
 
     @model_validator(mode="after")
     def _inside_the_room(self) -> Self:

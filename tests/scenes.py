@@ -19,7 +19,7 @@ def some(draw, options):
 
 
 @st.composite
-def scenes(draw, options=False, any_link=False):
+def scenes(draw, options=False, any_link=False, area=False):
     """Draw a scene, a height and angles. `options` adds obstacles, tilt and more arrays; `any_link` all links."""
     length, ceiling = draw(between(2, 9)), draw(between(2, 4))
     width = draw(st.just(length) | between(2, 9))
@@ -70,5 +70,8 @@ def scenes(draw, options=False, any_link=False):
         settings |= some(
             draw, links | {"link.bandwidth_hz": logarithmic(1e6, 1e10), "link.rin_db_per_hz": between(-160, -110)}
         )
+    if area:
+        settings |= {"grid.sampling": "area", "grid.samples": draw(st.integers(100, 700))}
+        settings |= {"grid.seed": draw(st.integers(0, 2**63 - 1))}
     angles = draw(st.lists(logarithmic(0.05, 60) | between(2, 20), min_size=1, max_size=6))
     return owcsim.Scene().with_settings(settings), draw(between(0, ceiling - 0.2)), angles

@@ -9,7 +9,7 @@ import numpy as np
 from owcsim.kernels.jit import helper, kernel
 from owcsim.section import Floats
 
-BYSTANDERS, ORIENTATIONS, HEIGHTS, REPORTS, LEARNER, SAMPLES = range(6)
+BYSTANDERS, ORIENTATIONS, HEIGHTS, REPORTS, LEARNER, SAMPLES, LATTICE_SHIFTS = range(7)
 
 _STEP, _FIRST, _SECOND = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 

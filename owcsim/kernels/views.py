@@ -19,6 +19,11 @@ _THREAD = threading.local()
 _NO_SOLIDS = np.empty((0, len(Solid._fields)))
 
 
+def sharpness(divergences_deg: Floats) -> Floats:
+    """Return u = 1 / divergence^2 in radians, the variable in which the kernels work."""
+    return 1 / np.square(np.radians(divergences_deg))
+
+
 def negligible_w(link: Link) -> float:
     """Return a power so small that leaving it out changes no SINR near or over the threshold by TOLERANCE."""
     if link.model == "optical":

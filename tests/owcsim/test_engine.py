@@ -12,6 +12,7 @@ from hypothesis import settings as hypothesis_settings
 import owcsim
 from owcsim import dense
 from owcsim.kernels import functions, lanes
+from owcsim.lattice import for_search
 from scenes import scenes
 from support import DATA, HEIGHTS
 
@@ -52,7 +53,13 @@ def test_coverage_with_every_option(case):
     check_coverage(*case)
 
 
-@given(scenes(options=True, any_link=True))
+@thorough
+@given(scenes(area=True) | scenes(options=True, area=True) | scenes(options=True, any_link=True, area=True))
+def test_coverage_by_area(case):
+    check_coverage(*case)
+
+
+@given(scenes(options=True, any_link=True) | scenes(options=True, any_link=True, area=True))
 def test_rates(case):
     scene, height, angles = case[0].with_settings({"link.model": "electrical"}), *case[1:]
     rates = dense.rate_bps(scene.link, dense.sinr_table(scene, height, angles)).reshape(len(angles), -1)
@@ -75,6 +82,18 @@ def test_no_scan_beats_the_exact_optimum(case):
     assert (least[:-1] <= curve).all() and (curve <= most[:-1]).all()
     ordered = [min(angles), best.tolerance_deg[0], *best.plateau_deg, best.tolerance_deg[1], max(angles)]
     assert ordered == sorted(ordered)
+
+
+@given(scenes(options=True, area=True))
+def test_the_exact_optimum_by_area_is_chosen_on_some_points_and_counted_on_others(case):
+    scene, height, angles = case
+    (best,) = owcsim.exact_optimum(scene, [height], angles)
+    scan = np.geomspace(min(angles), max(angles), 30).clip(min(angles), max(angles))
+    least, most = bounds(for_search(scene), height, [*scan, best.divergence_deg])
+    assert least.max() <= most[-1]
+    least, most = bounds(scene, height, [*scan, best.divergence_deg])
+    curve = np.append(best.coverage_at(scan), best.coverage_pct)
+    assert (least <= curve).all() and (curve <= most).all()
 
 
 def test_the_ends_of_plateau_and_tolerance_are_where_coverage_drops():
@@ -106,9 +125,10 @@ def test_the_field_of_view_caps_coverage():
     assert owcsim.coverage(scene, HEIGHTS, [10]).round(1).ravel().tolist() == [100, 100, 99.8, 65.0]
 
 
+@pytest.mark.parametrize("grid", [{"resolution_m": 0.03}, {"sampling": "area", "samples": 70_000}])
 @pytest.mark.parametrize("link", [{}, {"serving_beams": 2}])
-def test_bands_and_threads_change_nothing(monkeypatch, link):
-    scene = owcsim.Scene(grid={"resolution_m": 0.03}, array={"size": 3, "positions_m": [[0.3, 0.1]]}, link=link)
+def test_bands_and_threads_change_nothing(monkeypatch, link, grid):
+    scene = owcsim.Scene(grid=grid, array={"size": 3, "positions_m": [[0.3, 0.1]]}, link=link)
     expected = dense.coverage(scene, [1], [15, 25])
     for threads in (1, 3):
         monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
