@@ -7,7 +7,9 @@ from functools import partial
 import numpy as np
 
 from owcsim.kernels.intervals import INTERVAL_ROWS, Question, find_intervals, tally
+from owcsim.kernels.ladder import Ladder, ladder_of
 from owcsim.kernels.lanes import WIDTH
+from owcsim.kernels.screening import screen
 from owcsim.kernels.tiles import View
 from owcsim.kernels.views import scratch_for, sharpness, views
 from owcsim.link import Link
@@ -38,10 +40,14 @@ def covered_intervals(view: View, question: Question, tiles: Floats) -> Floats:
             return np.ascontiguousarray(intervals[:, :found])
 
 
-def _count_changes(view: View, question: Question, ascending_u: Floats, groups: int, tiles: Floats) -> Ints:
+def _count_changes(view: View, question: Question, ladder: Ladder, groups: int, tiles: Floats) -> Ints:
     """Return [group, u + 1], whose running sums along u are the numbers of covered points."""
+    ascending_u = ladder.rungs[0, 1:-1]
     changes = np.zeros((groups, len(ascending_u) + 1), np.int64)
-    tally(covered_intervals(view, question, tiles), ascending_u, changes)
+    doubtful = np.empty(len(tiles), np.int64)
+    doubts = screen(view, question, ladder, tiles, scratch_for(view), changes, doubtful)
+    if doubts:
+        tally(covered_intervals(view, question, tiles[doubtful[:doubts]]), ascending_u, changes)
     return changes
 
 
@@ -51,10 +57,11 @@ def covered_counts(scene: Scene, sample: Sample, heights_m: Floats, divergences_
     places = widest_first.argsort()
     ascending_u = sharpness(divergences_deg[widest_first])
     question = question_for(scene.link, ascending_u[0], ascending_u[-1])
+    ladder = ladder_of(ascending_u)
     for plane in views(scene, heights_m.tolist(), math.degrees(question.low**-0.5)):
         changes = np.zeros((sample.groups, len(ascending_u) + 1), np.int64)
         for orientation, view in enumerate(plane):
-            count = partial(_count_changes, view, question, ascending_u, sample.groups)
+            count = partial(_count_changes, view, question, ladder, sample.groups)
             for band in over_bands(sample, orientation, count):
                 changes += band
         yield changes.cumsum(axis=1)[:, places]

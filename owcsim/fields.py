@@ -76,10 +76,10 @@ def _digest(link: Link, plane: list[View], sample: Sample, divergences_deg: Floa
             sinr = fields(link, view, sample, orientation, divergences_deg[part])[SINR]
             digest.covered[:, part] += sample.count((sinr >= link.threshold) & in_service[orientation]).T
             if link.model == "electrical":
-                values.append(sinr[:, in_service[orientation]])
+                values.append(sinr.reshape(len(sinr), -1).compress(in_service[orientation].ravel(), axis=1))
         if values:
             # Rows in C order are summed in the same way however many angles share the chunk.
-            sinr = np.ascontiguousarray(np.hstack(values))
+            sinr = np.hstack(values) if len(values) > 1 else values[0]
             digest.rate_mean_bps[part] = rate_bps(link, sinr).mean(axis=1)
             rank = (sinr.shape[1] - 1) // 20
             digest.rate_p5_bps[part] = rate_bps(link, np.partition(sinr, rank, axis=1)[:, rank])

@@ -11,8 +11,12 @@ import numpy as np
 
 from owcsim.kernels.draws import LATTICE_SHIFTS, uniforms
 from owcsim.layout import symmetry
-from owcsim.scene import COPIES, GROUPS, PATCHES_PER_SIDE, Scene
+from owcsim.scene import Scene
 from owcsim.section import Floats, Ints
+
+PATCHES_PER_SIDE, COPIES = 4, 2
+#: The points of one copy are counted as a group.
+GROUPS = PATCHES_PER_SIDE**2 * COPIES
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 # Student's t for 95 % with 4 degrees of freedom, not one for each of the 16 patches: a few of them often hold most of
@@ -28,6 +32,14 @@ def sampled_sides_m(scene: Scene) -> tuple[float, float]:
     return length_m, width_m
 
 
+def _points_per_copy(scene: Scene) -> int:
+    """Return a multiple of 4, so that the two copies of a patch fill whole tiles."""
+    mirrors = symmetry(scene)
+    # Mirror images repeat their errors, so 1 / m of the floor needs m^(-1/3) of the points for the same error.
+    points = scene.point_count / math.cbrt(2 ** (mirrors.x + mirrors.y))
+    return 4 * math.ceil(points / (4 * GROUPS * scene.receiver.orientation_count))
+
+
 def lattice_points(scene: Scene) -> tuple[Floats, Floats]:
     """Return x and y in metres, each [orientation, patch, copy, point]. Along a copy, x ascends.
 
@@ -35,7 +47,7 @@ def lattice_points(scene: Scene) -> tuple[Floats, Floats]:
     """
     shape = scene.receiver.orientation_count, PATCHES_PER_SIDE**2, COPIES, 1
     shifts = uniforms(scene.grid.seed, LATTICE_SHIFTS, 2 * math.prod(shape)).reshape(*shape, 2)
-    count = scene.lattice_size
+    count = _points_per_copy(scene)
     k = np.arange(count)
     along = (k + shifts[..., 0]) / count
     across = k * _GOLDEN + shifts[..., 1]

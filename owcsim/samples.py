@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from owcsim.kernels.lanes import WIDTH, aligned_zeros
 from owcsim.kernels.points import GROUP, TILE_COLUMNS, TILE_X, TILE_Y, WEIGHT, X, Y, enclose, tile_grid
-from owcsim.lattice import lattice_points, sampled_sides_m
+from owcsim.lattice import COPIES, GROUPS, lattice_points, sampled_sides_m
 from owcsim.layout import Symmetry, symmetry
 from owcsim.occupants import outside_obstacles, service_area
-from owcsim.scene import COPIES, GROUPS, Scene
+from owcsim.scene import Scene
 from owcsim.section import Floats, Ints
 
 T = TypeVar("T")
@@ -106,6 +106,7 @@ class AreaSample:
         by_patch[..., GROUP : GROUP + WIDTH] = np.arange(GROUPS).repeat(per_tile).reshape(patches, 1, WIDTH)
         enclose(tiles)
         self._tiles = tiles.reshape(orientations, -1, TILE_COLUMNS)
+        self._points_per_group = orientations * size
         self.bands = math.ceil(GROUPS * size / _BAND_POINTS)
 
     def tiles(self, orientation: int, band: int) -> Floats:
@@ -133,7 +134,7 @@ class AreaSample:
         """Return how many points of each group lie outside every obstacle, summed over orientations."""
         if self._scene.obstacle_count:
             return np.asarray(self.count(self.in_service(height_m)).sum(axis=0))
-        return np.full(GROUPS, self._scene.point_count // GROUPS)
+        return np.full(GROUPS, self._points_per_group)
 
 
 Sample = GridSample | AreaSample

@@ -15,10 +15,6 @@ MAX_SAMPLES = 5_000_000
 MAX_BEAMS = 100_000
 MAX_OBSTACLES = 10_000
 
-#: With ``area`` the floor is cut into patches, each with copies of a lattice. A copy's points are counted as a group.
-PATCHES_PER_SIDE, COPIES = 4, 2
-GROUPS = PATCHES_PER_SIDE**2 * COPIES
-
 
 class Room(Section):
     """A box with its origin in the middle of the floor: x along the length, z up."""
@@ -71,18 +67,14 @@ class Scene(Section):
         return int(self.room.length_m / step + half) + 1, int(self.room.width_m / step + half) + 1
 
     @property
-    def lattice_size(self) -> int:
-        """Points in each group with ``area``, for one orientation. A multiple of 4, so that two copies fill tiles."""
-        # Each of K orientations has points of its own, so their errors average out. The variance of one goes as
-        # points^(-3/2), and this many keep that of the mean as it is for K = 1.
-        points = self.grid.samples / math.pow(self.receiver.orientation_count, 2 / 3)
-        return 4 * math.ceil(points / (4 * GROUPS) - 1e-9)
-
-    @property
     def point_count(self) -> int:
-        """Points times orientations, before any are spared by symmetry."""
-        points = GROUPS * self.lattice_size if self.grid.sampling == "area" else math.prod(self.grid_shape)
-        return points * self.receiver.orientation_count
+        """Points over all orientations, before any are spared by symmetry."""
+        orientations = self.receiver.orientation_count
+        if self.grid.sampling == "points":
+            return math.prod(self.grid_shape) * orientations
+        # Each of K orientations has points of its own, so their errors average out. The variance of one goes as
+        # points^(-3/2), and K^(1/3) times as many in all keep that of the mean as it is for one orientation.
+        return round(self.grid.samples * math.cbrt(orientations))
 
     @property
     def bystander_count(self) -> int:
@@ -112,7 +104,7 @@ class Scene(Section):
     def _check_point_count(self) -> None:
         orientations = self.receiver.orientation_count
         if self.grid.sampling == "area":
-            if orientations > 1 and self.point_count > MAX_SAMPLES:
+            if self.point_count > MAX_SAMPLES:
                 raise ValueError(
                     f"grid.samples = {self.grid.samples:,} with receiver.orientations = {orientations:,} "
                     f"gives {self.point_count:,} points: the limit is {MAX_SAMPLES:,}"

@@ -61,7 +61,7 @@ def _server(scratch: Floats, count: int, u: float) -> Lanes:
 def fill_fields(view: View, link: Detector, sharpness: Floats, tiles: Floats, scratch: Floats, out: Floats) -> None:
     """Fill ``out``, which is [layer, angle, point], with a tile's lanes as eight points in a row."""
     for tile in range(len(tiles)):
-        count = gather(view, tiles, tile, scratch)
+        count, _ = gather(view, tiles, tile, view.reach, scratch)
         point = tile * WIDTH
         for angle in range(len(sharpness)):
             u = sharpness[angle]

@@ -26,6 +26,7 @@ _TWO_52 = 2.0**52
 _ROUNDER = 1.5 * _TWO_52 + 1023
 
 _exp_series = polynomial([1 / math.factorial(n) for n in range(12)])
+_rough_exp_series = polynomial([1 / math.factorial(n) for n in range(6)])
 _atanh_series = polynomial([2 / (2 * n + 1) for n in range(10)])
 _arc_series = polynomial([2 / (n * n * math.comb(2 * n, n)) for n in range(1, 15)])
 
@@ -36,6 +37,14 @@ def exp(x: Lanes) -> Lanes:
     x = maximum(x, -709.0)
     rounded = fma(x, 1 / _LN2, _ROUNDER)
     return _exp_series(fma(rounded - _ROUNDER, -_LN2, x)) * shift_up(rounded)
+
+
+@helper
+def rough_exp(x: Lanes) -> Lanes:
+    """e^x for x under 709, to 4e-6 of its value. It is never under e^-80."""
+    x = maximum(x, -80.0)
+    rounded = fma(x, 1 / _LN2, _ROUNDER)
+    return _rough_exp_series(fma(rounded - _ROUNDER, -_LN2, x)) * shift_up(rounded)
 
 
 @helper

@@ -33,7 +33,7 @@ class Question(NamedTuple):
 
 
 @helper
-def _strongest(scratch: Floats, count: int, u: float) -> tuple[Lanes, Lanes, Lanes]:
+def strongest(scratch: Floats, count: int, u: float) -> tuple[Lanes, Lanes, Lanes]:
     """Return the row, level and slope of the strongest beam at u."""
     best, server, level, slope = fill(DARK / 2), fill(-1.0), fill(DARK), fill(0.0)
     for row in range(count):
@@ -46,7 +46,7 @@ def _strongest(scratch: Floats, count: int, u: float) -> tuple[Lanes, Lanes, Lan
 
 
 @helper
-def _handover(scratch: Floats, count: int, level: Lanes, slope: Lanes, low: float) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def handover(scratch: Floats, count: int, level: Lanes, slope: Lanes, low: float) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Return the u at which another beam takes over as u falls (``low`` if none does), and its row, level and slope."""
     at, heir, heir_level, heir_slope = fill(low), fill(-1.0), level, slope
     for row in range(count):
@@ -153,14 +153,14 @@ def find_intervals(view: View, question: Question, tiles: Floats, scratch: Float
     """
     found = 0
     for tile in range(len(tiles)):
-        count = gather(view, tiles, tile, scratch)
+        count, _ = gather(view, tiles, tile, view.reach, scratch)
         if count == 0:
             continue
-        server, level, slope = _strongest(scratch, count, question.high)
+        server, level, slope = strongest(scratch, count, question.high)
         served = (load(tiles, tile, WEIGHT) > 0.0) & (server >= 0.0)
         top, held_low, held_high = fill(question.high), fill(-1.0), fill(-1.0)
         while bits(served):
-            bottom, heir, heir_level, heir_slope = _handover(
+            bottom, heir, heir_level, heir_slope = handover(
                 scratch, count, where(served, level, -DARK), slope, question.low
             )
             bottom = minimum(bottom, top)

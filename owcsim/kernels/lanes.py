@@ -169,9 +169,19 @@ def _lane(_: Any, value: Any, index: Any) -> Any:
     return types.float64(value, index), lambda c, b, s, a: b.extract_element(*a)
 
 
+def _with_lane(_: Any, value: Any, index: Any, number: Any) -> Any:
+    """``with_lane(lanes, n, number)``: the same lanes, but for another number in one of them."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        as_float = context.cast(builder, arguments[2], number, types.float64)
+        return builder.insert_element(arguments[0], as_float, arguments[1])
+
+    return _lanes(value, index, number), emit
+
+
 def _numbers(_: Any) -> Any:
     """``numbers()``: 0, 1, ... 7."""
     return _lanes(), lambda *_: _FLOATS([float(n) for n in range(WIDTH)])
 
 
-load, item, store, lane, numbers = map(intrinsic, (_load, _item, _store, _lane, _numbers))
+load, item, store, lane, with_lane, numbers = map(intrinsic, (_load, _item, _store, _lane, _with_lane, _numbers))

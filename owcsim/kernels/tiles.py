@@ -7,6 +7,9 @@ writes the level and the slope of each beam that matters, and the solvers need k
 import math
 from typing import NamedTuple
 
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
 from owcsim.kernels.functions import log, squared_angle
 from owcsim.kernels.jit import helper
 from owcsim.kernels.lanes import WIDTH, Lanes, bits, fill, fma, item, load, maximum, sqrt, store, where
@@ -19,7 +22,7 @@ DARK = -1e30  # the level of a beam that does not get into the receiver
 # Rows of View.beams.
 ORIGIN, DIRECTION, LOG_WEIGHT, SPREAD, BEAM_ROWS = 0, 3, 6, 7, 8
 # Columns of the scratch matrix, which has a row per gathered beam.
-LEVEL, SLOPE, SPARE_A, SPARE_B, NUMBER, SCRATCH_COLUMNS = (WIDTH * n for n in range(6))
+LEVEL, SLOPE, SPARE_A, SPARE_B, NUMBER, FIRST, STOP, SCRATCH_COLUMNS = (WIDTH * n for n in range(8))
 
 
 class View(NamedTuple):
@@ -55,8 +58,13 @@ def _chord2(rx: Lanes, ry: Lanes, rz: Lanes, vx: float, vy: float, vz: float) ->
 
 
 @helper
-def _shortlist(view: View, hub: int, tiles: Floats, tile: int, scratch: Floats, count: int) -> int:
-    """Append the numbers of an access point's beams that may come within reach of the tile."""
+def _shortlist(
+    view: View, hub: int, tiles: Floats, tile: int, reach: float, scratch: Floats, count: int
+) -> tuple[int, float]:
+    """Append the numbers of an access point's beams that may come within reach of the tile.
+
+    Return the new count, and a bound on cos(incidence) / distance^2 between its emitters and the tile's points.
+    """
     hubs, beams = view.hubs, view.beams
     half_x = (item(tiles, tile, HIGH_X) - item(tiles, tile, LOW_X)) / 2
     half_y = (item(tiles, tile, HIGH_Y) - item(tiles, tile, LOW_Y)) / 2
@@ -71,28 +79,40 @@ def _shortlist(view: View, hub: int, tiles: Floats, tile: int, scratch: Floats, 
     parallax = 2 * shift / (2 - min(shift, 1.0))
     cosine = -(mx * view.normal[0] + my * view.normal[1] + mz * view.normal[2])
     if cosine + parallax + 1e-12 < view.min_cosine:
-        return count
-    chord = view.reach + parallax
+        return count, 0.0
+    greatest_nearness = min(nearness / max(1 - shift, 1e-12), -1 / dz)
+    peak = min(cosine + parallax + 1e-12, 1.0) * greatest_nearness * greatest_nearness
+    chord = reach + parallax
     least_dot = 1 - chord * chord / 2 - 1e-12
 
+    # The answers for 64 beams are collected as bits, since a branch for each beam would often be mispredicted.
     stop = (hub + 1) * view.per_hub
-    for first in range(hub * view.per_hub, stop, WIDTH):
-        dot = load(beams, DIRECTION, first) * mx
-        dot = fma(load(beams, DIRECTION + 1, first), my, fma(load(beams, DIRECTION + 2, first), mz, dot))
-        near = bits(dot >= least_dot)
-        if near:
-            for n in range(min(WIDTH, stop - first)):
-                scratch[count, NUMBER] = first + n
-                count += (near >> n) & 1
-    return count
+    for block in range(hub * view.per_hub, stop, 64):
+        near = 0
+        for first in range(block, min(block + 64, stop), WIDTH):
+            dot = load(beams, DIRECTION, first) * mx
+            dot = fma(load(beams, DIRECTION + 1, first), my, fma(load(beams, DIRECTION + 2, first), mz, dot))
+            near |= bits(dot >= least_dot) << (first - block)
+        if stop - block < 64:
+            near &= (1 << (stop - block)) - 1
+        while near:
+            scratch[np.uint64(count), NUMBER] = block + trailing_zeros(near)
+            count += 1
+            near &= near - 1
+    return count, peak
 
 
 @helper
-def gather(view: View, tiles: Floats, tile: int, scratch: Floats) -> int:
-    """Fill LEVEL, SLOPE and NUMBER for the beams that matter to a tile, and return how many they are."""
-    beams, listed = view.beams, 0
+def gather(view: View, tiles: Floats, tile: int, reach: float, scratch: Floats) -> tuple[int, float]:
+    """Fill LEVEL, SLOPE and NUMBER for the beams whose axis is within a chord of ``reach`` of a ray to the tile.
+
+    Return how many they are, and a bound on cos(incidence) / distance^2 for every beam, which is 0 if none is in view.
+    """
+    beams = view.beams
+    listed, peak = 0, 0.0
     for hub in range(len(view.hubs)):
-        listed = _shortlist(view, hub, tiles, tile, scratch, listed)
+        listed, its_peak = _shortlist(view, hub, tiles, tile, reach, scratch, listed)
+        peak = max(peak, its_peak)
 
     x, y = load(tiles, tile, X), load(tiles, tile, Y)
     count = 0
@@ -119,5 +139,5 @@ def gather(view: View, tiles: Floats, tile: int, scratch: Floats) -> int:
         store(scratch, count, LEVEL, level + item(beams, LOG_WEIGHT, beam))
         store(scratch, count, SLOPE, squared_angle(chord2) * item(beams, SPREAD, beam))
         scratch[count, NUMBER] = beam
-        count += bits(lit & (chord2 <= view.reach * view.reach)) != 0
-    return count
+        count += bits(lit & (chord2 <= reach * reach)) != 0
+    return count, peak

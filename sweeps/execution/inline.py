@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from functools import partial
 from itertools import islice
 
-from owcsim import Scene, VCSELEnv, eye_safety, measure
+from owcsim import Scene, VCSELEnv, exact_optimum, eye_safety, measure
 from sweeps.evaluation import Batch, Task, run_batch
 from sweeps.execution.base import BUDGET_S, timeout_reason
 from sweeps.methods import BUILT_IN
@@ -54,6 +54,10 @@ def compile_kernels() -> None:
     env.reset()
     env.step(0)
     eye_safety(scene, 5)
+    # At the very angle where a point's coverage ends, a table needs the interval solver too.
+    (optimum,) = exact_optimum(scene, [1], [1, 5])
+    measure(scene, [1], optimum.edges_deg)
+    measure(scene.with_settings({"grid.sampling": "area", "grid.samples": 100}), [1], [5])
     measure(scene.with_settings({"link.serving_beams": 2, "receiver.posture": "sitting"}), [1], [5])
 
 

@@ -119,7 +119,7 @@ def test_a_cell_depends_on_the_settings_alone(link):
 
 
 def test_the_error_is_never_zero_and_points_have_none():
-    found, error = with_error(scene_of(FLOOD), 1, 90)
+    found, error = with_error(scene_of(FLOOD, {"array.positions_m": [[0.1, 0.1]]}), 1, 90)
     assert found == 100 and error == pytest.approx(100 * 3 / 30_000, rel=0.01)
     assert owcsim.estimate(owcsim.Scene(), [1], [5]).coverage_error_pct is None
 

@@ -145,6 +145,29 @@ def test_bad_arguments(heights, angles, words):
         owcsim.coverage(owcsim.Scene(), heights, angles)
 
 
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"array.size": 20},
+        {"array.max_angle_deg": 30, "link.threshold_db": -6},
+        {"array.layout": "plane", "beam.edge_scale": 2.5, "array.pitch_m": 0.01},
+        {"array.size": 10, "array.positions_m": [[-2, 0], [2, 0.3]], "obstacles.bystanders_per_m2": 0.3},
+        {"array.beams": [{"tilt_deg": t, "azimuth_deg": 5 * t, "power_w": 1e-4 * 2 ** (t % 15)} for t in range(70)]},
+    ],
+)
+def test_leaving_out_distant_beams_changes_no_count(settings):
+    """Arrays so large, and points so close, that most tiles are settled from a few of the beams."""
+    scene = owcsim.Scene(grid={"sampling": "area", "samples": 4000}).with_settings(settings)
+    check_coverage(scene, 1, np.geomspace(0.3, 25, 24))
+
+
+def test_points_at_the_threshold_go_to_the_interval_solver():
+    """At the ends of the exact curve's steps, some point's SINR is the threshold. A hair to either side it is not."""
+    scene = owcsim.Scene(array={"size": 6, "positions_m": [[0.3, 0.1]]}, grid={"resolution_m": 0.5})
+    edges = owcsim.exact_optimum(scene, [1], [1, 20])[0].edges_deg
+    check_coverage(scene, 1, np.concatenate([edges * (1 - 2e-8), edges * (1 + 2e-8), edges[:5], edges[:5]]))
+
+
 def test_vector_functions_match_the_c_library():
     @numba.njit
     def apply(table):
@@ -152,7 +175,9 @@ def test_vector_functions_match_the_c_library():
             lanes.store(table, 0, column, functions.exp(lanes.load(table, 0, column)))
             lanes.store(table, 1, column, functions.log(lanes.load(table, 1, column)))
             lanes.store(table, 2, column, functions.squared_angle(lanes.load(table, 2, column)))
+            lanes.store(table, 3, column, functions.rough_exp(lanes.load(table, 3, column)))
 
     x, y, angle = np.linspace(-700, 700, 4000), np.geomspace(1e-299, 1e299, 4000), np.geomspace(1e-8, 3, 4000)
-    apply(table := np.array([x, y, (2 * np.sin(angle / 2)) ** 2]))
-    np.testing.assert_allclose(table, [np.exp(x), np.log(y), angle**2], rtol=2e-13)
+    apply(table := np.array([x, y, (2 * np.sin(angle / 2)) ** 2, x / 10]))
+    np.testing.assert_allclose(table[:3], [np.exp(x), np.log(y), angle**2], rtol=2e-13)
+    np.testing.assert_allclose(table[3], np.exp(x / 10), rtol=4e-6)

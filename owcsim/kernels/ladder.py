@@ -1,0 +1,52 @@
+"""The angles of a table as rungs of u = 1 / divergence^2, with a quick way to find the rungs next to any value."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from owcsim.kernels.jit import helper
+from owcsim.kernels.lanes import WIDTH, Lanes, item, lane, maximum, minimum, with_lane
+from owcsim.section import Floats, Ints
+
+_BINS_PER_RUNG = 16
+
+
+class Ladder(NamedTuple):
+    """Ascending values of u, and an index into them.
+
+    Read as integers, the bits of positive floats ascend about as their logarithm does, so dropping the low bits sorts
+    values into bins without a search.
+    """
+
+    rungs: Floats  # [1, rung]; rung 0 is 0 and the last is infinite, with the table's values between
+    first_rungs: Ints  # [bin]: the first rung that is not under the bin
+    lowest_bits: int
+    dropped_bits: int
+
+
+def ladder_of(ascending_u: Floats) -> Ladder:
+    """Index a table's values of u."""
+    lowest, highest = ascending_u.view(np.int64)[[0, -1]].tolist()
+    dropped_bits = ((highest - lowest) // (_BINS_PER_RUNG * len(ascending_u))).bit_length()
+    bin_starts = np.arange(lowest, highest + 1, 1 << dropped_bits).view(np.float64)
+    rungs = np.concatenate([[0.0], ascending_u, [np.inf]])
+    return Ladder(rungs[None], rungs.searchsorted(bin_starts), lowest, dropped_bits)
+
+
+@helper
+def nearest_rungs(ladder: Ladder, u: Lanes, upwards: bool) -> tuple[Lanes, Lanes]:
+    """Return the number and the value of the first rung at or above u, or else of the last one at or under it."""
+    last_bin = len(ladder.first_rungs) - 1
+    u = minimum(maximum(u, 0.0), 1e300)  # This also turns NaN into 0.
+    number = value = u
+    for n in range(WIDTH):
+        own = lane(u, n)
+        in_bin = (int(np.float64(own).view(np.int64)) - ladder.lowest_bits) >> ladder.dropped_bits
+        rung = ladder.first_rungs[np.uint64(min(max(in_bin, 0), last_bin))]
+        while item(ladder.rungs, 0, rung) < own if upwards else item(ladder.rungs, 0, rung) <= own:
+            rung += 1
+        if not upwards:
+            rung -= 1
+        number = with_lane(number, n, rung)
+        value = with_lane(value, n, item(ladder.rungs, 0, rung))
+    return number, value
