@@ -14,6 +14,8 @@ MEANS = (
     *("divergence_deg", "coverage_pct", "optimal_coverage_pct", "fixed_coverage_pct", "gap_pct", "regret_pct"),
     *("evaluations", "exhaustive_evaluations", "recovery_steps", "recovered_share", "lens_moves"),
     *("rate_mean_bps", "rate_p5_bps"),
+    # Rows share their sample points, so their errors need not cancel. The mean of the errors bounds that of the mean.
+    "coverage_error_pct",
 )
 #: These get ``_sd``, the standard deviation over seeds, and ``_ci95``, half the width of the mean's interval.
 SPREADS = ("coverage_pct", "gap_pct", "regret_pct", "recovery_steps", "lens_moves", "rate_mean_bps")
@@ -45,6 +47,8 @@ def aggregate(results: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
             raise InputError(f"{key}: no such column: {suggestion(key, results.columns)}")
     if clash := set(by) & {*MEANS, *_WORST}:
         raise InputError(f"{min(clash)} is a result that is averaged: group by settings, height_m or seed")
+    if "coverage_error_pct" not in results.columns:  # A results.parquet of release 1.0.0.
+        results = results.with_columns(coverage_error_pct=pl.lit(None, pl.Float64))
     keys = list(dict.fromkeys(by)) or ["_all"]
     scenario, worst = list(dict.fromkeys([*keys, "scenario_id"])), pl.col(_WORST).min()
     runs = results.with_columns(_all=0).group_by(*dict.fromkeys([*scenario, "seed"]), maintain_order=True)

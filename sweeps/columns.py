@@ -16,6 +16,7 @@ RESULTS = pl.Schema(
     | dict.fromkeys(_FLOATS.split(), pl.Float64())
     | dict.fromkeys(("evaluations", "exhaustive_evaluations", "episodes", "lens_moves"), pl.Int64())
     | {"optimum_at_edge": pl.Boolean()}
+    | dict.fromkeys(("coverage_error_pct", "optimal_coverage_error_pct"), pl.Float64())
 )
 
 #: Kept in the parts only. The three curves over episodes stand in the row of a run's first height.

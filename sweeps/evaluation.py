@@ -18,6 +18,7 @@ from owcsim.section import Floats, Ints
 from sweeps.columns import CURVE_POINTS, DETAILS, RESULTS, STORED
 from sweeps.config.schema import SCENE_PARTS
 from sweeps.errors import reason, redacted
+from sweeps.judging import judged
 from sweeps.methods import BUILT_IN
 from sweeps.scenario import ENV_PARTS, PART_NAMES, Pieces, Scenario, parsed
 from sweeps.user_methods import run_user_method
@@ -130,14 +131,16 @@ def _reference(env: VCSELEnv, phase: int) -> Columns:
     rewards = env.reward_of(measures)
     best, fixed = env.best_actions(rewards), int(env.best_actions(rewards.sum(axis=0)))
     optimal = _achieved(env, phase, tuple(angles[best].tolist()))
+    fixed_angles = [float(angles[fixed])] * len(best)
+    at_fixed = judged(env, phase, fixed_angles, Measures(measures.coverage_pct[:, fixed]))
     ceiling = 100 if env.reward == "coverage" else math.inf
     ends = zip(optimal["reached"], rewards[:, 0].tolist(), rewards[:, -1].tolist(), strict=True)
     at_edge = [0 < top < ceiling and top in (first, last) and len(angles) > 2 for top, first, last in ends]
     return {f"optimal_{name}": column for name, column in optimal.items() if f"optimal_{name}" in RESULTS} | {
         "best": optimal["reached"],
         "height_m": env.heights_m.tolist(),
-        "fixed_divergence_deg": [float(angles[fixed])] * len(best),
-        "fixed_coverage_pct": measures.coverage_pct[:, fixed].tolist(),
+        "fixed_divergence_deg": fixed_angles,
+        "fixed_coverage_pct": at_fixed["coverage_pct"],
         "exhaustive_evaluations": [rewards.size] * len(best),
         "optimum_at_edge": at_edge,
     }
@@ -145,7 +148,7 @@ def _reference(env: VCSELEnv, phase: int) -> Columns:
 
 @lru_cache(maxsize=16)
 def _achieved(env: VCSELEnv, phase: int, divergences_deg: tuple[float, ...]) -> Columns:
-    """Return what these angles give, one at each height."""
+    """Return what these angles give, one at each height. ``reached`` is the reward as the method saw it."""
     heights, angles = env.heights_m.tolist(), list(divergences_deg)
     actions = np.minimum(env.divergences_deg.searchsorted(divergences_deg), len(env.divergences_deg) - 1)
     if env.divergences_deg[actions].tolist() == angles:
@@ -154,7 +157,7 @@ def _achieved(env: VCSELEnv, phase: int, divergences_deg: tuple[float, ...]) -> 
     else:
         cells = zip(*(env.measure_at(*pair, phase) for pair in zip(heights, angles, strict=True)), strict=True)
         measures = Measures(*(np.ravel(column) for column in cells if column[0] is not None))
-    columns = {name: values.tolist() for name, values in measures._asdict().items() if values is not None}
+    columns: Columns = judged(env, phase, angles, measures)
     columns |= {"divergence_deg": angles, "reached": env.reward_of(measures).tolist()}
     if (scene := env.phases[phase]).beam.wavelength_nm is not None:
         optics = scene.room, scene.array, scene.beam

@@ -16,7 +16,7 @@ from sweeps.errors import InputError, redacted
 from sweeps.scenario import settings_of
 from sweeps.store.folder import PLAN, TRIALS, Store
 from sweeps.store.remote import Mirror, is_url
-from sweeps.store.tables import PIECES, has_seed, wanted_rows, with_settings
+from sweeps.store.tables import PIECES, has_seed, wanted_rows, with_later_keys, with_settings
 
 log = logging.getLogger("owcsweep")
 
@@ -46,7 +46,7 @@ class Sweep:
     def plan(self) -> pl.DataFrame:
         """A row per scenario, with its settings."""
         try:
-            return pl.read_parquet(self.path / PLAN, glob=False)
+            return with_later_keys(pl.read_parquet(self.path / PLAN, glob=False))
         except (OSError, pl.exceptions.PolarsError):
             raise InputError(
                 f"{self.location}/{PLAN} is missing or damaged: run the sweep again to rebuild it"

@@ -65,6 +65,18 @@ def plan_table(scenarios: Sequence[Scenario]) -> pl.DataFrame:
     return pl.DataFrame(columns).with_columns(own_length)
 
 
+def with_later_keys(plan: pl.DataFrame) -> pl.DataFrame:
+    """Add the columns of keys that did not exist yet when a plan was stored."""
+    lacking = dict.fromkeys(key.partition(".")[0] for key in kinds() if key not in plan.columns)
+    for name in lacking:
+        piece = f"piece:{name}"
+        distinct = plan[piece].unique().to_list()
+        new = [column for column in _settings(name, distinct) if column.name not in plan.columns]
+        settings = pl.DataFrame([pl.Series(piece, distinct, pl.String), *new])
+        plan = plan.join(settings, on=piece, how="left", nulls_equal=True, maintain_order="left")
+    return plan
+
+
 def has_seed(seeds: Sequence[int]) -> pl.Expr:
     """Select the rows of these seeds, and of deterministic scenarios."""
     return pl.col("seed").is_null() | pl.col("seed").is_in(pl.Series(seeds, dtype=pl.Int64).implode())

@@ -32,3 +32,15 @@ def test_it_opens_reports_and_extends(cli):
     client = MlflowClient(embedded_uri(Path("runs")))
     runs = client.search_runs([client.get_experiment_by_name("kept").experiment_id])
     assert len(runs) == 4 and all(client.list_artifacts(run.info.run_id) for run in runs)
+
+
+def test_what_is_newer_than_the_workspace_reads_as_its_default(cli):
+    with tarfile.open(DATA / "workspace-1.tar.gz") as archive:
+        archive.extractall(filter="data")
+    newer = sweeps.load("runs/kept").results.select("grid.sampling", "grid.samples", "coverage_error_pct")
+    assert newer.unique().rows() == [("points", None, None)]
+    stored = pl.read_parquet("runs/kept/results.parquet")
+    assert sweeps.aggregate(stored, ["method"])["coverage_error_pct"].to_list() == [None, None]
+    quick("kept.yaml", "area", overrides=["grid.sampling=area"])
+    assert cli("report", "runs/kept", "area/kept", "--by", "grid", "--csv", "t.csv").status == 0
+    assert pl.read_csv("t.csv")["grid.sampling"].to_list() == ["area", "points"]
