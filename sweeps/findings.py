@@ -166,14 +166,14 @@ class Findings:
         return lines
 
     def warnings(self) -> list[str]:
-        """Say where the range of angles may hide the answer."""
+        """Say where the grid or the range of angles may hide the answer."""
         conditions = {
             "the optimum lies at the edge of divergences_deg, so a wider range may do better": pl.col(
                 "optimum_at_edge"
             ),
             "no angle covers anything": (pl.col("optimal_coverage_pct") == 0) & (pl.col("coverage_pct") == 0),
         }
-        messages = []
+        messages = [self.sweep.sampling_warning] if self.sweep.sampling_warning else []
         for words, condition in conditions.items():
             cases = self.table.filter(condition).unique(
                 [*self.design_keys, "height_m"], keep="first", maintain_order=True

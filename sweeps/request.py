@@ -1,5 +1,6 @@
 """The three things that can be asked for: a sweep, a study and a calibration."""
 
+import logging
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,9 +11,11 @@ from sweeps.config import presets
 from sweeps.config.loading import ConfigLike, load_config
 from sweeps.config.schema import Config
 from sweeps.config.tables import Measurement, read_measurements
-from sweeps.running import Prepared, prepare, run_prepared
+from sweeps.running import Prepared, idle_grid_keys, prepare, run_prepared
 from sweeps.session import Options, Progress
 from sweeps.sweep import Sweep
+
+log = logging.getLogger("owcsweep")
 
 
 class Flags(TypedDict, total=False):
@@ -70,7 +73,16 @@ def make_request(
 
         fit = Calibration(loaded, origin, rows)
         prepared, work = fit.prepared, fit.run
+    for message in idle_grid_keys(prepared).values():
+        log.warning("%s", message)
     return Request(command, loaded, prepared, options, rows, work)
+
+
+def _audited(sweep: Sweep) -> Sweep:
+    """Warn a caller from Python, who may never open the report. The command line warns with its other findings."""
+    if sweep.sampling_warning:
+        log.warning("%s", sweep.sampling_warning)
+    return sweep
 
 
 def run(config: ConfigLike, out: str | Path = "runs", **flags: Unpack[Flags]) -> Sweep:
@@ -78,7 +90,7 @@ def run(config: ConfigLike, out: str | Path = "runs", **flags: Unpack[Flags]) ->
 
     Raises InputError before any work if the config is bad. A scenario that fails is listed in ``failures``.
     """
-    return make_request("run", config, out, **flags).carry_out()
+    return _audited(make_request("run", config, out, **flags).carry_out())
 
 
 def tune(config: ConfigLike, out: str | Path = "runs", **flags: Unpack[Flags]) -> Sweep:
@@ -86,7 +98,7 @@ def tune(config: ConfigLike, out: str | Path = "runs", **flags: Unpack[Flags]) -
 
     The result's ``trials`` has every trial, and its ``results`` the winner and the start on fresh seeds.
     """
-    return make_request("tune", config, out, **flags).carry_out()
+    return _audited(make_request("tune", config, out, **flags).carry_out())
 
 
 def calibrate(config: ConfigLike, measured: str | Path, out: str | Path = "runs", **flags: Unpack[Flags]) -> Sweep:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from owcsim.scene import Grid
 from sweeps.config.loading import Origin
 from sweeps.config.schema import Config
 from sweeps.execution.choice import check_execution
@@ -12,6 +13,16 @@ from sweeps.scenario import Scenario
 from sweeps.session import Options, Session
 from sweeps.sweep import Sweep
 from sweeps.user_methods import search_in
+
+_ONLY_BY_AREA = "with grid.sampling = points, which counts a fixed grid: set grid.sampling=area"
+_GRID_CURES = {
+    "grid.resolution_m": (
+        "with grid.sampling = area, which places its own points: "
+        "raise grid.samples for a smaller error, or set grid.sampling=points to count on a grid"
+    ),
+    "grid.samples": _ONLY_BY_AREA,
+    "grid.seed": _ONLY_BY_AREA,
+}
 
 
 @dataclass(frozen=True)
@@ -42,6 +53,23 @@ def prepare(config: Config, origin: Origin) -> Prepared:
     with origin.blamed():
         check_execution(config.execution)
         return Prepared(config, origin, plan(config))
+
+
+def idle_grid_keys(prepared: Prepared) -> dict[str, str]:
+    """Return why, for each key of ``grid`` that the user set and that the scenarios' sampling does not use."""
+    config = prepared.config
+    searched = config.tune.space.keys() | config.sweep.sample.space.keys()
+    if "grid.sampling" in searched:
+        return {}
+    named = {*prepared.origin.overridden, *config.sweep.product, *config.sweep.zip, *searched}
+    named |= {f"grid.{key}" for key in config.grid.model_dump(exclude_defaults=True)}
+    if "resolution_m" in config.grid.model_fields_set:  # Even at its default, it says that a grid is expected.
+        named.add("grid.resolution_m")
+    if not named & _GRID_CURES.keys():
+        return {}
+    grids: set[Grid] = {scenario.part("grid") for scenario in prepared.scenarios}
+    unused = set.intersection(*({f"grid.{key}" for key in grid.unused()} for grid in grids))
+    return {key: f"{key} has no effect {_GRID_CURES[key]}" for key in sorted(named & unused)}
 
 
 def run_prepared(prepared: Prepared, options: Options) -> Sweep:

@@ -10,6 +10,7 @@ import polars as pl
 
 from owcsim import Policy
 from sweeps import analysis
+from sweeps.audit import audit, sampling_warning
 from sweeps.columns import RESULTS, STORED
 from sweeps.config.schema import Settings
 from sweeps.errors import InputError, redacted
@@ -108,6 +109,15 @@ class Sweep:
     def ranking(self) -> pl.DataFrame:
         """The summary, with the highest mean reward first."""
         return analysis.ranked(self.summary, analysis.reward_column(self.plan))
+
+    @cached_property
+    def sampling_warning(self) -> str | None:
+        """A warning if results on ``grid.sampling: points`` are over a point from the covered area, else None.
+
+        Only some results are checked, the best first, so that this is quick for a sweep of any size.
+        """
+        checks = audit(self.rows, self.plan, self.settings)
+        return sampling_warning(checks, self.plan, analysis.design_keys(self.varying))
 
     def policy(self, scenario_id: str | None = None, seed: int | None = None) -> Policy:
         """Return a scenario's height-to-angle table; by default the best scenario's, for its first seed."""

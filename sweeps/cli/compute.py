@@ -128,11 +128,13 @@ def _carry_out(context: typer.Context, command: str, unit: str) -> None:
 
 def _show_ending(request: "Request", sweep: "Sweep") -> None:
     from sweeps.analysis import idle_keys
+    from sweeps.running import idle_grid_keys
 
     asked = dict.fromkeys(
         [*request.prepared.origin.overridden, *request.config.sweep.product, *request.config.sweep.zip]
     )
-    for key in idle_keys(sweep.plan, asked):
+    explained = idle_grid_keys(request.prepared)  # Those were named, with the reason, before the run.
+    for key in idle_keys(sweep.plan, [key for key in asked if key not in explained]):
         note(f"Warning: {key} has no effect in any of these scenarios")
     print()
     if request.command == "run" and (computed := sweep.manifest["computed"]) < sweep.status()["done"]:

@@ -109,6 +109,11 @@ class Settings(Section):
         """Return the scene, or raise ValueError if its sections do not fit together."""
         return Scene(**{name: getattr(self, name) for name in SCENE_PARTS}, seed=seed)
 
+    def last_scene(self, seed: int | None, episodes: int | None) -> Scene:
+        """Return the scene in which a run ended, given the ``seed`` and ``episodes`` of its results."""
+        phases = self.dynamics.phases(self.scene(seed or 0))
+        return phases[self.dynamics.last_phase(episodes or 0)]
+
 
 SCENE_PARTS = tuple(name for name in Scene.model_fields if name != "seed")
 

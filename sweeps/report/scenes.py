@@ -21,8 +21,7 @@ def _first_run(details: pl.DataFrame, settings: Settings) -> tuple[Scene, pl.Dat
     """Return the scene as a run ended in it, and that run's rows: the first with a coverage curve, if any has one."""
     with_curve = details.filter(pl.col("coverage_curve").is_not_null())
     rows = (with_curve if len(with_curve) else details).head(len(settings.heights_m))
-    phase = settings.dynamics.last_phase(rows["episodes"][0] or 0)
-    return settings.dynamics.phases(settings.scene(rows["seed"][0] or 0))[phase], rows
+    return settings.last_scene(rows["seed"][0], rows["episodes"][0]), rows
 
 
 def _affordable(scene: Scene) -> Scene:

@@ -1,12 +1,16 @@
 """Sweeps and studies by area, and the audit of those on points."""
 
+import html
+import re
 import shutil
+from pathlib import Path
 
 import polars as pl
 import pytest
 
 import owcsim
-from support import DATA, quick
+from support import BARE, DATA, quick
+from sweeps import audit
 from sweeps.methods import BUILT_IN
 
 AREA = {"grid": {"sampling": "area", "samples": 2000}, "divergences_deg": {"start": 1.5, "stop": 4, "step": 0.05}}
@@ -67,3 +71,58 @@ def test_keys_of_the_other_sampling_make_no_new_scenario(tmp_path):
         *[(None, samples, False) for samples in (200, 300, 400)],
     }
     assert len(results) == 5
+
+
+# The grid of 0.2 m beats against this array. Its covered area at 1 m and 1.5 degrees is 41.69 %.
+BEATING = ["room={length_m:4,width_m:4}", "array.size=20", "array.layout=plane", "heights_m=1", "divergences_deg=1.5"]
+
+
+def test_a_misleading_grid_is_pointed_out_everywhere(cli, caplog):
+    stored = quick({}, "python", overrides=BEATING).results["coverage_pct"].item()
+    status, _, err = cli("run", "paper", *BEATING, "--no-tracking")
+    report = html.unescape(Path("runs/paper/report.html").read_text())
+    assert status == 0 and abs(stored - 41.69) > 2 and err.count("covered area is") == 1
+    for text in (caplog.text, err, report, cli("report", "runs/paper").err):
+        figures = re.search(r"sampling.* give (\S+) %, but the covered area is (\S+) %.*grid.sampling=area", text)
+        assert figures[1] == f"{stored:.1f}" and float(figures[2]) == pytest.approx(41.69, abs=0.3)
+
+
+@pytest.mark.parametrize("cure", ["grid.resolution_m=0.0125", "grid.sampling=area"])
+def test_a_fine_grid_or_area_gets_no_warning(cli, cure):
+    assert "Warning" not in cli("run", "paper", *BEATING, cure, *BARE).err
+    assert "Warning" not in cli("run", "paper", cure, *BARE).err
+
+
+@pytest.mark.parametrize(
+    "config",
+    [
+        {"sweep": {"product": {"array.max_angle_deg": {"start": 30, "stop": 70, "num": 500}}}},
+        {"array": {"size": 250}, "grid": {"resolution_m": 2}, "divergences_deg": [0.1, 0.2]},
+    ],
+)
+def test_the_audit_is_bounded_and_starts_with_the_best(tmp_path, monkeypatch, config):
+    work = []
+
+    def counting(scene, height, angle):
+        work.append(scene.point_count * scene.array.beam_count)
+        return owcsim.estimate(scene, height, angle)
+
+    sweep = quick(config, tmp_path)
+    monkeypatch.setattr(audit, "estimate", counting)
+    checks = audit.audit(sweep.rows, sweep.plan, sweep.settings)
+    assert 1 <= len(work) <= 48 and sum(work) <= 1e9
+    assert checks[0].case.scenario_id == sweep.ranking["scenario_id"][0]
+
+
+def test_a_key_of_the_other_sampling_says_why_it_has_no_effect(cli):
+    area = ["paper", "grid.sampling=area", "method=exhaustive", *BARE]
+    reason = "grid.resolution_m has no effect with grid.sampling = area"
+    for words in (["grid.resolution_m=0.2"], ["grid.resolution_m=0.1,0.05"], ["grid.resolution_m=0.1", "--dry-run"]):
+        status, _, err = cli("run", *area, *words)
+        assert status == 0 and reason in err and err.count("no effect") == 1
+    Path("c.yaml").write_text("grid: {sampling: area, resolution_m: 0.2}")
+    assert reason in cli("run", "c.yaml", *BARE).err
+    assert "no effect" not in cli("run", "c.yaml", "grid.sampling=points,area", *BARE).err
+    assert (
+        "grid.samples has no effect with grid.sampling = points" in cli("run", "paper", "grid.samples=500", *BARE).err
+    )

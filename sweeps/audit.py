@@ -1,0 +1,124 @@
+"""Checks coverage that was counted on a grid against the covered area, for a bounded number of cases."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import polars as pl
+
+from owcsim import Scene, estimate
+from owcsim.scene import Grid
+from sweeps.analysis import mean, ranked, reward_column
+from sweeps.config.schema import Settings
+from sweeps.labels import describe, spread_out
+
+#: A grid's coverage is misleading if it is farther than this from the covered area, in points.
+TOLERANCE_PCT = 1.0
+
+_BEST_SCENARIOS, _OTHER_SCENARIOS = 4, 8
+_MOST_HEIGHTS = 6
+_MOST_CASES = 48
+_MOST_WORK = 1_000_000_000  # Points x (beams + obstacles) over all cases: about 0.2 s, or 3 s if all beams overlap.
+
+
+class Case(NamedTuple):
+    """A reported coverage, and what it is of."""
+
+    scenario_id: str
+    scene: Scene
+    height_m: float
+    divergence_deg: float
+    coverage_pct: float
+
+
+class Check(NamedTuple):
+    """A case, and the area that is really covered in it."""
+
+    case: Case
+    area_pct: float
+    error_pct: float
+
+    @property
+    def difference_pct(self) -> float:
+        """How far the grid is from the area."""
+        return abs(self.case.coverage_pct - self.area_pct)
+
+    @property
+    def is_misleading(self) -> bool:
+        """Whether the grid is too far off, and chance cannot explain it."""
+        return self.difference_pct > max(TOLERANCE_PCT, self.error_pct)
+
+
+def audit(rows: pl.DataFrame, plan: pl.DataFrame, settings_of: Callable[[str], Settings]) -> list[Check]:
+    """Check results on ``points``: those of the best scenarios first, then of some from the whole ranking."""
+    checks: list[Check] = []
+    work_left = _MOST_WORK
+    for case in _cases(rows, plan, settings_of):
+        work_left -= _work(_by_area(case.scene))
+        if len(checks) == _MOST_CASES or (checks and work_left < 0):
+            break
+        checks.append(check_case(case))
+    return checks
+
+
+def _cases(rows: pl.DataFrame, plan: pl.DataFrame, settings_of: Callable[[str], Settings]) -> Iterator[Case]:
+    """Yield the distinct chosen and optimal angles of each picked scenario's first run."""
+    on_points = rows.filter(pl.col("coverage_error_pct").is_null())
+    reward = f"optimal_{reward_column(plan)}"
+    ranking = ranked(on_points.group_by("scenario_id", maintain_order=True).agg(mean(reward)), reward)["scenario_id"]
+    others = spread_out(range(_BEST_SCENARIOS, len(ranking)), _OTHER_SCENARIOS)
+    seen = set()
+    for scenario_id in [*ranking.head(_BEST_SCENARIOS), *ranking.gather(others)]:
+        settings = settings_of(scenario_id)
+        run = on_points.filter(scenario_id=scenario_id).head(len(settings.heights_m)).to_dicts()
+        scene = settings.last_scene(run[0]["seed"], run[0]["episodes"])
+        if not scene.is_random:
+            scene = scene.model_copy(update={"seed": 0})  # So that a learner's cases and a search's are the same.
+        for row in spread_out(run, _MOST_HEIGHTS):
+            for which in ("", "optimal_"):
+                angle, coverage_pct = row[f"{which}divergence_deg"], row[f"{which}coverage_pct"]
+                if (scene, row["height_m"], angle) not in seen:
+                    seen.add((scene, row["height_m"], angle))
+                    yield Case(scenario_id, scene, row["height_m"], angle, coverage_pct)
+
+
+def _work(scene: Scene) -> int:
+    return scene.point_count * (scene.array.beam_count + scene.obstacle_count)
+
+
+def _by_area(scene: Scene) -> Scene:
+    """Return the scene with ``area``, and with fewer samples than usual if it alone would be too much work."""
+    usual = scene.model_copy(update={"grid": Grid(sampling="area")})
+    share = min(_MOST_WORK / _work(usual), 1.0)
+    grid = Grid(sampling="area", samples=max(int(usual.grid.samples * share), 100))
+    return scene.model_copy(update={"grid": grid})
+
+
+def check_case(case: Case) -> Check:
+    """Estimate the covered area of one case."""
+    found = estimate(_by_area(case.scene), case.height_m, case.divergence_deg)
+    assert found.coverage_error_pct is not None
+    return Check(case, found.coverage_pct.item(), found.coverage_error_pct.item())
+
+
+def comparison(check: Check) -> str:
+    """Give both figures of a misleading case, and the cure."""
+    return (
+        f"the grid's points give {check.case.coverage_pct:.1f} %, but the covered area is "
+        f"{check.area_pct:.1f} % (± {check.error_pct:.1f}). Set grid.sampling=area"
+    )
+
+
+def sampling_warning(checks: Sequence[Check], plan: pl.DataFrame, keys: Sequence[str]) -> str | None:
+    """Describe the worst misleading case by its values of the keys, if there is one."""
+    misleading = [check for check in checks if check.is_misleading]
+    if not misleading:
+        return None
+    worst = max(misleading, key=lambda check: check.difference_pct)
+    settings = plan.filter(scenario_id=worst.case.scenario_id).row(0, named=True)
+    place = f"{worst.case.height_m:g} m and {worst.case.divergence_deg:.3g}°"
+    if described := describe(settings, keys):
+        place += f" ({described})"
+    return (
+        f"The grid's sampling puts coverage over a point off in {len(misleading)} of the {len(checks)} cases checked. "
+        f"At {place} {comparison(worst)}"
+    )
