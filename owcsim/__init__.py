@@ -7,7 +7,7 @@ from owcsim.dynamics import Dynamics
 from owcsim.engine import Estimate, Measures, coverage, estimate, measure
 from owcsim.env import VCSELEnv
 from owcsim.exact import Optimum, exact_optimum
-from owcsim.maps import Cause, SinrMap, sinr_map
+from owcsim.maps import Cause, SinrMap, fine_map, sinr_map
 from owcsim.methods.outcome import Outcome
 from owcsim.methods.q_learning import QLearning, q_learning
 from owcsim.methods.remeasure import Remeasure, remeasure
@@ -41,6 +41,7 @@ __all__ = [
     "exact_optimum",
     "exhaustive",
     "eye_safety",
+    "fine_map",
     "fixed_angle",
     "link_budget",
     "measure",

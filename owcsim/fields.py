@@ -39,7 +39,7 @@ def _detector(link: Link, complete: bool) -> Detector:
 def fields(
     link: Link, view: View, sample: Sample, orientation: int, divergences_deg: Floats, *, complete: bool = False
 ) -> Floats:
-    """Return the SINR alone, or if ``complete`` every layer with no beam skipped.
+    """Return the SINR alone, or if ``complete`` every layer with no beam within reach skipped.
 
     The axes are [layer, divergence], and then those in which the sample arranges its points.
     """

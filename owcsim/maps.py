@@ -1,5 +1,6 @@
 """SINR over the floor plan, and why each hole is one."""
 
+import math
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -10,14 +11,22 @@ from owcsim.arguments import check_height, check_orientation, checked_divergence
 from owcsim.dense import rate_bps
 from owcsim.fields import fields
 from owcsim.kernels.fields import OTHERS_W, SERVER, SIGNAL_W, SINR, SNR
+from owcsim.kernels.tiles import View
 from owcsim.kernels.views import views
 from owcsim.layout import grid_axes
 from owcsim.occupants import service_area
 from owcsim.samples import GridSample
-from owcsim.scene import Scene
+from owcsim.scene import Grid, Scene
 from owcsim.section import Floats, Ints
 
+Flags = NDArray[np.bool_]
+
 FLOOR_DB = -300.0
+
+# A fine map's points along the room's longer side, and the most work that it may take.
+_LEAST_POINTS, _MOST_POINTS = 300, 640
+_MOST_EVALUATIONS = 3_000_000  # points x orientations
+_MOST_PAIRS = 1_000_000_000  # points x orientations x (beams + obstacles)
 
 
 class Cause(IntEnum):
@@ -49,7 +58,7 @@ class SinrMap:
     interference_w: Floats
     """Received from all other beams."""
     serving_beam: Ints
-    """The strongest beam's number, or -1 if no emitter is in sight."""
+    """The strongest beam's number, or -1 if no emitter is in sight. In a fine map, also where all are negligible."""
     cause: NDArray[np.int8]
     """Values of ``Cause``."""
     rate_bps: Floats | None
@@ -64,7 +73,7 @@ class SinrMap:
 
     @property
     def coverage_pct(self) -> float:
-        """Coverage of the service area, over all orientations."""
+        """The covered share of the map's own points outside obstacles, over all orientations."""
         return float(100 * self.probability.sum() / max(np.count_nonzero(self.cause != Cause.INSIDE_OBSTACLE), 1))
 
 
@@ -74,29 +83,100 @@ def decibels(ratio: Floats) -> Floats:
 
 
 def sinr_map(scene: Scene, height_m: float, divergence_deg: float, orientation: int = 0) -> SinrMap:
-    """Return SINR, power, serving beam and the cause of each hole. ``orientation`` picks one of those drawn."""
+    """Return SINR, power, serving beam and the cause of each hole. ``orientation`` picks one of those drawn.
+
+    The map is of the scene's grid. With ``grid.sampling: area`` there is none, and this is ``fine_map``.
+    """
+    if scene.grid.sampling == "area":
+        return fine_map(scene, height_m, divergence_deg, orientation)
+    _check(scene, height_m, divergence_deg, orientation)
+    return _map(scene, float(height_m), divergence_deg, orientation, every_beam=True)
+
+
+def fine_map(scene: Scene, height_m: float, divergence_deg: float, orientation: int = 0) -> SinrMap:
+    """Return a map on a grid that is fine enough to show the spots and the holes, whatever the scene's sampling.
+
+    It has 300 to 640 points along the longer side, or fewer if there are very many beams or orientations. Beams that
+    are negligible beside the noise are left out.
+    """
+    _check(scene, height_m, divergence_deg, orientation)
+    grid = Grid(resolution_m=fine_step_m(scene, height_m, divergence_deg))
+    return _map(scene.model_copy(update={"grid": grid}), float(height_m), divergence_deg, orientation, every_beam=False)
+
+
+def spot_radius_m(scene: Scene, height_m: float, divergence_deg: float) -> float:
+    """Return the 1/e^2 radius of the narrowest beam's spot, if it pointed straight down."""
+    half_angle = math.radians(divergence_deg) * scene.beam.width_scale * min(scene.beam.edge_scale, 1)
+    return half_angle * (scene.room.height_m - height_m)
+
+
+def fine_step_m(scene: Scene, height_m: float, divergence_deg: float) -> float:
+    """Return the step of ``fine_map``: the width of the holes between spots, within limits on points and work."""
+    room = scene.room
+    longer_m = max(room.length_m, room.width_m)
+    # At a good divergence, the line of holes between two spots is about a seventh of a spot's radius wide.
+    step_m = spot_radius_m(scene, height_m, divergence_deg) / 7
+    step_m = min(max(step_m, longer_m / _MOST_POINTS), longer_m / _LEAST_POINTS)
+
+    # Emitters that stand apart each need a line of sight of their own, which takes several times as long.
+    pairs_per_point = (scene.array.beam_count + scene.obstacle_count) * (1 if _emitters_coincide(scene) else 5)
+    affordable = min(_MOST_EVALUATIONS, _MOST_PAIRS / pairs_per_point) / scene.receiver.orientation_count
+    step_m = max(step_m, math.sqrt(room.length_m * room.width_m / affordable), 1e-6)
+    return min(step_m, room.length_m, room.width_m)
+
+
+def _check(scene: Scene, height_m: float, divergence_deg: float, orientation: int) -> None:
     check_height(scene, height_m)
     check_orientation(scene, orientation)
-    angle, link = checked_divergences([divergence_deg]), scene.link
-    plane = next(views(scene, [float(height_m)], None))
-    view = plane[orientation]
+    checked_divergences([divergence_deg])
+
+
+def _emitters_coincide(scene: Scene) -> bool:
+    return scene.array.extent_m == (0, 0, 0, 0)
+
+
+def _lines_of_sight(scene: Scene, sample: GridSample, height_m: float, orientation: int) -> tuple[Flags, Flags]:
+    """Return where any emitter is in the field of view, and where one of those is not hidden by an obstacle."""
+    if _emitters_coincide(scene):  # Then one beam of each access point tells as much as all.
+        scene = scene.model_copy(update={"array": scene.array.model_copy(update={"size": 1, "beams": ()})})
+    view = next(views(scene, [height_m], None))[orientation]
+
+    def sees_an_emitter(view: View) -> Flags:
+        layers = fields(scene.link, view, sample, orientation, np.ones(1), complete=True)
+        return np.asarray(layers[SERVER, 0] >= 0)
+
+    in_view = sees_an_emitter(_without_obstacles(view))
+    return in_view, sees_an_emitter(view) if len(view.solids) else in_view
+
+
+def _without_obstacles(view: View) -> View:
+    return view._replace(solids=view.solids[:0])
+
+
+def _map(scene: Scene, height_m: float, divergence_deg: float, orientation: int, *, every_beam: bool) -> SinrMap:
+    link, angle = scene.link, np.array([divergence_deg], np.float64)
     sample = GridSample(scene, weighted=False)
-    layers = empty = fields(link, view, sample, orientation, angle, complete=True)[:, 0]
-    if len(view.solids):
-        empty = fields(link, view._replace(solids=view.solids[:0]), sample, orientation, angle, complete=True)[:, 0]
+    plane = next(views(scene, [height_m], None if every_beam else divergence_deg))
+
+    def is_covered(view: View) -> Flags:
+        return np.asarray(fields(link, view, sample, orientation, angle)[SINR, 0] >= link.threshold)
+
+    view = plane[orientation]
+    layers = fields(link, view, sample, orientation, angle, complete=True)[:, 0]
     covered = layers[SINR] >= link.threshold
+    covered_if_empty = is_covered(_without_obstacles(view)) if len(view.solids) else covered
+    in_view, in_sight = _lines_of_sight(scene, sample, height_m, orientation)
     reasons = {
         Cause.INSIDE_OBSTACLE: ~service_area(scene, height_m),
         Cause.COVERED: covered,
-        Cause.OUTSIDE_FOV: empty[SERVER] < 0,
-        Cause.BLOCKED: (empty[SINR] >= link.threshold) | (layers[SERVER] < 0),
+        Cause.OUTSIDE_FOV: ~in_view,
+        Cause.BLOCKED: covered_if_empty | ~in_sight,
         Cause.TOO_WEAK: layers[SNR] < link.threshold,
     }
     cause = np.select(list(reasons.values()), list(reasons), Cause.INTERFERENCE).astype(np.int8)
     hits = covered.astype(np.float64)
-    for other, its_view in enumerate(plane):
-        if other != orientation:
-            hits += fields(link, its_view, sample, other, angle)[SINR, 0] >= link.threshold
+    for other in plane[:orientation] + plane[orientation + 1 :]:
+        hits += is_covered(other)
     return SinrMap(
         *grid_axes(scene),
         sinr_db=decibels(layers[SINR]),
