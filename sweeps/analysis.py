@@ -20,6 +20,7 @@ MEANS = (
 #: These get ``_sd``, the standard deviation over seeds, and ``_ci95``, half the width of the mean's interval.
 SPREADS = ("coverage_pct", "gap_pct", "regret_pct", "recovery_steps", "lens_moves", "rate_mean_bps")
 _WORST = ("eye_margin_db", "max_safe_power_w")
+_DESIGN_MEANS = ("coverage_pct", "coverage_error_pct", "rate_mean_bps", "rate_p5_bps")
 
 
 def mean(column: str | pl.Expr) -> pl.Expr:
@@ -36,6 +37,13 @@ def t_quantile(counts: Sequence[int]) -> list[float]:
     return [float(stdtrit(count - 1, 0.975)) for count in counts]
 
 
+def with_error_column(table: pl.DataFrame) -> pl.DataFrame:
+    """Add an empty ``coverage_error_pct`` to a table of release 1.0.0, which has none."""
+    if "coverage_error_pct" in table.columns:
+        return table
+    return table.with_columns(coverage_error_pct=pl.lit(None, pl.Float64))
+
+
 def aggregate(results: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
     """Average over heights, then seeds, then scenarios, for each value of the keys. Sorted by the keys.
 
@@ -47,8 +55,7 @@ def aggregate(results: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
             raise InputError(f"{key}: no such column: {suggestion(key, results.columns)}")
     if clash := set(by) & {*MEANS, *_WORST}:
         raise InputError(f"{min(clash)} is a result that is averaged: group by settings, height_m or seed")
-    if "coverage_error_pct" not in results.columns:  # A results.parquet of release 1.0.0.
-        results = results.with_columns(coverage_error_pct=pl.lit(None, pl.Float64))
+    results = with_error_column(results)
     keys = list(dict.fromkeys(by)) or ["_all"]
     scenario, worst = list(dict.fromkeys([*keys, "scenario_id"])), pl.col(_WORST).min()
     runs = results.with_columns(_all=0).group_by(*dict.fromkeys([*scenario, "seed"]), maintain_order=True)
@@ -112,23 +119,45 @@ def ranked(table: pl.DataFrame, column: str) -> pl.DataFrame:
 def best_by_height(results: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
     """Return the optimum of each design and height: of the action set, or the continuous one where ``exact`` ran.
 
-    ``design`` is the id of one of the design's scenarios. Where the scene is random, values are means over seeds.
+    ``design`` is the id of one of the design's scenarios. Where the scene is random, values are means over seeds,
+    and eye safety is the worst case.
     """
     is_exact = pl.col("plateau_low_deg").is_not_null()
-    names = ("divergence_deg", "coverage_pct", "rate_mean_bps", "rate_p5_bps", "eye_margin_db")
+    averaged = ("divergence_deg", *_DESIGN_MEANS)
+    # The safe power is in proportion to the margin, so that at the optimum follows from that at the chosen angle.
+    gained_db = pl.col("optimal_eye_margin_db") - pl.col("eye_margin_db")
+    results = results.with_columns(optimal_max_safe_power_w=pl.col("max_safe_power_w") * 10 ** (gained_db / 10))
     best = results.select(
         *keys, "scenario_id", "height_m", "tolerance_low_deg", "tolerance_high_deg", is_exact.alias("is_exact"),
-        *(pl.when(is_exact).then(name).otherwise(f"optimal_{name}").alias(name) for name in names), _all=0,
+        *(pl.when(is_exact).then(name).otherwise(f"optimal_{name}").alias(name) for name in (*averaged, *_WORST)),
+        _all=0,
     )  # fmt: skip
     design = pl.col("scenario_id").sort_by("is_exact", descending=True, maintain_order=True).first().over("_all", *keys)
     chosen = best.filter(pl.col("scenario_id") == design).rename({"scenario_id": "design"})
     return chosen.group_by("design", *keys, "height_m", maintain_order=True).agg(
-        *map(mean, names[:-1]), pl.col("eye_margin_db").min(), mean("tolerance_low_deg"), mean("tolerance_high_deg")
+        *map(mean, averaged), pl.col(_WORST).min(), mean("tolerance_low_deg"), mean("tolerance_high_deg")
     )
 
 
 def best_designs(by_height: pl.DataFrame, keys: Sequence[str], column: str) -> pl.DataFrame:
-    """Average the optima over heights, and rank the designs."""
-    means = map(mean, ("coverage_pct", "rate_mean_bps", "rate_p5_bps"))
-    designs = by_height.group_by("design", *keys, maintain_order=True).agg(*means, pl.col("eye_margin_db").min())
-    return ranked(designs.sort(keys, nulls_last=True) if keys else designs, column)
+    """Average the optima over heights, and rank the designs.
+
+    ``best_place`` and ``worst_place`` are the places that a design's interval allows it. They are null unless the
+    ranking is by coverage and has errors.
+    """
+    groups = by_height.group_by("design", *keys, maintain_order=True)
+    designs = groups.agg(*map(mean, _DESIGN_MEANS), pl.col(_WORST).min())
+    designs = ranked(designs.sort(keys, nulls_last=True) if keys else designs, column)
+    if column == "coverage_pct" and designs["coverage_error_pct"].is_not_null().any():
+        return with_places(designs)
+    return designs.with_columns(best_place=pl.lit(None, pl.Int64), worst_place=pl.lit(None, pl.Int64))
+
+
+def with_places(table: pl.DataFrame) -> pl.DataFrame:
+    """Add the best and the worst place of each row. It ranks under another only if their intervals do not overlap."""
+    error = table["coverage_error_pct"].fill_null(0)
+    low = table["coverage_pct"] - error
+    high = table["coverage_pct"] + error
+    surely_better = len(table) - low.sort().search_sorted(high, side="right").cast(pl.Int64)
+    surely_worse = high.sort().search_sorted(low, side="left").cast(pl.Int64)
+    return table.with_columns(best_place=1 + surely_better, worst_place=len(table) - surely_worse)

@@ -9,7 +9,7 @@ from owcsim import Scene, estimate
 from owcsim.scene import Grid
 from sweeps.analysis import mean, ranked, reward_column
 from sweeps.config.schema import Settings
-from sweeps.labels import describe, spread_out
+from sweeps.labels import coverage_text, describe, spread_out
 
 #: A grid's coverage is misleading if it is farther than this from the covered area, in points.
 TOLERANCE_PCT = 1.0
@@ -104,7 +104,7 @@ def comparison(check: Check) -> str:
     """Give both figures of a misleading case, and the cure."""
     return (
         f"the grid's points give {check.case.coverage_pct:.1f} %, but the covered area is "
-        f"{check.area_pct:.1f} % (± {check.error_pct:.1f}). Set grid.sampling=area"
+        f"{coverage_text(check.area_pct, check.error_pct)}. Set grid.sampling=area"
     )
 
 

@@ -6,9 +6,20 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from sweeps import analysis
+from sweeps import analysis, eye_limit
 from sweeps.config.schema import Settings
-from sweeps.labels import count, describe, factors, level, number, short_names, spread_out, text
+from sweeps.labels import (
+    count,
+    coverage_text,
+    describe,
+    factors,
+    level,
+    number,
+    sampling_error,
+    short_names,
+    spread_out,
+    text,
+)
 from sweeps.sweep import Sweep
 
 Row = dict[str, Any]
@@ -47,6 +58,7 @@ def result_cells(frame: pl.DataFrame) -> dict[str, Callable[[Row], str]]:
 
     cells = {
         "coverage %": cell("coverage_pct", 1),
+        "sampling": lambda row: sampling_error(row["coverage_error_pct"]),
         "exhaustive %": cell("optimal_coverage_pct", 1),
         "one angle %": cell("fixed_coverage_pct", 1),
         "evaluations": lambda row: (
@@ -105,11 +117,16 @@ class Findings:
         heights = spread_out(shown["height_m"].unique().sort().to_list(), 6)
         cells = {f"{height:g} m": cell(height) for height in heights} | {
             "mean %": lambda row: number(row["coverage_pct"]),
+            "error": lambda row: sampling_error(row["coverage_error_pct"]),
+            "place": lambda row: _place(row) if len(self.designs) > 1 else "-",
             "mean Gbit/s": lambda row: number(row["rate_mean_bps"], 2, scale=1e-9),
             "p5 Gbit/s": lambda row: number(row["rate_p5_bps"], 2, scale=1e-9),
             "eye margin dB": lambda row: number(row["eye_margin_db"]),
         }
+        has_places = len(self.designs) > 1 and self.designs["best_place"].is_not_null().any()
         notes = {
+            "Error: the 95 % interval from sampling, averaged over the heights.": self.is_by_area,
+            "Designs whose intervals overlap share a range of places.": has_places,
             "Means over seeds.": self.table["seed"].drop_nulls().n_unique() > 1
             and self._best_settings.scene().is_random,
             "For the scene after its last change.": self.table["recovery_steps"].is_not_null().any(),
@@ -124,6 +141,11 @@ class Findings:
         return self.sweep.settings(self.designs["design"][0])
 
     @property
+    def is_by_area(self) -> bool:
+        """Whether any result has a sampling error."""
+        return self.designs["coverage_error_pct"].is_not_null().any()
+
+    @property
     def _has_dynamics(self) -> bool:
         return self._best_settings.dynamics.is_on
 
@@ -132,23 +154,67 @@ class Findings:
         over = f", mean of {len(self.designs):,} designs" if len(self.designs) > 1 else ""
         seeds = self.methods["seeds"].max()
         note = f"± is the 95 % interval over {seeds!s} seeds. " if seeds != 1 else ""
+        note += "Sampling: the 95 % interval from placing the points. " if self.is_by_area else ""
         note += "One angle: the best single angle for all heights, from the same evaluations as exhaustive search."
         return table_of(f"Methods{over}", self.methods, self.method_keys, result_cells(self.methods), most, note)
 
-    def headlines(self) -> list[str]:
-        """Give the answer in a few sentences."""
-        best, row = self.designs.row(0, named=True), self.methods.row(0, named=True)
-        angles = self.by_height.filter(pl.col("design") == best["design"])["divergence_deg"].sort()
-        span = f"{angles[0]:.3g}°" if angles[0] == angles[-1] else f"{angles[0]:.3g}° to {angles[-1]:.3g}°"
-        who = f"The best of {len(self.designs):,} designs ({describe(best, self.design_keys)})"
-        rate = f" Its mean data rate is {best['rate_mean_bps'] / 1e9:.2f} Gbit/s." if best["rate_mean_bps"] else ""
+    @cached_property
+    def rivals(self) -> pl.DataFrame:
+        """The other designs whose intervals overlap that of the first, so that any of them may be the best."""
+        first = self.designs.row(0, named=True)
+        if first["best_place"] is None:
+            return self.designs.clear()
+        least = first["coverage_pct"] - (first["coverage_error_pct"] or 0)
+        return self.designs.slice(1).filter(pl.col("coverage_pct") + pl.col("coverage_error_pct").fill_null(0) >= least)
+
+    def answer(self) -> list[str]:
+        """Name the best design, and say what speaks against it: the eye-safety estimate, or others as good."""
+        best = self.designs.row(0, named=True)
+        who = "The design"
+        if len(self.designs) > 1:
+            which = "One of the best" if len(self.rivals) else "The best"
+            who = f"{which} of {len(self.designs):,} designs ({describe(best, self.design_keys)})"
         when = ", after its last change" if self._best_settings.dynamics.changes else ""
+        rate = f" Its mean data rate is {best['rate_mean_bps'] / 1e9:.2f} Gbit/s." if best["rate_mean_bps"] else ""
         lines = [
-            f"{who if len(self.designs) > 1 else 'The design'} covers {best['coverage_pct']:.1f} % of the room, "
-            f"averaged over heights, with a divergence of {span}{when}.{rate}",
-            f"One angle for all heights would cost {row['optimal_coverage_pct'] - row['fixed_coverage_pct']:.1f} points"
-            + (", averaged over the designs." if len(self.designs) > 1 else "."),
+            f"{who} covers {_coverage(best)} of the room, averaged over heights, "
+            f"with a divergence of {self._angles(best)}{when}{eye_limit.caveat(best['eye_margin_db'])}.{rate}"
         ]
+        if eye_limit.is_over(best["eye_margin_db"]):
+            lines.append(eye_limit.safe_power(best["max_safe_power_w"]) + self._best_safe_design())
+        if len(self.rivals):
+            lines.append(self._ties())
+        return lines
+
+    def _angles(self, design: Row) -> str:
+        angles = self.by_height.filter(pl.col("design") == design["design"])["divergence_deg"].sort()
+        return f"{angles[0]:.3g}°" if angles[0] == angles[-1] else f"{angles[0]:.3g}° to {angles[-1]:.3g}°"
+
+    def _best_safe_design(self) -> str:
+        safe = self.designs.filter(pl.col("eye_margin_db") >= 0)
+        if safe.is_empty():
+            return ""
+        best = safe.row(0, named=True)
+        return (
+            f" The best design whose best angles are within it ({describe(best, self.design_keys)}) "
+            f"covers {_coverage(best)}, with {self._angles(best)}."
+        )
+
+    def _ties(self) -> str:
+        rival = self.rivals.row(0, named=True)
+        others = "another design" if len(self.rivals) == 1 else f"{len(self.rivals):,} other designs. The next"
+        joint = ", which" if len(self.rivals) == 1 else ""
+        return (
+            f"Sampling cannot tell it from {others} ({describe(rival, self.design_keys)}){joint} covers "
+            f"{_coverage(rival)}{eye_limit.caveat(rival['eye_margin_db'])}. More grid.samples make the error smaller."
+        )
+
+    def headlines(self) -> list[str]:
+        """Give the answer, and how the methods did, in a few sentences."""
+        row = self.methods.row(0, named=True)
+        cost = row["optimal_coverage_pct"] - row["fixed_coverage_pct"]
+        over = ", averaged over the designs" if len(self.designs) > 1 else ""
+        lines = [*self.answer(), f"One angle for all heights would cost {number(cost)} points{over}."]
         learners = self.methods.filter(pl.col("regret_pct").is_not_null()).unique(
             "method", keep="first", maintain_order=True
         )
@@ -202,6 +268,16 @@ class Findings:
         return Table(f"Failed: {count(len(self.sweep.failures), 'run')}", ["scenario", "reason", "runs"], rows, 2, note)
 
 
+def _coverage(design: Row) -> str:
+    return coverage_text(design["coverage_pct"], design["coverage_error_pct"])
+
+
+def _place(design: Row) -> str:
+    best, worst = design["best_place"], design["worst_place"]
+    return text(best) if best == worst else f"{best}-{worst}"
+
+
 def _against(row: Row, column: str) -> str:
     lead = row["coverage_pct"] - row[column]
-    return "level with" if abs(lead) < 0.05 else f"{abs(lead):.1f} points {'above' if lead > 0 else 'below'}"
+    is_level = abs(lead) < max(row["coverage_error_pct"] or 0, 0.05)
+    return "level with" if is_level else f"{abs(lead):.1f} points {'above' if lead > 0 else 'below'}"

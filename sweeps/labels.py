@@ -23,6 +23,18 @@ def number(value: float | None, decimals: int = 1, interval: float | None = None
     return written if interval is None else f"{written} ± {interval * scale:,.{decimals}f}"
 
 
+def sampling_error(error_pct: float | None) -> str:
+    """Write half the width of a sampling interval as ``± 0.2``. A small one gets a digit more, so it is never 0."""
+    if error_pct is None:
+        return "-"
+    return f"± {error_pct:.1f}" if error_pct >= 0.095 else f"± {max(error_pct, 0.01):.2f}"
+
+
+def coverage_text(coverage_pct: float, error_pct: float | None) -> str:
+    """Write a coverage for a sentence or a title, with its sampling error if it has one."""
+    return f"{coverage_pct:.1f} %" + ("" if error_pct is None else f" ({sampling_error(error_pct)})")
+
+
 def factors(keys: Sequence[str]) -> dict[str, tuple[str, ...]]:
     """Name the things that vary. Sides of the room that vary together are one thing."""
     sides = tuple(key for key in keys if key in ROOM)

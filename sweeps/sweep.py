@@ -86,7 +86,9 @@ class Sweep:
     @cached_property
     def trials(self) -> pl.DataFrame | None:
         """A row per trial, if this is a study that has finished."""
-        return pl.read_parquet(self.path / TRIALS, glob=False) if "study" in self.manifest else None
+        if "study" not in self.manifest:
+            return None
+        return analysis.with_error_column(pl.read_parquet(self.path / TRIALS, glob=False))
 
     def table(self, keys: Sequence[str]) -> pl.DataFrame:
         """Return the results with only these of the settings, which takes less memory than ``results``."""

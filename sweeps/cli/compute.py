@@ -166,6 +166,8 @@ def show_findings(sweep: "Sweep") -> None:
         show_table(table)
     if trials is not None:
         print(f"\n{study_findings.headline(sweep, trials)}")
+    elif len(sweep.rows):
+        print("", *found.answer(), sep="\n")
 
 
 def show_plan(request: "Request") -> None:

@@ -67,7 +67,10 @@ def report(
     if keys:
         table, keys = grouped(sweeps, keys)
         cells = {"scenarios": lambda row: f"{row['scenarios']:,}"} | result_cells(table)
-        show_table(table_of("Means", table, keys, cells, _ROWS, "± is the 95 % interval over seeds."))
+        legend = "± is the 95 % interval over seeds."
+        if table["coverage_error_pct"].is_not_null().any():
+            legend += " Sampling: the 95 % interval from placing the points."
+        show_table(table_of("Means", table, keys, cells, _ROWS, legend))
     if csv:
         write_csv(table if keys else sweeps[0].summary, csv)
         note(f"Wrote {csv}")
