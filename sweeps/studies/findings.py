@@ -4,8 +4,9 @@ from typing import Any
 
 import polars as pl
 
+from sweeps import eye_limit
 from sweeps.findings import Table, table_of
-from sweeps.labels import count, number, text
+from sweeps.labels import count, number, sampling_error, text
 from sweeps.store.folder import RESIDUALS
 from sweeps.studies.objectives import OBJECTIVES, is_maximised
 from sweeps.sweep import Sweep
@@ -21,7 +22,7 @@ def _score(scores: dict[str, Any] | None, name: str) -> str:
 
 
 def headline(sweep: Sweep, trials: pl.DataFrame) -> str:
-    """Give a study's answer in a sentence."""
+    """Give a study's answer, and what speaks against it."""
     study = sweep.manifest["study"]
     if sweep.manifest["kind"] == "calibration":
         held_out = study["held_out_rms_pct"]
@@ -31,12 +32,41 @@ def headline(sweep: Sweep, trials: pl.DataFrame) -> str:
             f"(worst {study['worst_pct']:.2f}){rest}. Other settings may fit as well."
         )
     name, scores = study["objectives"][0], study["scores"]
-    seeds = (scores["best"] or {}).get("seeds")
-    return (
+    # If scoring the winner again has failed, its trial still has the margin.
+    winner = scores["best"] or trials.row(study["best_trial"], named=True)
+    unseen = f", on {count(winner['seeds'], 'seed')} that the search never saw" if winner.get("seeds") else ""
+    sentences = [
         f"Trial {study['best_trial']} of {len(trials):,} takes {objective_label(name)} from "
-        f"{_score(scores['start'], name)} to {_score(scores['best'], name)}"
-        + (f", on {count(seeds, 'seed')} that the search never saw." if seeds else ".")
-    )
+        f"{_score(scores['start'], name)} to {_score(scores['best'], name)}{unseen}"
+        f"{eye_limit.caveat(winner['eye_margin_db'])}."
+    ]
+    if eye_limit.is_over(winner["eye_margin_db"]):
+        sentences.append(_safe_choices(winner, trials.remove(trial=study["best_trial"]), name))
+    if name == "coverage" and winner.get("coverage_error_pct"):
+        sentences.append(_sampling(winner["coverage_error_pct"], trials, study["best_trial"]))
+    return " ".join(sentences)
+
+
+def _safe_choices(winner: dict[str, Any], others: pl.DataFrame, objective: str) -> str:
+    """Give the power at which the winner would be within the eye-safety estimate, and the best other that is."""
+    words = "It would be within the estimate with that much less power."
+    if "max_safe_power_w" in winner:
+        words = eye_limit.safe_power(winner["max_safe_power_w"])
+    safe = others.filter(pl.col("eye_margin_db") >= 0, pl.col("state") == "complete")
+    if safe.is_empty():
+        return words
+    best = safe.sort(objective, descending=is_maximised(objective), maintain_order=True).row(0, named=True)
+    return f"{words} Trial {best['trial']} is the best that is within it, with {number(best[objective], 2)}."
+
+
+def _sampling(error_pct: float, trials: pl.DataFrame, best_trial: int) -> str:
+    """Give the winner's sampling error, and the number of trials whose intervals overlap its own."""
+    coverage, error = pl.col("coverage"), pl.col("coverage_error_pct").fill_null(0)
+    won = trials.row(best_trial, named=True)
+    overlaps = (coverage - won["coverage"]).abs() <= error + (won["coverage_error_pct"] or 0)
+    rivals = len(trials.filter(overlaps)) - 1
+    ties = f", too much to tell it from {count(rivals, 'other trial')}" if rivals else ""
+    return f"Its sampling error is {sampling_error(error_pct)}{ties}."
 
 
 def tables(sweep: Sweep, trials: pl.DataFrame, most: int) -> list[Table]:
@@ -52,6 +82,8 @@ def tables(sweep: Sweep, trials: pl.DataFrame, most: int) -> list[Table]:
     else:
         sides = [study["scores"]["start"], study["scores"]["best"]]
         rows += [[objective_label(name), *(_score(side, name) for side in sides), ""] for name in study["objectives"]]
+        if any(errors := [side and side.get("coverage_error_pct") for side in sides]):
+            rows.append(["sampling error of coverage (points)", *map(sampling_error, errors), ""])
         if any(margins := [side and side["eye_margin_db"] for side in sides]):
             rows.append(["eye margin (dB, an estimate)", *map(number, margins), ""])
         note = "± is the 95 % interval over fresh seeds. " if any(side and side["seeds"] > 1 for side in sides) else ""
@@ -81,6 +113,8 @@ def _front(trials: pl.DataFrame, study: dict[str, Any], most: int) -> Table:
     front = front.sort(names[0], descending=is_maximised(names[0]))
     cells: dict[str, Any] = {key: lambda row, key=key: text(row[key], 4) for key in study["best"]}
     cells |= {objective_label(name): lambda row, name=name: number(row[name], 2) for name in names}
+    if "coverage" in names:
+        cells["sampling"] = lambda row: sampling_error(row["coverage_error_pct"])
     return table_of("Pareto front, on the seeds of the search", front, ["trial"], cells, most)
 
 

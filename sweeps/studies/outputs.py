@@ -45,6 +45,7 @@ def write_trials(session: Session, study: optuna.Study, space: Space, objectives
             pl.Series("on_front", [trial.number in front for trial in trials]),
             pl.Series("eye_margin_db", [trial.user_attrs.get("eye_margin_db") for trial in trials], pl.Float64),
             pl.Series("reason", [trial.user_attrs.get("reason") for trial in trials], pl.String),
+            pl.Series("coverage_error_pct", [each.user_attrs.get("coverage_error_pct") for each in trials], pl.Float64),
         ]
     )
     with replacing(session.store.path / TRIALS) as temporary:

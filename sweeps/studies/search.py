@@ -30,6 +30,7 @@ class Verdict(NamedTuple):
 
     values: list[float]
     eye_margin_db: float | None = None
+    coverage_error_pct: float | None = None
 
 
 @dataclass(frozen=True)
@@ -144,6 +145,8 @@ class Search:
         return survivors
 
     def _tell(self, study: optuna.Study, trial: optuna.Trial, verdict: Verdict) -> None:
+        if verdict.coverage_error_pct is not None:
+            trial.set_user_attr("coverage_error_pct", verdict.coverage_error_pct)
         if verdict.eye_margin_db is not None:
             trial.set_user_attr("eye_margin_db", verdict.eye_margin_db)
             if self._tune.eye_safe:

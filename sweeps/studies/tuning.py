@@ -1,5 +1,6 @@
 """Searches settings for the best score, then checks the winner on seeds that the search never saw."""
 
+import math
 from collections.abc import Sequence
 from itertools import count, islice
 from typing import Any
@@ -67,7 +68,8 @@ def run_tuning(prepared: Prepared, space: Space, options: Options) -> Sweep:
 
     def judge(rows: pl.DataFrame) -> Verdict:
         margins = rows["eye_margin_db"].drop_nulls().to_list()
-        return Verdict([each.mean for each in score(rows, objectives).values()], min(margins, default=None))
+        values = [each.mean for each in score(rows, objectives).values()]
+        return Verdict(values, min(margins, default=None), _sampling_error(rows))
 
     goal = Goal({name: OBJECTIVES[name].direction for name in objectives}, judge, prune=_prunes(prepared))
     session = Session(config, options, "study", methods)
@@ -82,7 +84,9 @@ def run_tuning(prepared: Prepared, space: Space, options: Options) -> Sweep:
 
         seen = set(config.seed_list)
         fresh = list(islice((seed for seed in count(_FIRST_FRESH_SEED) if seed not in seen), config.tune.fresh_seeds))
-        rivals = {"best": plan(config, settings), "start": prepared.scenarios}
+        # The winner was chosen on the search's sample points too. On ``points`` this key has no effect.
+        fresh_points = {"grid.seed": (config.grid.seed + _FIRST_FRESH_SEED) % 2**63}
+        rivals = {"best": plan(config, settings | fresh_points), "start": plan(config, fresh_points)}
         session.set_plan(list({each.id: each for group in rivals.values() for each in group}.values()), fresh)
         scores = {name: _rescored(session, scenarios, fresh, objectives) for name, scenarios in rivals.items()}
         facts = study_facts(session, study, space, best) | {"objectives": list(objectives), "scores": scores}
@@ -97,4 +101,14 @@ def _rescored(session: Session, scenarios: list[Scenario], seeds: Sequence[int],
         scores = {name: each._asdict() for name, each in score(rows, objectives).items()}
     except ValueError:  # The start can lack what the search has switched on.
         return None
-    return scores | {"eye_margin_db": rows["eye_margin_db"].min(), "seeds": rows["seed"].drop_nulls().n_unique()}
+    return scores | {
+        "eye_margin_db": rows["eye_margin_db"].min(),
+        "max_safe_power_w": rows["max_safe_power_w"].min(),
+        "coverage_error_pct": _sampling_error(rows),
+        "seeds": rows["seed"].drop_nulls().n_unique(),
+    }
+
+
+def _sampling_error(rows: pl.DataFrame) -> float | None:
+    errors = rows["coverage_error_pct"].drop_nulls().to_list()
+    return math.fsum(errors) / len(errors) if errors else None
