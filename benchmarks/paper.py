@@ -2,6 +2,7 @@
 
 import math
 import tempfile
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,12 @@ import polars as pl
 import owcsim
 import sweeps
 from benchmarks.documents import DOCS, fill
+from owcsim.scene import Grid
 from sweeps.config import presets
 from sweeps.config.loading import load_config
 from sweeps.config.tables import read_measurements
 from sweeps.labels import number
-from sweeps.report.maps import over_heights
+from sweeps.report.maps import Choice, over_heights
 from sweeps.report.style import GREY, panels, rendered, styled
 
 PRESETS = {"paper": "equations as printed", "paper-fit": "a fit, not the authors' set-up"}
@@ -119,27 +121,30 @@ def convergence() -> bytes:
     return rendered(figure, "png")
 
 
+def maps(scene: owcsim.Scene, heights_m: Sequence[float], angles: Iterable[float]) -> bytes:
+    choices = []
+    for height, angle in zip(heights_m, angles, strict=True):
+        found = owcsim.estimate(scene, height, angle)
+        error = None if found.coverage_error_pct is None else found.coverage_error_pct.item()
+        choices.append(Choice(height, angle, found.coverage_pct.item(), error))
+    return rendered(over_heights(scene, choices), "png")
+
+
 def figures() -> None:
     (folder := DOCS / "figures").mkdir(exist_ok=True)
     (folder / "convergence.png").write_bytes(convergence())
     for name, scene in SCENES.items():
-        (folder / f"maps-{name}.png").write_bytes(
-            rendered(over_heights(scene, [(height, 15) for height in (0.5, 1, 1.5, 2)]), "png")
-        )
-    office = load_config("furnished", ["grid.resolution_m=0.02"])[0]
-    angles = owcsim.exhaustive(
-        owcsim.VCSELEnv(office.scene(), office.heights_m, office.divergences_deg)
-    ).divergences_deg
-    (folder / "furnished.png").write_bytes(
-        rendered(over_heights(office.scene(), list(zip(office.heights_m, angles, strict=True))), "png")
-    )
+        (folder / f"maps-{name}.png").write_bytes(maps(scene, (0.5, 1, 1.5, 2), [15] * 4))
+    office = load_config("furnished")[0]
+    best = owcsim.exhaustive(owcsim.VCSELEnv(office.scene(), office.heights_m, office.divergences_deg))
+    (folder / "furnished.png").write_bytes(maps(office.scene(), office.heights_m, best.divergences_deg))
 
 
 def options() -> None:
     """What the options of a real room do to the paper's design, for docs/model.md."""
     cases: dict[str, dict[str, Any]] = {
         "none": {},
-        "`grid.resolution_m: 0.02`": {"grid.resolution_m": 0.02},
+        "`grid.sampling: points`": {"grid.sampling": "points"},
         "`link.serving_beams: 2`": {"link.serving_beams": 2},
         "`array.layout: hexagonal`": {"array.layout": "hexagonal"},
         "`link.model: electrical`, 1 GHz, 10 dB": {"link.model": "electrical", "link.threshold_db": 10},
@@ -149,12 +154,13 @@ def options() -> None:
     }
     rows, angles = [], np.arange(1, 10.01, 0.25)
     for label, settings in cases.items():
-        scenes = [owcsim.Scene().with_settings(settings | {"seed": seed}) for seed in range(20)]
-        table = np.mean(
-            [owcsim.coverage(scene, [0.5, 1, 1.5, 2], angles) for scene in scenes[: 20 if scenes[0].is_random else 1]],
-            axis=0,
-        )
-        rows.append([label, *(f"{angles[curve.argmax()]:g}°, {curve.max():.1f}" for curve in table)])
+        base = owcsim.Scene(grid=Grid(sampling="area")).with_settings(settings)
+        scenes = [base.with_settings({"seed": seed}) for seed in range(20 if base.is_random else 1)]
+        heights = [0.5, 1, 1.5, 2]
+        searched = np.mean([owcsim.VCSELEnv(scene, heights, angles).evaluate_all() for scene in scenes], axis=0)
+        best = angles[searched.argmax(axis=1)]
+        covered = np.mean([owcsim.coverage(scene, heights, best).diagonal() for scene in scenes], axis=0)
+        rows.append([label, *(f"{angle:g}°, {share:.1f}" for angle, share in zip(best, covered, strict=True))])
     fill("model.md", "options", ["Change to the defaults", "0.5 m", "1 m", "1.5 m", "2 m"], rows)
     eyes = {
         nm: [owcsim.eye_safety(owcsim.Scene().with_settings({"beam.wavelength_nm": nm}), angle) for angle in (2.25, 9)]

@@ -2,21 +2,23 @@
 
 import math
 from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
 
 import owcsim
 from owcsim import Cause
+from owcsim.maps import fine_step_m
+from sweeps.audit import Case, check_case, comparison
 from sweeps.config.loading import ConfigLike, load_config, validated
 from sweeps.config.messages import explain
 from sweeps.config.overrides import apply_value
 from sweeps.config.schema import SCENE_PARTS
 from sweeps.errors import InputError
+from sweeps.eye_limit import milliwatts
 from sweeps.findings import Table
-from sweeps.labels import number
-from sweeps.report.maps import CAUSES, explained
+from sweeps.labels import coverage_text, number
+from sweeps.report.maps import CAUSES, explained, unresolved_spots
 from sweeps.report.style import rendered
-from sweeps.running import prepare
+from sweeps.running import idle_grid_keys, prepare
 from sweeps.scenario import settings_of
 from sweeps.store.files import write
 
@@ -34,12 +36,14 @@ class Explanation:
         data.pop("dynamics", None)
         for key, value in {"heights_m": [0], "method": "exhaustive"}.items():
             apply_value(data, key, value)
-        scenarios = prepare(validated(data), origin).scenarios
+        prepared = prepare(validated(data), origin)
+        scenarios = prepared.scenarios
+        self._idle_keys = idle_grid_keys(prepared)
         self._scenes = len({scenario.pieces[: len(SCENE_PARTS)] for scenario in scenarios})
         self._where = height_m, divergence_deg
         try:
             self.scene = settings_of(scenarios[0].pieces).scene(seed)
-            self.map = owcsim.sinr_map(self.scene, height_m, divergence_deg)
+            found = owcsim.estimate(self.scene, height_m, divergence_deg)
         except ValueError as error:
             message = (
                 explain(error, owcsim.Scene)
@@ -47,30 +51,35 @@ class Explanation:
                 .replace("divergences_deg =", "--divergence")
             )
             raise InputError(message) from None
-        self.title = f"{config.name} at {height_m:g} m and {divergence_deg:g}°: {self.map.coverage_pct:.1f} % covered"
+        self._case = Case(scenarios[0].id, self.scene, height_m, divergence_deg, found.coverage_pct.item())
+        error_pct = None if found.coverage_error_pct is None else found.coverage_error_pct.item()
+        coverage = coverage_text(self._case.coverage_pct, error_pct)
+        self.title = f"{config.name} at {height_m:g} m and {divergence_deg:g}°: {coverage} covered"
+        self.map = owcsim.sinr_map(self.scene, height_m, divergence_deg)
+        grid = self.scene.grid
+        self._is_on_points = grid.sampling == "points"
+        self._has_finer_grid = self._is_on_points and grid.resolution_m <= fine_step_m(self.scene, *self._where)
         self._description = config.description
 
     def save(self, path: Path) -> None:
         """Write the picture, in the format of the file's ending."""
-        write(path, rendered(explained(self.scene, self.map, self.title), path.suffix[1:].lower()))
+        is_fine = self._has_finer_grid or not self._is_on_points
+        drawn = self.map if is_fine else owcsim.fine_map(self.scene, *self._where)
+        write(path, rendered(explained(self.scene, drawn, self.title), path.suffix[1:].lower()))
 
     def warnings(self) -> list[str]:
-        """Say if the scene was one of several, or if its grid is too coarse to trust."""
-        scene, messages = self.scene, []
+        """Say if the scene was one of several, or if its grid or its picture is too coarse to trust."""
+        scene, messages = self.scene, list(self._idle_keys.values())
         if self._scenes > 1:
             room = f"{scene.room.length_m:g} x {scene.room.width_m:g} x {scene.room.height_m:g} m"
             messages.append(
                 f"this is the first of the config's {self._scenes:,} scenes "
                 f"({room}, {scene.array.beam_count:,} beams): choose another with overrides"
             )
-        with suppress(ValueError):  # The finer grid would pass the limit on points.
-            step = scene.grid.resolution_m / 2
-            finer = owcsim.coverage(scene.with_settings({"grid.resolution_m": step}), *self._where)[0, 0]
-            if abs(finer - self.map.coverage_pct) > 1:
-                messages.append(
-                    f"halving the grid step moves coverage from {self.map.coverage_pct:.1f} to {finer:.1f} %: "
-                    f"use a finer grid, such as grid.resolution_m={step:g}"
-                )
+        if self._is_on_points and (check := check_case(self._case)).is_misleading:
+            messages.append(f"the sampling is too coarse: {comparison(check)}")
+        if not self._has_finer_grid and (doubt := unresolved_spots(scene, *self._where)):
+            messages.append(doubt)
         return messages
 
     def causes(self) -> Table:
@@ -83,11 +92,13 @@ class Explanation:
             if points
         ]
         notes = [self._description, "For the first orientation." * (self.scene.receiver.orientation_count > 1)]
+        if not self._is_on_points:
+            notes.append("These count the picture's own points, so they can differ a little from the estimate above.")
         if self.scene.beam.wavelength_nm is not None:
             eye = owcsim.eye_safety(self.scene, self._where[1], self._where[0])
             notes.append(
                 f"Eye safety, an estimate: margin {eye.margin_db:.1f} dB, "
-                f"at most {eye.max_safe_power_w * 1e3:.3g} mW an emitter."
+                f"at most {milliwatts(eye.max_safe_power_w)} an emitter."
             )
         return Table("Grid points", ["", "points", "% of service area"], rows, 1, " ".join(filter(None, notes)))
 

@@ -1,17 +1,23 @@
 """Pictures of the floor plan."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Patch, Rectangle
+from PIL import Image
 
-from owcsim import Cause, Scene, SinrMap, sinr_map
+from owcsim import Cause, Scene, SinrMap, fine_map
+from owcsim.maps import fine_step_m, spot_radius_m
 from owcsim.occupants import solids
+from sweeps.labels import coverage_text
 from sweeps.report.style import COLOURS, styled
+
+_MOST_PIXELS = 420  # Along a map's longer side.
 
 CAUSES = {
     Cause.COVERED: ("covered", "#e8f1f8"),
@@ -23,14 +29,33 @@ CAUSES = {
 }
 
 
-def _draw(plot: Axes, scene: Scene, values: Any, **options: Any) -> Any:
-    """Draw values [x, y] with the access points and the outlines of obstacles."""
-    room, (nx, ny) = scene.room, scene.grid_shape
+class Choice(NamedTuple):
+    """A height and a divergence to draw, and the coverage that is reported for them."""
+
+    height_m: float
+    divergence_deg: float
+    coverage_pct: float
+    coverage_error_pct: float | None
+
+
+def _pixels(values: Any, colours: ScalarMappable) -> Any:
+    """Colour values [x, y], and shrink the picture to about the size at which it is shown.
+
+    Blending colours, not values, keeps a hole that is thinner than a pixel visible. Matplotlib can do the same, but
+    takes several times as long.
+    """
+    picture = Image.fromarray(colours.to_rgba(values.T, bytes=True))
+    picture.thumbnail((_MOST_PIXELS, _MOST_PIXELS), Image.Resampling.BILINEAR)
+    return np.asarray(picture)
+
+
+def _draw(plot: Axes, scene: Scene, values: Any, cmap: Any, vmin: float, vmax: float) -> ScalarMappable:
+    """Draw values [x, y] with the access points and the outlines of obstacles. Return their scale of colours."""
+    room, (nx, ny) = scene.room, values.shape
     half_x, half_y = room.length_m / 2, room.width_m / 2
     out_x, out_y = half_x * nx / (nx - 1), half_y * ny / (ny - 1)
-    image = plot.imshow(
-        values.T, origin="lower", extent=(-out_x, out_x, -out_y, out_y), interpolation="none", **options
-    )
+    colours = ScalarMappable(Normalize(vmin, vmax), cmap)
+    plot.imshow(_pixels(values, colours), origin="lower", extent=(-out_x, out_x, -out_y, out_y))
     outline: Any = {"fill": False, "edgecolor": "#555555", "linewidth": 0.7}
     for solid in solids(scene)[:500]:
         corner = solid.x_m - solid.half_x_m, solid.y_m - solid.half_y_m
@@ -40,10 +65,10 @@ def _draw(plot: Axes, scene: Scene, values: Any, **options: Any) -> Any:
     plot.set(xlim=(-half_x, half_x), ylim=(-half_y, half_y))
     plot.locator_params(nbins=4)
     plot.spines[:].set_visible(True)
-    return image
+    return colours
 
 
-def _sinr(plot: Axes, scene: Scene, result: SinrMap) -> Any:
+def _sinr(plot: Axes, scene: Scene, result: SinrMap) -> ScalarMappable:
     threshold = scene.link.threshold_db
     return _draw(plot, scene, result.sinr_db, cmap="viridis", vmin=threshold - 10, vmax=threshold + 30)
 
@@ -62,6 +87,20 @@ def _aspect(scene: Scene) -> float:
     return min(max(scene.room.width_m / scene.room.length_m, 0.3), 1.5)
 
 
+def first_orientation(scene: Scene) -> Scene:
+    """Return the scene with only the first of the orientations that it draws."""
+    return scene.model_copy(update={"receiver": scene.receiver.model_copy(update={"orientations": 1})})
+
+
+def unresolved_spots(scene: Scene, height_m: float, divergence_deg: float) -> str | None:
+    """Say if the spots are too small even for a fine map."""
+    step_m = fine_step_m(scene, height_m, divergence_deg)
+    width_m = 2 * spot_radius_m(scene, height_m, divergence_deg)
+    if step_m <= width_m:
+        return None
+    return f"the map's step of {step_m * 1e3:.3g} mm cannot show spots that are {width_m * 1e3:.3g} mm wide"
+
+
 @styled
 def explained(scene: Scene, result: SinrMap, title: str) -> Figure:
     """Draw SINR, serving beam and causes, and the rate and the probability where the scene has them."""
@@ -71,7 +110,7 @@ def explained(scene: Scene, result: SinrMap, title: str) -> Figure:
     columns, rows = (2, 2) if len(extras) == 1 else (3, 1 + bool(extras))
     figure = Figure(figsize=(4.2 * columns, (3.2 * _aspect(scene) + 0.7) * rows + 0.8), layout="constrained")
     plots = [figure.add_subplot(rows, columns, at + 1, xlabel="x (m)", ylabel="y (m)") for at in range(3 + len(extras))]
-    figure.colorbar(_sinr(plots[0], scene, result), extend="both", shrink=0.8).ax.axhline(
+    figure.colorbar(_sinr(plots[0], scene, result), ax=plots[0], extend="both", shrink=0.8).ax.axhline(
         scene.link.threshold_db, color="white"
     )
     # Beam (i, j) takes a colour that none of its eight neighbours has.
@@ -80,7 +119,8 @@ def explained(scene: Scene, result: SinrMap, title: str) -> Figure:
     _draw(plots[1], scene, shade, cmap=ListedColormap(COLOURS[:6]), vmin=-0.5, vmax=5.5)
     _causes(plots[2], scene, result)
     for plot, values in zip(plots[3:], extras.values(), strict=True):
-        figure.colorbar(_draw(plot, scene, values, cmap="viridis", vmin=0), shrink=0.8)
+        colours = _draw(plot, scene, values, cmap="viridis", vmin=0, vmax=values.max() or 1)
+        figure.colorbar(colours, ax=plot, shrink=0.8)
     for plot, name in zip(
         plots, ["SINR (dB)", "Serving beam (colours repeat)", "Cause of each hole", *extras], strict=True
     ):
@@ -91,9 +131,11 @@ def explained(scene: Scene, result: SinrMap, title: str) -> Figure:
 
 
 @styled
-def over_heights(scene: Scene, choices: Sequence[tuple[float, float]]) -> Figure:
-    """Draw SINR and causes for each pair of height and divergence."""
-    results, count = [sinr_map(scene, *choice) for choice in choices], len(choices)
+def over_heights(scene: Scene, choices: Sequence[Choice]) -> Figure:
+    """Draw SINR and causes for each choice, in the receiver's first orientation."""
+    scene = first_orientation(scene)
+    results = [fine_map(scene, choice.height_m, choice.divergence_deg) for choice in choices]
+    count = len(choices)
     # Margins in inches. Fixed ones spare a second pass over eight plots.
     side, gap, left, right, bottom, top = min(8.9 / count - 0.18, 3.2), 0.18, 0.7, 1.0, 0.95, 0.35
     tall = side * _aspect(scene)
@@ -103,16 +145,17 @@ def over_heights(scene: Scene, choices: Sequence[tuple[float, float]]) -> Figure
     def place(x: float, y: float, across: float) -> Axes:
         return figure.add_axes((x / width, y / height, across / width, tall / height))
 
-    for at, ((height_m, angle), result) in enumerate(zip(choices, results, strict=True)):
+    for at, (choice, result) in enumerate(zip(choices, results, strict=True)):
         upper, lower = (place(left + at * (side + gap), y, side) for y in (bottom + tall + gap, bottom))
-        image = _sinr(upper, scene, result)
+        colours = _sinr(upper, scene, result)
         _causes(lower, scene, result)
-        upper.set(title=f"{height_m:g} m, {angle:.3g}°: {result.coverage_pct:.1f} %", xticks=[])
+        coverage = coverage_text(choice.coverage_pct, choice.coverage_error_pct)
+        upper.set(title=f"{choice.height_m:g} m, {choice.divergence_deg:.3g}°: {coverage}", xticks=[])
         lower.set_xlabel("x (m)")
         for plot in (upper, lower):
             plot.set(yticks=[]) if at else plot.set(ylabel="y (m)")
     bar = figure.colorbar(
-        image, place(left + count * (side + gap), bottom + tall + gap, 0.12), label="SINR (dB)", extend="both"
+        colours, place(left + count * (side + gap), bottom + tall + gap, 0.12), label="SINR (dB)", extend="both"
     )
     bar.ax.axhline(scene.link.threshold_db, color="white")
     figure.legend(handles=_legend(results), loc="lower center", ncols=6 if count > 2 else 3)

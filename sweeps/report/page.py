@@ -81,6 +81,7 @@ def write_report(sweep: Sweep) -> Path:
         varying=sweep.varying,
         constant={key: value for key, value in constant.items() if value not in (None, "[]", "{}")},
         assumed=_ASSUMED,
+        samplings=set(sweep.plan["grid.sampling"].unique()),
         has_eye_safety=sweep.rows["eye_margin_db"].is_not_null().any(),
     )
     write(sweep.path / REPORT, page)

@@ -5,7 +5,7 @@ import polars as pl
 from matplotlib.axes import Axes
 
 from sweeps.labels import text
-from sweeps.report.style import COLOURS, GREY, Picture, log_if_wide, panels, styled
+from sweeps.report.style import COLOURS, GREY, Picture, error_bars, log_if_wide, panels, styled
 from sweeps.studies.findings import objective_label, residuals
 from sweeps.studies.objectives import is_maximised
 from sweeps.sweep import Sweep
@@ -35,6 +35,8 @@ class _Dots:
             if len(group):
                 places = group[x].to_list() if numeric else [text(value)[:20] for value in group[x]]
                 plot.plot(places, group[y].to_list(), marker, color=colour, markersize=size, alpha=alpha, label=label)
+                if y == "coverage":
+                    error_bars(plot, places, group[y].to_list(), group["coverage_error_pct"].to_list(), colour)
         if numeric:
             log_if_wide(plot, "x", self.all[x].to_list(), 20 if self._space.get(x, {}).get("log") else 100)
         else:

@@ -70,6 +70,13 @@ def panels(count: int, *, columns: int = 3, height: float = 3.4, sharey: bool = 
     return figure, axes[:count]
 
 
+def error_bars(plot: Axes, x: Sequence[Any], y: Sequence[float], errors: Sequence[float | None], colour: Any) -> None:
+    """Draw the sampling interval of each value that has one."""
+    if any(errors):
+        half_widths = [error or np.nan for error in errors]
+        plot.errorbar(x, y, half_widths, fmt="none", ecolor=colour, elinewidth=0.8, capsize=4, capthick=0.8)
+
+
 def log_if_wide(plot: Axes, axis: str, values: Sequence[float], ratio: float = 100) -> None:
     """Use a logarithmic scale for positive values that span more than this ratio."""
     if len(values) and min(values) > 0 and max(values) > ratio * min(values):

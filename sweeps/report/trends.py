@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from sweeps.analysis import mean, t_quantile
 from sweeps.evaluation import curve_edges
 from sweeps.findings import Findings
-from sweeps.labels import describe, factors, level, spread_out
-from sweeps.report.style import GREY, Picture, log_if_wide, panels, styled
+from sweeps.labels import describe, factors, level, sampling_error, spread_out
+from sweeps.report.style import GREY, Picture, error_bars, log_if_wide, panels, styled
 
 _MOST_LEVELS = 12
 
@@ -45,10 +45,12 @@ def _trend(
             ha="right" if crowded else "center",
         )
         plot.margins(x=0.15)
-    means = frame.group_by("_x", "height_m").agg(mean(column)).sort("_x")
+    means = frame.group_by("_x", "height_m").agg(mean(column), mean("coverage_error_pct")).sort("_x")
     for height in heights:
         line = means.filter(pl.col("height_m") == height)
-        plot.plot(line["_x"].to_list(), line[column].to_list(), "o-", label=f"{height:g} m")
+        x, y = line["_x"].to_list(), line[column].to_list()
+        (drawn,) = plot.plot(x, y, "o-", label=f"{height:g} m")
+        error_bars(plot, x, y, line["coverage_error_pct"].to_list(), drawn.get_color())
     plot.set_xlabel(name)
 
 
@@ -69,6 +71,7 @@ def across(found: Findings) -> list[Picture]:
     figure.legend(*plots[0].get_legend_handles_labels(), title="Receiver height", loc="outside right center")
     caption = "Coverage against each setting that varies, averaged over the others."
     caption += " For a scene's settings, at the best divergence." if designs else ""
+    caption += " Bars are the 95 % intervals from sampling." if found.is_by_area else ""
     return [Picture("settings", figure, caption), *_grid(found)]
 
 
@@ -82,17 +85,24 @@ def _grid(found: Findings) -> list[Picture]:
     rows, columns = _levels(designs, row_keys), _levels(designs, column_keys)
     splits = [(name, keys) for name, keys in few[2:3] if designs.n_unique(list(keys)) <= 3]
     parts = designs.sort(splits[0][1]).partition_by(splits[0][1]) if splits else [designs]
-    figure, plots = panels(len(parts), height=1.4 + 0.42 * len(rows), sharey=True)
+    figure, plots = panels(len(parts), height=1.4 + 0.5 * len(rows), sharey=True)
     low, high = designs.select(pl.min("coverage_pct"), high=pl.max("coverage_pct")).row(0)
+    leaders = {designs["design"][0], *found.rivals["design"]} if len(found.rivals) else set()
     for plot, part in zip(plots, parts, strict=True):
         cells = part.join(rows, on=row_keys, nulls_equal=True).join(columns, on=column_keys, nulls_equal=True)
         grid = np.full((len(rows), len(columns)), np.nan)
-        for i, j, value in (
-            cells.group_by("_x", "_x_right").agg(pl.max("coverage_pct")).sort("_x", "_x_right").iter_rows()
-        ):
+        best_first = cells.sort("coverage_pct", descending=True, maintain_order=True)
+        for cell in best_first.unique(["_x", "_x_right"], keep="first", maintain_order=True).iter_rows(named=True):
+            i, j, value, error = cell["_x"], cell["_x_right"], cell["coverage_pct"], cell["coverage_error_pct"]
             grid[i, j] = value
             plot.text(
-                j, i, f"{value:.1f}", ha="center", va="center", color="black" if value > (low + high) / 2 else "white"
+                j,
+                i,
+                f"{value:.1f}" if error is None else f"{value:.1f}\n{sampling_error(error)}",
+                ha="center",
+                va="center",
+                color="black" if value > (low + high) / 2 else "white",
+                fontweight="bold" if cell["design"] in leaders else "normal",
             )
         image = plot.imshow(grid, cmap="cividis", vmin=low, vmax=high, aspect="auto", interpolation="none")
         plot.set_xticks(range(len(columns)), columns["_label"].to_list())
@@ -102,6 +112,7 @@ def _grid(found: Findings) -> list[Picture]:
     plots[0].set_ylabel(row_name)
     figure.colorbar(image, ax=plots, label="Coverage (%)")
     others = " Each cell is the best over the other settings." if len(named) > 2 + len(splits) else ""
+    others += " Sampling cannot tell the designs in bold apart." if leaders else ""
     return [Picture("designs", figure, f"Coverage at the best divergence, averaged over heights.{others}")]
 
 
