@@ -1,7 +1,7 @@
 # A study for the best eye-safe array for the office of `furnished`. Use with `owcsweep tune`.
 description: A made-up office. Eye safety is an estimate, not a certification.
 room: {length_m: 8, width_m: 5, height_m: 3}
-grid: {resolution_m: 0.1}
+grid: {sampling: area, samples: 8000}    # fewer samples than usual, since there are many trials
 array: {size: 12, max_angle_deg: 45, power_w: 0.05, positions_m: [[-2, 0], [2, 0]]}
 beam: {wavelength_nm: 1550}
 receiver: {fov_deg: 60}

@@ -1,7 +1,7 @@
 # An office with desks, a partition, people and two access points, on an electrical link.
 description: A made-up office, to show obstacles, data rates and the eye-safety estimate.
 room: {length_m: 8, width_m: 5, height_m: 3}
-grid: {resolution_m: 0.1}
+grid: {sampling: area}
 array: {size: 12, max_angle_deg: 45, power_w: 0.05, positions_m: [[-2, 0], [2, 0]]}
 beam: {wavelength_nm: 1550}
 receiver: {fov_deg: 60}

@@ -1,4 +1,5 @@
-# The best divergence for four rooms, four array sizes and two layouts, by search and by learning.
+# The best divergence for four rooms, four array sizes and three layouts, by search and by learning.
+grid: {sampling: area}    # the covered area with its error, not a count on a coarse grid
 heights_m: [0.5, 1, 1.5, 2]
 divergences_deg: {start: 0.5, stop: 10, step: 0.05}
 seeds: 10
@@ -11,5 +12,5 @@ sweep:
       - {length_m: 8, width_m: 8, height_m: 3}
       - {length_m: 12, width_m: 8, height_m: 4}
     array.size: [8, 12, 16, 20]
-    array.layout: [equiangular, plane]
+    array.layout: [equiangular, plane, steered]
     method: [exhaustive, q_learning]

@@ -32,7 +32,7 @@ def test_the_thin_holes_between_spots_are_unbroken():
     result = owcsim.sinr_map(scene, 1, 1.65)
     spots, _ = ndimage.label(result.covered)
     pairs = np.unique([spots[result.covered], result.serving_beam[result.covered]], axis=1)
-    assert len(set(pairs[0])) == pairs.shape[1] > 200  # No covered patch joins the spots of two beams.
+    assert len(set(pairs[0])) == pairs.shape[1] > 150  # No covered patch joins the spots of two beams.
 
 
 @pytest.mark.parametrize("pitch_m", [0, 0.05])

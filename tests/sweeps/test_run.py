@@ -115,9 +115,8 @@ def test_a_users_method_is_swept_and_its_source_counts(tmp_path):
 
 
 def test_a_real_room(tmp_path):
-    sweep = quick(
-        "furnished", tmp_path, overrides=["grid.resolution_m=0.5", "seeds=2", "reward=rate_p5", "link.serving_beams=2"]
-    )
+    grid = ["grid.sampling=points", "grid.resolution_m=0.5"]
+    sweep = quick("furnished", tmp_path, overrides=[*grid, "seeds=2", "reward=rate_p5", "link.serving_beams=2"])
     assert sweep.results["seed"].value_counts(sort=True)["count"].to_list() == [
         6,
         6,

@@ -3,12 +3,14 @@
 import base64
 import csv
 import html
+import io
 import re
 from pathlib import Path
 from xml.etree import ElementTree
 
 import polars as pl
 import pytest
+from PIL import Image
 
 import owcsim
 import sweeps
@@ -19,6 +21,10 @@ def figures(page):
     """Return the text in each figure of a report, by the figure's name."""
     found = re.findall(r'href="data:image/svg\+xml;base64,([^"]+)" download="(\w+)\.svg"', page)
     return {name: " ".join(ElementTree.fromstring(base64.b64decode(data)).itertext()) for data, name in found}
+
+
+def pictures_in(svg):
+    return [base64.b64decode(data) for data in re.findall(r'data:image/png;base64,([^"]+)"', Path(svg).read_text())]
 
 
 def test_the_report_leads_with_the_answer_and_follows_what_varies(tmp_path):
@@ -34,6 +40,7 @@ def test_the_report_leads_with_the_answer_and_follows_what_varies(tmp_path):
     drawn = figures(page)
     assert list(drawn) == ["settings", "designs", "divergence", "maps", "learning"]
     assert all(word in drawn["settings"] for word in ("12x8x4", "array.size", "plane", "Coverage (%)"))
+    assert "± 0." in drawn["designs"] and "± 0." in drawn["maps"]
     assert f"{best:.1f}" in drawn["designs"] and "link.noise_w* = <b>1e-10" in page
 
 
@@ -124,6 +131,16 @@ def test_a_link_budget_can_be_checked_by_hand(cli):
 
 
 def test_a_coarse_grid_is_pointed_out(cli):
-    status, out, err = cli("map", "furnished", "grid.resolution_m=1", "--height", 1, "--divergence", 3, "--to", "m.svg")
-    assert status == 0 and "halving the grid step" in err and "first of the config's 2 scenes" in err
+    where = ["--height", 1, "--divergence", 3, "--to", "m.svg"]
+    status, out, err = cli("map", "furnished", "grid.sampling=points", "grid.resolution_m=1", *where)
+    assert status == 0 and "the sampling is too coarse" in err and "first of the config's 2 scenes" in err
     assert "inside an obstacle" in out and "dB" in out and "Data rate (Gbit/s)" in Path("m.svg").read_text()
+    assert min(Image.open(io.BytesIO(picture)).width for picture in pictures_in("m.svg")[:4]) > 300
+
+    status, out, err = cli("map", "furnished", "grid.resolution_m=1", *where)
+    assert status == 0 and "too coarse" not in err and "grid.resolution_m has no effect" in err
+    assert re.search(r"\d\d\.\d % \(± 0\.\d\) covered", out)
+
+
+def test_spots_too_small_to_draw_are_pointed_out(cli):
+    assert "cannot show spots" in cli("map", "paper", "--height", 1, "--divergence", 0.01).err
