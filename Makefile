@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: install demo test lint bench paper learning
+.PHONY: install demo test lint bench accuracy paper learning
 
 install: .venv/installed
 
@@ -34,7 +34,10 @@ lint: install
 bench: .venv/peers
 	@$(BIN)/python -m benchmarks
 
-# These two rewrite the tables and figures of docs/paper.md and docs/learning.md.
+# These rewrite the tables and figures of docs/model.md, docs/paper.md and docs/learning.md.
+accuracy: install
+	$(BIN)/python -m benchmarks.accuracy
+
 paper: install
 	$(BIN)/python -m benchmarks.paper
 

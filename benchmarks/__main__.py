@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sweeps.execution.choice import cores
 
-GROUPS = ("engine", "learning", "commands", "scale", "tune_peer")
+GROUPS = ("area", "engine", "learning", "commands", "scale", "tune_peer")
 
 groups = sys.argv[1:] or GROUPS
 if not set(groups) <= set(GROUPS):

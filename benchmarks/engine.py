@@ -50,12 +50,12 @@ def main() -> None:
         ratio <= 5,
     )
 
-    office = load_config("furnished")[0]
+    office = load_config("furnished", ["grid.sampling=points", "grid.resolution_m=0.1"])[0]
     arguments = office.scene(), list(office.heights_m), np.array(office.divergences_deg)
     furnished, peer = partial(owcsim.measure, *arguments), partial(peers.furnished_with_numpy, *arguments)
     np.testing.assert_allclose(peer(), np.array(furnished()), rtol=1e-8, atol=1e-3)
     ours_s, numpy_s = best_times(furnished, peer, rounds=3)
-    speed_up("`furnished`, coverage and rates", ours_s, [("NumPy", numpy_s)], 10)
+    speed_up("`furnished` on a 0.1 m grid, coverage and rates", ours_s, [("NumPy", numpy_s)], 10)
 
 
 main()

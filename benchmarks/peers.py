@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from owcsim import Scene, dense
+from owcsim.lattice import lattice_points
 from owcsim.layout import beams
 from owcsim.occupants import service_area
 from owcsim.section import Floats
@@ -35,13 +36,21 @@ def _at_one_height(xp: Any, over: Any, scene: Scene, points: Any, origin: Any, a
     return over(count, angles_deg)
 
 
+def _points(scene: Scene, height_m: float) -> Floats:
+    """Return the points that the scene's own sampling uses, [point, xyz]."""
+    if scene.grid.sampling == "points":
+        return dense.grid_points(scene, height_m)
+    x, y = lattice_points(scene)
+    return np.column_stack([x.ravel(), y.ravel(), np.full(x.size, height_m)])
+
+
 def _table(
     one_height: Callable[..., Any], scene: Scene, heights_m: list[float], angles: Floats
 ) -> Callable[[], Floats]:
     source = beams(scene, 0.0)
     # Emitters that coincide share their distances.
     origin = source.origin_m[:, :1] if (source.origin_m == source.origin_m[:, :1]).all() else source.origin_m
-    planes = [np.ascontiguousarray(dense.grid_points(scene, height).T) for height in heights_m]
+    planes = [np.ascontiguousarray(_points(scene, height).T) for height in heights_m]
     return lambda: (
         100 * np.array([one_height(p, origin, source.direction, angles) for p in planes]) / planes[0].shape[1]
     )
