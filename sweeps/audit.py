@@ -62,14 +62,14 @@ def audit(rows: pl.DataFrame, plan: pl.DataFrame, settings_of: Callable[[str], S
 
 def _cases(rows: pl.DataFrame, plan: pl.DataFrame, settings_of: Callable[[str], Settings]) -> Iterator[Case]:
     """Yield the distinct chosen and optimal angles of each picked scenario's first run."""
-    on_points = rows.filter(pl.col("coverage_error_pct").is_null())
     reward = f"optimal_{reward_column(plan)}"
+    on_points = rows.select("scenario_id", reward).filter(rows["coverage_error_pct"].is_null())
     ranking = ranked(on_points.group_by("scenario_id", maintain_order=True).agg(mean(reward)), reward)["scenario_id"]
     others = spread_out(range(_BEST_SCENARIOS, len(ranking)), _OTHER_SCENARIOS)
     seen = set()
     for scenario_id in [*ranking.head(_BEST_SCENARIOS), *ranking.gather(others)]:
         settings = settings_of(scenario_id)
-        run = on_points.filter(scenario_id=scenario_id).head(len(settings.heights_m)).to_dicts()
+        run = rows.filter(scenario_id=scenario_id).head(len(settings.heights_m)).to_dicts()
         scene = settings.last_scene(run[0]["seed"], run[0]["episodes"])
         if not scene.is_random:
             scene = scene.model_copy(update={"seed": 0})  # So that a learner's cases and a search's are the same.

@@ -78,8 +78,12 @@ def _causes(plot: Axes, scene: Scene, result: SinrMap) -> None:
     _draw(plot, scene, result.cause, cmap=colours, vmin=-0.5, vmax=len(CAUSES) - 0.5)
 
 
-def _legend(results: Sequence[SinrMap]) -> list[Patch]:
-    present = [entry for cause, entry in CAUSES.items() if any((result.cause == cause).any() for result in results)]
+def _causes_in(result: SinrMap) -> set[Cause]:
+    return {cause for cause in Cause if (result.cause == cause).any()}
+
+
+def _legend(causes: set[Cause]) -> list[Patch]:
+    present = [entry for cause, entry in CAUSES.items() if cause in causes]
     return [Patch(facecolor=colour, edgecolor="#555555", linewidth=0.5, label=label) for label, colour in present]
 
 
@@ -125,7 +129,7 @@ def explained(scene: Scene, result: SinrMap, title: str) -> Figure:
         plots, ["SINR (dB)", "Serving beam (colours repeat)", "Cause of each hole", *extras], strict=True
     ):
         plot.set_title(name)
-    figure.legend(handles=_legend([result]), loc="outside lower center", ncols=6)
+    figure.legend(handles=_legend(_causes_in(result)), loc="outside lower center", ncols=6)
     figure.suptitle(title)
     return figure
 
@@ -134,7 +138,6 @@ def explained(scene: Scene, result: SinrMap, title: str) -> Figure:
 def over_heights(scene: Scene, choices: Sequence[Choice]) -> Figure:
     """Draw SINR and causes for each choice, in the receiver's first orientation."""
     scene = first_orientation(scene)
-    results = [fine_map(scene, choice.height_m, choice.divergence_deg) for choice in choices]
     count = len(choices)
     # Margins in inches. Fixed ones spare a second pass over eight plots.
     side, gap, left, right, bottom, top = min(8.9 / count - 0.18, 3.2), 0.18, 0.7, 1.0, 0.95, 0.35
@@ -145,7 +148,10 @@ def over_heights(scene: Scene, choices: Sequence[Choice]) -> Figure:
     def place(x: float, y: float, across: float) -> Axes:
         return figure.add_axes((x / width, y / height, across / width, tall / height))
 
-    for at, (choice, result) in enumerate(zip(choices, results, strict=True)):
+    causes: set[Cause] = set()
+    for at, choice in enumerate(choices):
+        result = fine_map(scene, choice.height_m, choice.divergence_deg)  # One at a time, since each is large.
+        causes |= _causes_in(result)
         upper, lower = (place(left + at * (side + gap), y, side) for y in (bottom + tall + gap, bottom))
         colours = _sinr(upper, scene, result)
         _causes(lower, scene, result)
@@ -158,5 +164,5 @@ def over_heights(scene: Scene, choices: Sequence[Choice]) -> Figure:
         colours, place(left + count * (side + gap), bottom + tall + gap, 0.12), label="SINR (dB)", extend="both"
     )
     bar.ax.axhline(scene.link.threshold_db, color="white")
-    figure.legend(handles=_legend(results), loc="lower center", ncols=6 if count > 2 else 3)
+    figure.legend(handles=_legend(causes), loc="lower center", ncols=6 if count > 2 else 3)
     return figure
