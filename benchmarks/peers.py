@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from owcsim import Scene, dense
-from owcsim.lattice import lattice_points
+from owcsim.lattice import GROUPS, lattice_points
 from owcsim.layout import beams
 from owcsim.occupants import service_area
 from owcsim.section import Floats
@@ -50,10 +50,16 @@ def _table(
     source = beams(scene, 0.0)
     # Emitters that coincide share their distances.
     origin = source.origin_m[:, :1] if (source.origin_m == source.origin_m[:, :1]).all() else source.origin_m
-    planes = [np.ascontiguousarray(_points(scene, height).T) for height in heights_m]
-    return lambda: (
-        100 * np.array([one_height(p, origin, source.direction, angles) for p in planes]) / planes[0].shape[1]
-    )
+    planes = [_points(scene, height) for height in heights_m]
+    # Area's many points go in blocks that fit the processor's cache, which makes JAX several times as fast.
+    block_count = GROUPS if scene.grid.sampling == "area" else 1
+    blocks = [[np.ascontiguousarray(block.T) for block in np.split(plane, block_count)] for plane in planes]
+
+    def table() -> Floats:
+        counts = [[one_height(block, origin, source.direction, angles) for block in plane] for plane in blocks]
+        return 100 * np.array(counts).sum(axis=1) / len(planes[0])
+
+    return table
 
 
 def with_numpy(scene: Scene, heights_m: list[float], angles: Floats) -> Callable[[], Floats]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import logging
 import os
 import tempfile
 import time
@@ -16,6 +17,8 @@ from ray_jobs.connection import environment, local_cluster
 from sweeps.execution.choice import cores
 from sweeps.shipping import ONE_THREAD
 from sweeps.tracking.backend import OFFLINE
+
+logging.getLogger("owcsweep").setLevel(logging.ERROR)  # These sweeps count a coarse grid on purpose.
 
 
 def trial(config: dict[str, float]) -> dict[str, float]:
