@@ -43,7 +43,9 @@ def headline(sweep: Sweep, trials: pl.DataFrame) -> str:
     if eye_limit.is_over(winner["eye_margin_db"]):
         sentences.append(_safe_choices(winner, trials.remove(trial=study["best_trial"]), name))
     if name == "coverage" and winner.get("coverage_error_pct"):
-        sentences.append(_sampling(winner["coverage_error_pct"], trials, study["best_trial"]))
+        must_be_safe = sweep.manifest["config"]["tune"]["eye_safe"]
+        admitted = trials.remove(pl.col("eye_margin_db") < 0) if must_be_safe else trials
+        sentences.append(_sampling(winner["coverage_error_pct"], admitted, study["best_trial"]))
     return " ".join(sentences)
 
 
@@ -62,7 +64,7 @@ def _safe_choices(winner: dict[str, Any], others: pl.DataFrame, objective: str) 
 def _sampling(error_pct: float, trials: pl.DataFrame, best_trial: int) -> str:
     """Give the winner's sampling error, and the number of trials whose intervals overlap its own."""
     coverage, error = pl.col("coverage"), pl.col("coverage_error_pct").fill_null(0)
-    won = trials.row(best_trial, named=True)
+    won = trials.row(by_predicate=pl.col("trial") == best_trial, named=True)
     overlaps = (coverage - won["coverage"]).abs() <= error + (won["coverage_error_pct"] or 0)
     rivals = len(trials.filter(overlaps)) - 1
     ties = f", too much to tell it from {count(rivals, 'other trial')}" if rivals else ""

@@ -13,6 +13,7 @@ import sweeps
 from support import BARE, quick
 from sweeps.analysis import with_places
 from sweeps.findings import Findings
+from sweeps.studies.findings import headline
 
 SMALL = ["paper", "method=exhaustive", "grid.sampling=area", "grid.samples=3000", "heights_m=[0.5,1]"]
 STUDY = ["tune.objective=coverage", "tune.trials=6", "tune.space.array.power_w={low:1e-5,high:0.1,log:true}"]
@@ -95,3 +96,12 @@ def test_a_study_by_area_scores_its_winner_on_points_that_it_never_saw(cli):
     assert set(study.results["grid.seed"]) == {1_000_000} and study.trials["coverage_error_pct"].min() > 0
     assert 0 < abs(score["coverage"]["mean"] - won) < 2 * score["coverage_error_pct"]
     assert f"Its sampling error is ± {score['coverage_error_pct']:.1f}" in out
+
+
+def test_only_admitted_trials_count_as_ties(tmp_path):
+    """The wavelength changes no coverage, so all trials tie. At 850 nm they are over the limit."""
+    tune = {"trials": 10, "objective": "coverage", "eye_safe": True, "space": {"beam.wavelength_nm": [850, 1550]}}
+    config = {"grid": {"sampling": "area", "samples": 500}, "beam": {"wavelength_nm": 1550}, "tune": tune}
+    study = sweeps.tune(config, tmp_path, executor="inline", tracking=False, report=False)
+    safe = (study.trials["eye_margin_db"] >= 0).sum()
+    assert 1 < safe < 10 and f"tell it from {safe - 1} other trial" in headline(study, study.trials)
