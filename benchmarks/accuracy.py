@@ -28,7 +28,13 @@ def row(label: str, grid: dict[str, object]) -> list[str]:
             errors.append(found.coverage_error_pct.item())
     sizes = np.abs(misses)
     interval = [f"{np.mean(errors):.2f}", f"{100 * np.mean(sizes <= errors):.0f} %"] if errors else ["", ""]
-    return [label, f"{np.mean(misses):+.2f}", f"{np.sqrt(np.mean(sizes**2)):.2f}", f"{sizes.max():.2f}", *interval]
+    return [
+        label,
+        f"{round(np.mean(misses), 2) + 0.0:.2f}",
+        f"{np.sqrt(np.mean(sizes**2)):.2f}",
+        f"{sizes.max():.2f}",
+        *interval,
+    ]
 
 
 headers = ["Sampling", "Mean error (points)", "RMS", "Worst", "Mean `coverage_error_pct`", "The interval holds in"]

@@ -39,7 +39,7 @@ class Dynamics(Section):
     transitions: tuple[tuple[Fraction, ...], ...] | None = None
     """In place of `stay`, any Markov matrix: a row of chances for each height."""
     users: Annotated[Whole, Field(ge=0, le=10_000)] = 0
-    """The reward is the covered share of this many users at random points. 0: the whole grid."""
+    """The reward is the covered share of this many users at random points. 0: the whole service area."""
     move_cost_pct_per_deg: Annotated[Number, Field(ge=0, le=1e6)] = 0.0
     """Reward lost per degree that the lens moves."""
     max_move_deg: Annotated[Number, Field(gt=0)] | None = None

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from owcsim.arguments import check_height, check_orientation, checked_divergences
 from owcsim.dense import rate_bps
+from owcsim.emitters import Array
 from owcsim.fields import fields
 from owcsim.kernels.fields import OTHERS_W, SERVER, SIGNAL_W, SINR, SNR
 from owcsim.kernels.tiles import View
@@ -138,7 +139,7 @@ def _emitters_coincide(scene: Scene) -> bool:
 def _lines_of_sight(scene: Scene, sample: GridSample, height_m: float, orientation: int) -> tuple[Flags, Flags]:
     """Return where any emitter is in the field of view, and where one of those is not hidden by an obstacle."""
     if _emitters_coincide(scene):  # Then one beam of each access point tells as much as all.
-        scene = scene.model_copy(update={"array": scene.array.model_copy(update={"size": 1, "beams": ()})})
+        scene = scene.model_copy(update={"array": Array(size=1, positions_m=scene.array.positions_m)})
     view = next(views(scene, [height_m], None))[orientation]
 
     def sees_an_emitter(view: View) -> Flags:

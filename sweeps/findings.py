@@ -202,12 +202,12 @@ class Findings:
 
     def _ties(self) -> str:
         rival = self.rivals.row(0, named=True)
-        others = "another design" if len(self.rivals) == 1 else f"{len(self.rivals):,} other designs. The next"
-        joint = ", which" if len(self.rivals) == 1 else ""
-        return (
-            f"Sampling cannot tell it from {others} ({describe(rival, self.design_keys)}){joint} covers "
-            f"{_coverage(rival)}{eye_limit.caveat(rival['eye_margin_db'])}. More grid.samples make the error smaller."
-        )
+        name = describe(rival, self.design_keys)
+        result = f"covers {_coverage(rival)}{eye_limit.caveat(rival['eye_margin_db'])}"
+        advice = "More grid.samples make the error smaller."
+        if len(self.rivals) == 1:
+            return f"Sampling cannot tell it from another design ({name}), which {result}. {advice}"
+        return f"Sampling cannot tell it from {len(self.rivals):,} other designs. The next ({name}) {result}. {advice}"
 
     def headlines(self) -> list[str]:
         """Give the answer, and how the methods did, in a few sentences."""
