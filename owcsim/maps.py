@@ -166,7 +166,9 @@ def _map(scene: Scene, height_m: float, divergence_deg: float, orientation: int,
     layers = fields(link, view, sample, orientation, angle, complete=True)[:, 0]
     covered = layers[SINR] >= link.threshold
     covered_if_empty = is_covered(_without_obstacles(view)) if len(view.solids) else covered
-    in_view, in_sight = _lines_of_sight(scene, sample, height_m, orientation)
+    in_view = in_sight = layers[SERVER] >= 0
+    if not in_sight.all():
+        in_view, in_sight = _lines_of_sight(scene, sample, height_m, orientation)
     reasons = {
         Cause.INSIDE_OBSTACLE: ~service_area(scene, height_m),
         Cause.COVERED: covered,

@@ -56,8 +56,11 @@ class GridSample:
         """Turn values [..., tile, lane] of all bands into [..., x, y]."""
         nx, ny = self._shape
         leading = values.shape[:-2]
-        by_tile = values.reshape(*leading, -1, self._tiles_across, TILE_Y, TILE_X)
-        by_row = by_tile.swapaxes(-3, -2).reshape(*leading, -1, self._tiles_across * TILE_X)
+        # NumPy moves a tile's row several times as fast as one block of bytes than as four floats.
+        tile_rows = values.view(np.dtype((np.void, TILE_X * values.itemsize)))
+        by_tile = tile_rows.reshape(*leading, -1, self._tiles_across, TILE_Y)
+        by_row = np.ascontiguousarray(by_tile.swapaxes(-2, -1)).view(values.dtype)
+        by_row = by_row.reshape(*leading, -1, self._tiles_across * TILE_X)
         return by_row[..., :ny, :nx].swapaxes(-2, -1)
 
     def in_service(self, height_m: float) -> NDArray[np.bool_]:
