@@ -1,10 +1,16 @@
 """A two-node Ray cluster on loopback. It prints its addresses, then adds or removes a node for each line it reads."""
 
 import json
+import os
 import sys
 import tempfile
+from pathlib import Path
 
 from ray.cluster_utils import Cluster
+
+# Ray notes the head's address in $RAY_TMPDIR/ray, which it does not create, and which a new machine lacks.
+os.environ["RAY_TMPDIR"] = sys.argv[2]
+Path(sys.argv[2], "ray").mkdir()
 
 cluster = Cluster(
     initialize_head=True,

@@ -242,7 +242,9 @@ def test_wrong_addresses(cluster, cli):
         assert "timed out" in cli("jobs", "list", "--address", f"127.0.0.1:{silent.getsockname()[1]}").err
 
 
-def test_an_old_cluster_is_refused(cli):
+def test_an_old_cluster_is_refused(cli, monkeypatch):
+    monkeypatch.setenv("RAY_AUTH_TOKEN", TOKEN)  # Without one, Ray's client sends no request.
+
     class Old(BaseHTTPRequestHandler):
         def do_GET(self):
             self.send_response(200)
