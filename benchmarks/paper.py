@@ -15,7 +15,7 @@ from owcsim.scene import Grid
 from sweeps.config import presets
 from sweeps.config.loading import load_config
 from sweeps.config.tables import read_measurements
-from sweeps.labels import number
+from sweeps.report.labels import number
 from sweeps.report.maps import Choice, over_heights
 from sweeps.report.style import GREY, panels, rendered, styled
 

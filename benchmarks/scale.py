@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from ray import cloudpickle
 
 from benchmarks.measuring import command, duration, row
-from sweeps.evaluation import Batch, Task, run_batch
-from sweeps.request import make_request
-from sweeps.session import Session
+from sweeps.api import make_request
+from sweeps.driver.session import Session
+from sweeps.execution.evaluation import Batch, Task, run_batch
 
 SCENE = """
 import owcsim

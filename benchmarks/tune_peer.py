@@ -15,7 +15,7 @@ import sweeps
 from benchmarks.measuring import speed_up
 from ray_jobs.connection import environment, local_cluster
 from sweeps.execution.choice import cores
-from sweeps.shipping import ONE_THREAD
+from sweeps.execution.shipping import ONE_THREAD
 from sweeps.tracking.backend import OFFLINE
 
 logging.getLogger("owcsweep").setLevel(logging.ERROR)  # These sweeps count a coarse grid on purpose.

@@ -5,8 +5,8 @@ from typing import Any
 
 import sweeps
 from benchmarks.documents import DOCS, fill
-from sweeps.findings import Findings
-from sweeps.labels import number
+from sweeps.report.findings import Findings
+from sweeps.report.labels import number
 from sweeps.report.style import rendered
 from sweeps.report.trends import learning
 

@@ -7,20 +7,20 @@ from sweeps.errors import InputError, OwcsweepError
 from sweeps.version import __version__
 
 if TYPE_CHECKING:
-    from sweeps.analysis import aggregate
-    from sweeps.request import calibrate, run, tune
-    from sweeps.sweep import Sweep, load
+    from sweeps.api import calibrate, run, tune
+    from sweeps.results.analysis import aggregate
+    from sweeps.results.sweep import Sweep, load
 
 __all__ = ["InputError", "OwcsweepError", "Sweep", "__version__", "aggregate", "calibrate", "load", "run", "tune"]
 
 # Imported on first use, so that `owcsweep --help` loads none of the heavy libraries.
 _HOMES = {
-    "Sweep": "sweep",
-    "aggregate": "analysis",
-    "calibrate": "request",
-    "load": "sweep",
-    "run": "request",
-    "tune": "request",
+    "Sweep": "results.sweep",
+    "aggregate": "results.analysis",
+    "calibrate": "api",
+    "load": "results.sweep",
+    "run": "api",
+    "tune": "api",
 }
 
 

@@ -8,11 +8,11 @@ from pathlib import Path
 import pytest
 
 from support import ROOT
-from sweeps.columns import RESULTS
 from sweeps.config.keys import kinds
 from sweeps.config.loading import load_config
 from sweeps.config.yamlfile import Document
-from sweeps.plan import plan
+from sweeps.planning.plan import plan
+from sweeps.store.columns import RESULTS
 
 
 def blocks(page):

@@ -86,8 +86,8 @@ def submit(
 
 
 def _show(found: list["Job"]) -> None:
-    from sweeps.findings import Table
     from sweeps.jobs.submission import FOLDER, NAME
+    from sweeps.report.findings import Table
 
     rows = [
         [job.id, job.status, f"{datetime.fromtimestamp(job.started_s):%Y-%m-%d %H:%M}"]

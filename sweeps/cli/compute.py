@@ -11,8 +11,8 @@ from sweeps.cli.terminal import note, progress_bar, show_table
 from sweeps.errors import InputError
 
 if TYPE_CHECKING:
-    from sweeps.request import Request
-    from sweeps.sweep import Sweep
+    from sweeps.api import Request
+    from sweeps.results.sweep import Sweep
 
 ConfigName = Annotated[
     str, typer.Argument(metavar="CONFIG", help="A YAML file, or a preset: see `owcsweep init --list`.")
@@ -96,7 +96,7 @@ def calibrate(
 
 def request_from(command: str, given: dict[str, Any]) -> "Request":
     """Check the parsed arguments of one of the three commands above."""
-    from sweeps.request import make_request
+    from sweeps.api import make_request
 
     return make_request(
         command,
@@ -127,8 +127,8 @@ def _carry_out(context: typer.Context, command: str, unit: str) -> None:
 
 
 def _show_ending(request: "Request", sweep: "Sweep") -> None:
-    from sweeps.analysis import idle_keys
-    from sweeps.running import idle_grid_keys
+    from sweeps.planning.prepared import idle_grid_keys
+    from sweeps.results.analysis import idle_keys
 
     asked = dict.fromkeys(
         [*request.prepared.origin.overridden, *request.config.sweep.product, *request.config.sweep.zip]
@@ -148,8 +148,8 @@ def _show_ending(request: "Request", sweep: "Sweep") -> None:
 
 def show_findings(sweep: "Sweep") -> None:
     """Print what a sweep or study found."""
-    from sweeps.findings import Findings
-    from sweeps.studies import findings as study_findings
+    from sweeps.report import study_findings
+    from sweeps.report.findings import Findings
 
     found, trials, tables = Findings(sweep), sweep.trials, []
     if description := sweep.manifest["config"]["description"]:
@@ -172,7 +172,7 @@ def show_findings(sweep: "Sweep") -> None:
 
 def show_plan(request: "Request") -> None:
     """Print what a run would do."""
-    from sweeps.preview import preview
+    from sweeps.cli.preview import preview
 
     sentence, table = preview(request, _ROWS // 2)
     print(sentence)

@@ -18,8 +18,8 @@ _ROWS = 200
 
 def status(folder: SweepDir, as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False) -> None:
     """Show how much of a sweep is done, failed and missing."""
-    from sweeps.findings import Findings
-    from sweeps.sweep import load
+    from sweeps.report.findings import Findings
+    from sweeps.results.sweep import load
 
     sweep = load(folder)
     facts = sweep.status()
@@ -51,10 +51,10 @@ def report(
     kind: Annotated[str, typer.Option("--format", metavar="pdf|svg|png", help="Of those figures.")] = "pdf",
 ) -> None:
     """Write report.html again, or aggregate and export."""
-    from sweeps.exports import grouped, write_csv
-    from sweeps.findings import result_cells, table_of
+    from sweeps.report.findings import result_cells, table_of
+    from sweeps.results.exports import grouped, write_csv
+    from sweeps.results.sweep import load
     from sweeps.store.remote import is_url
-    from sweeps.sweep import load
 
     # In `--by a b`, b arrives among the folders.
     later = [word for word in words[1:] if by and "/" not in word and not Path(word, "manifest.json").exists()]
@@ -101,7 +101,7 @@ def draw_map(
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="Draws bystanders and orientations.")] = 0,
 ) -> None:
     """Draw SINR, serving beam and the cause of each hole."""
-    from sweeps.explain import Explanation
+    from sweeps.report.explain import Explanation
 
     if to.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"--to {to}: must end in .png, .pdf or .svg")
@@ -145,8 +145,8 @@ def track(
     ] = None,
 ) -> None:
     """Log a stored sweep to MLflow. No run is logged twice."""
+    from sweeps.results.sweep import load
     from sweeps.store.remote import is_url
-    from sweeps.sweep import load
     from sweeps.tracking import backend, sync
 
     sweep = load(folder)

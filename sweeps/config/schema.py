@@ -18,7 +18,7 @@ from owcsim.scene import Grid, Room
 from owcsim.section import Number, Section, Seed, Whole, listed
 from sweeps.config.messages import explain, suggestion
 from sweeps.config.ranges import Dimension, Range
-from sweeps.methods import BUILT_IN
+from sweeps.plugins.methods import BUILT_IN
 
 MAX_HEIGHTS = 1000
 MAX_ANGLES = 100_000

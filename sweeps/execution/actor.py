@@ -3,10 +3,10 @@
 import os
 from functools import partial
 
-from sweeps.evaluation import Batch, Task, run_batch
 from sweeps.execution.base import BUDGET_S
+from sweeps.execution.evaluation import Batch, Task, run_batch
 from sweeps.execution.inline import compile_kernels, time_limit
-from sweeps.user_methods import search_in
+from sweeps.plugins.user_methods import search_in
 
 
 class Worker:

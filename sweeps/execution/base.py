@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Protocol
 
-from sweeps.evaluation import Batch, Task
+from sweeps.execution.evaluation import Batch, Task
 
 #: A batch is cut off after this, so that results flow and little is lost in a crash.
 BUDGET_S = 0.25

@@ -10,9 +10,9 @@ from functools import partial
 from itertools import islice
 
 from owcsim import Scene, VCSELEnv, exact_optimum, eye_safety, measure
-from sweeps.evaluation import Batch, Task, run_batch
 from sweeps.execution.base import BUDGET_S, timeout_reason
-from sweeps.methods import BUILT_IN
+from sweeps.execution.evaluation import Batch, Task, run_batch
+from sweeps.plugins.methods import BUILT_IN
 
 
 class _Alarm(BaseException):

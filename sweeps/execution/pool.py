@@ -15,10 +15,10 @@ from ray.exceptions import RayError
 from ray_jobs.connection import ClusterError, attached, local_cluster
 from sweeps.config.schema import Execution
 from sweeps.errors import InputError, OwcsweepError, redacted
-from sweeps.evaluation import Batch, Task, failed
 from sweeps.execution.actor import Worker
 from sweeps.execution.base import BUDGET_S, timeout_reason
-from sweeps.shipping import ONE_THREAD, shipped_modules
+from sweeps.execution.evaluation import Batch, Task, failed
+from sweeps.execution.shipping import ONE_THREAD, shipped_modules
 
 log = logging.getLogger("owcsweep")
 

@@ -11,13 +11,13 @@ from typing import Any
 from owcsim.emitters import Emitter
 from ray_jobs.client import Cluster, Job
 from ray_jobs.staging import stage
+from sweeps.api import Request
 from sweeps.config.loading import as_data
 from sweeps.config.tables import Measurement
 from sweeps.config.yamlfile import dump
+from sweeps.driver.session import user_code
 from sweeps.errors import InputError, OwcsweepError, redacted, without_stars
-from sweeps.request import Request
-from sweeps.session import user_code
-from sweeps.shipping import ONE_THREAD, own_modules, shipped_modules
+from sweeps.execution.shipping import ONE_THREAD, own_modules, shipped_modules
 from sweeps.store.files import folder_name, write
 from sweeps.store.folder import MANIFEST, Store
 from sweeps.store.remote import Mirror, is_url

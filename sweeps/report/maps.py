@@ -14,7 +14,7 @@ from PIL import Image
 from owcsim import Cause, Scene, SinrMap, fine_map
 from owcsim.maps import fine_step_m, spot_radius_m
 from owcsim.occupants import solids
-from sweeps.labels import coverage_text
+from sweeps.report.labels import coverage_text
 from sweeps.report.style import COLOURS, styled
 
 _MOST_PIXELS = 420  # Along a map's longer side.

@@ -6,16 +6,16 @@ from pathlib import Path
 import jinja2
 
 from sweeps.config.keys import kinds
-from sweeps.findings import Findings
-from sweeps.labels import count, describe
+from sweeps.report import study_findings
+from sweeps.report.findings import Findings
+from sweeps.report.labels import count, describe
 from sweeps.report.scenes import scene_pictures
 from sweeps.report.studies import study_pictures
 from sweeps.report.style import Picture, rendered
 from sweeps.report.trends import across, learning
+from sweeps.results.sweep import Sweep
 from sweeps.store.files import write
 from sweeps.store.folder import REPORT
-from sweeps.studies import findings as study_findings
-from sweeps.sweep import Sweep
 
 _ROWS = 40
 #: What the source paper leaves open.

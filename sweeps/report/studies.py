@@ -4,11 +4,11 @@ import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 
-from sweeps.labels import text
+from sweeps.report.labels import text
+from sweeps.report.study_findings import objective_label, residuals
 from sweeps.report.style import COLOURS, GREY, Picture, error_bars, log_if_wide, panels, styled
-from sweeps.studies.findings import objective_label, residuals
-from sweeps.studies.objectives import is_maximised
-from sweeps.sweep import Sweep
+from sweeps.results.objectives import is_maximised
+from sweeps.results.sweep import Sweep
 
 _MOST_DOTS = 2000
 

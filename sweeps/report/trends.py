@@ -4,11 +4,11 @@ import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 
-from sweeps.analysis import mean, t_quantile
-from sweeps.evaluation import curve_edges
-from sweeps.findings import Findings
-from sweeps.labels import describe, factors, level, sampling_error, spread_out
+from sweeps.execution.evaluation import curve_edges
+from sweeps.report.findings import Findings
+from sweeps.report.labels import describe, factors, level, sampling_error, spread_out
 from sweeps.report.style import GREY, Picture, error_bars, log_if_wide, panels, styled
+from sweeps.results.analysis import mean, t_quantile
 
 _MOST_LEVELS = 12
 

@@ -12,9 +12,9 @@ from typing import Any
 import polars as pl
 from filelock import FileLock, Timeout
 
-from sweeps.columns import FAILURES, KEY, STORED
 from sweeps.errors import InputError
-from sweeps.evaluation import Failure
+from sweeps.execution.evaluation import Failure
+from sweeps.store.columns import FAILURES, KEY, STORED
 from sweeps.store.files import write
 from sweeps.version import FORMAT_VERSION
 

@@ -8,9 +8,9 @@ from typing import Any
 import polars as pl
 
 from owcsim.section import Section
-from sweeps.columns import KEY
 from sweeps.config.keys import PARTS, kinds
-from sweeps.scenario import PART_NAMES, Scenario, parsed
+from sweeps.planning.scenario import PART_NAMES, Scenario, parsed
+from sweeps.store.columns import KEY
 
 PIECES = tuple(f"piece:{name}" for name in PART_NAMES)
 _DTYPES = {int: pl.Int64, float: pl.Float64, str: pl.String}

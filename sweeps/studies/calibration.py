@@ -11,15 +11,15 @@ from owcsim.section import Floats
 from sweeps.config.loading import Origin
 from sweeps.config.schema import Config
 from sweeps.config.tables import Measurement
+from sweeps.driver.session import Options, Session
 from sweeps.errors import InputError
-from sweeps.plan import plan
-from sweeps.running import publish
-from sweeps.session import Options, Session
+from sweeps.planning.plan import plan
+from sweeps.planning.prepared import publish
+from sweeps.results.sweep import Sweep
 from sweeps.store.files import write
 from sweeps.store.folder import RESIDUALS
 from sweeps.studies.outputs import study_facts, write_best, write_trials
 from sweeps.studies.search import Goal, Search, Verdict, prepare_study, winner
-from sweeps.sweep import Sweep
 
 
 def _rms(errors: Iterable[float]) -> float:

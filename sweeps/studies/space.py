@@ -7,12 +7,12 @@ from typing import Any
 
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 
-from sweeps.axes import check_space
 from sweeps.config.keys import is_whole, value_of
 from sweeps.config.schema import Config
 from sweeps.errors import InputError
-from sweeps.methods import BUILT_IN
-from sweeps.plan import resolved
+from sweeps.planning.axes import check_space
+from sweeps.planning.plan import resolved
+from sweeps.plugins.methods import BUILT_IN
 
 
 def _label(choice: Any) -> Any:

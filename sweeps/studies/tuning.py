@@ -10,17 +10,17 @@ import polars as pl
 from owcsim.methods.outcome import DEFAULT_EPISODES
 from sweeps.config.loading import Origin
 from sweeps.config.schema import Config
+from sweeps.driver.session import Options, Session
 from sweeps.errors import InputError
-from sweeps.methods import BUILT_IN
-from sweeps.plan import plan
-from sweeps.running import Prepared, publish
-from sweeps.scenario import Scenario, settings_of
-from sweeps.session import Options, Session
-from sweeps.studies.objectives import OBJECTIVES, score
+from sweeps.planning.plan import plan
+from sweeps.planning.prepared import Prepared, publish
+from sweeps.planning.scenario import Scenario, settings_of
+from sweeps.plugins.methods import BUILT_IN
+from sweeps.results.objectives import OBJECTIVES, score
+from sweeps.results.sweep import Sweep
 from sweeps.studies.outputs import study_facts, write_best, write_trials
 from sweeps.studies.search import Goal, Search, Verdict, prepare_study, winner
 from sweeps.studies.space import Space
-from sweeps.sweep import Sweep
 
 _FIRST_FRESH_SEED = 1_000_000
 _LONG_TRIAL_STEPS = 5_000_000  # About 0.1 s, or twenty times the cost of proposing a trial.

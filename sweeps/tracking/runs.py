@@ -12,13 +12,13 @@ import numpy as np
 import polars as pl
 
 from owcsim import Policy
-from sweeps.analysis import mean
 from sweeps.config.keys import kinds
 from sweeps.config.yamlfile import dump
-from sweeps.evaluation import curve_edges
-from sweeps.labels import describe
-from sweeps.studies.objectives import is_maximised
-from sweeps.sweep import Sweep
+from sweeps.execution.evaluation import curve_edges
+from sweeps.report.labels import describe
+from sweeps.results.analysis import mean
+from sweeps.results.objectives import is_maximised
+from sweeps.results.sweep import Sweep
 
 SUMMARY = "summary"
 _PICTURED = 3

@@ -14,10 +14,10 @@ from typing import TYPE_CHECKING, Any
 
 from sweeps.config.schema import Tracking
 from sweeps.errors import OwcsweepError, reason, redacted
-from sweeps.labels import count
+from sweeps.report.labels import count
+from sweeps.results.objectives import is_maximised
+from sweeps.results.sweep import Sweep
 from sweeps.store.remote import is_url
-from sweeps.studies.objectives import is_maximised
-from sweeps.sweep import Sweep
 from sweeps.tracking import backend
 from sweeps.tracking.runs import SUMMARY, Run, scenario_runs, summary_run, trial_runs
 

@@ -9,7 +9,7 @@ from sweeps import InputError
 from sweeps.config.keys import PARTS, kinds
 from sweeps.config.loading import load_config
 from sweeps.config.ranges import Range
-from sweeps.plan import plan
+from sweeps.planning.plan import plan
 from sweeps.store.tables import plan_table
 
 

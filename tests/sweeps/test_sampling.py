@@ -10,8 +10,8 @@ import pytest
 
 import owcsim
 from support import BARE, DATA, quick
-from sweeps import audit
-from sweeps.methods import BUILT_IN
+from sweeps.plugins.methods import BUILT_IN
+from sweeps.results import audit
 
 AREA = {"grid": {"sampling": "area", "samples": 2000}, "divergences_deg": {"start": 1.5, "stop": 4, "step": 0.05}}
 

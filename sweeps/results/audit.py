@@ -7,9 +7,9 @@ import polars as pl
 
 from owcsim import Scene, estimate
 from owcsim.scene import Grid
-from sweeps.analysis import mean, ranked, reward_column
 from sweeps.config.schema import Settings
-from sweeps.labels import coverage_text, describe, spread_out
+from sweeps.report.labels import coverage_text, describe, spread_out
+from sweeps.results.analysis import mean, ranked, reward_column
 
 #: A grid's coverage is misleading if it is farther than this from the covered area, in points.
 TOLERANCE_PCT = 1.0

@@ -7,19 +7,19 @@ from pathlib import Path
 import owcsim
 from owcsim import Cause
 from owcsim.maps import fine_step_m
-from sweeps.audit import Case, check_case, comparison
 from sweeps.config.loading import ConfigLike, load_config, validated
 from sweeps.config.messages import explain
 from sweeps.config.overrides import apply_value
 from sweeps.config.schema import SCENE_PARTS
 from sweeps.errors import InputError
-from sweeps.eye_limit import milliwatts
-from sweeps.findings import Table
-from sweeps.labels import coverage_text, number
+from sweeps.planning.prepared import idle_grid_keys, prepare
+from sweeps.planning.scenario import settings_of
+from sweeps.report.eye_limit import milliwatts
+from sweeps.report.findings import Table
+from sweeps.report.labels import coverage_text, number
 from sweeps.report.maps import CAUSES, explained, unresolved_spots
 from sweeps.report.style import rendered
-from sweeps.running import idle_grid_keys, prepare
-from sweeps.scenario import settings_of
+from sweeps.results.audit import Case, check_case, comparison
 from sweeps.store.files import write
 
 _BEAMS_SHOWN = 6

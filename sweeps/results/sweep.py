@@ -9,12 +9,12 @@ from typing import Any
 import polars as pl
 
 from owcsim import Policy
-from sweeps import analysis
-from sweeps.audit import audit, sampling_warning
-from sweeps.columns import RESULTS, STORED
 from sweeps.config.schema import Settings
 from sweeps.errors import InputError, redacted
-from sweeps.scenario import settings_of
+from sweeps.planning.scenario import settings_of
+from sweeps.results import analysis
+from sweeps.results.audit import audit, sampling_warning
+from sweeps.store.columns import RESULTS, STORED
 from sweeps.store.folder import PLAN, TRIALS, Store
 from sweeps.store.remote import Mirror, is_url
 from sweeps.store.tables import PIECES, has_seed, wanted_rows, with_later_keys, with_settings

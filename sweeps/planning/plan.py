@@ -14,14 +14,14 @@ from owcsim.env import check_env
 from owcsim.exact import check_exact
 from owcsim.methods.outcome import DEFAULT_EPISODES
 from owcsim.section import Section
-from sweeps.axes import Point, axes_of, keys_of
 from sweeps.config.keys import dotted, value_of
 from sweeps.config.messages import explain, shown
 from sweeps.config.schema import SCENE_PARTS, Config, Settings
 from sweeps.errors import InputError
-from sweeps.methods import BUILT_IN
-from sweeps.scenario import ABSENT, ENV_PARTS, PART_NAMES, Part, Scenario, check_part, make_part, scenario_id
-from sweeps.user_methods import check_call, source_digest
+from sweeps.planning.axes import Point, axes_of, keys_of
+from sweeps.planning.scenario import ABSENT, ENV_PARTS, PART_NAMES, Part, Scenario, check_part, make_part, scenario_id
+from sweeps.plugins.methods import BUILT_IN
+from sweeps.plugins.user_methods import check_call, source_digest
 
 MAX_EPISODES_TIMES_SEEDS = 10**10
 _REMEMBERED = 20_000  # Checked sections and scenes, at 2 kB each.

@@ -13,21 +13,21 @@ from typing import Any
 
 import polars as pl
 
-from sweeps.columns import STORED
 from sweeps.config.loading import as_data
 from sweeps.config.schema import Config
 from sweeps.errors import OwcsweepError
-from sweeps.evaluation import Batch, Task
 from sweeps.execution.base import Executor
 from sweeps.execution.choice import executor_for
-from sweeps.methods import BUILT_IN
-from sweeps.scenario import Scenario
+from sweeps.execution.evaluation import Batch, Task
+from sweeps.planning.scenario import Scenario
+from sweeps.plugins.methods import BUILT_IN
+from sweeps.plugins.user_methods import module_file
+from sweeps.results.sweep import Sweep
+from sweeps.store.columns import STORED
 from sweeps.store.files import folder_name, replacing
 from sweeps.store.folder import PLAN, REPORT, RESULTS_FILE, Store
 from sweeps.store.remote import Mirror, is_url
 from sweeps.store.tables import plan_table, wanted_rows, with_settings
-from sweeps.sweep import Sweep
-from sweeps.user_methods import module_file
 from sweeps.version import FORMAT_VERSION, MODEL_VERSION, __version__
 
 Progress = Callable[[int, int], object]  # done, total

@@ -8,7 +8,7 @@ from pathlib import Path
 import owcsim
 import ray_jobs
 from ray_jobs.staging import stage
-from sweeps.user_methods import is_installed
+from sweeps.plugins.user_methods import is_installed
 
 #: Each actor has one core.
 ONE_THREAD = dict.fromkeys(("NUMBA_NUM_THREADS", "POLARS_MAX_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
@@ -22,6 +22,6 @@ def own_modules(user_code: Sequence[Path]) -> list[Path]:
 @contextmanager
 def shipped_modules(user_code: Sequence[Path]) -> Iterator[list[Path]]:
     """Yield clean copies of the three packages, and of a user's own modules."""
-    packages = [Path(owcsim.__file__).parent, Path(ray_jobs.__file__).parent, Path(__file__).parent]
+    packages = [Path(owcsim.__file__).parent, Path(ray_jobs.__file__).parent, Path(__file__).parent.parent]
     with tempfile.TemporaryDirectory(prefix="owcsweep-") as folder:
         yield stage([*packages, *own_modules(user_code)], Path(folder))

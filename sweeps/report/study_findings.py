@@ -4,12 +4,12 @@ from typing import Any
 
 import polars as pl
 
-from sweeps import eye_limit
-from sweeps.findings import Table, table_of
-from sweeps.labels import count, number, sampling_error, text
+from sweeps.report import eye_limit
+from sweeps.report.findings import Table, table_of
+from sweeps.report.labels import count, number, sampling_error, text
+from sweeps.results.objectives import OBJECTIVES, is_maximised
+from sweeps.results.sweep import Sweep
 from sweeps.store.folder import RESIDUALS
-from sweeps.studies.objectives import OBJECTIVES, is_maximised
-from sweeps.sweep import Sweep
 
 
 def objective_label(name: str) -> str:

@@ -11,9 +11,9 @@ from sweeps.config import presets
 from sweeps.config.loading import ConfigLike, load_config
 from sweeps.config.schema import Config
 from sweeps.config.tables import Measurement, read_measurements
-from sweeps.running import Prepared, idle_grid_keys, prepare, run_prepared
-from sweeps.session import Options, Progress
-from sweeps.sweep import Sweep
+from sweeps.driver.session import Options, Progress
+from sweeps.planning.prepared import Prepared, idle_grid_keys, prepare, run_prepared
+from sweeps.results.sweep import Sweep
 
 log = logging.getLogger("owcsweep")
 

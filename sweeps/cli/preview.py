@@ -2,12 +2,12 @@
 
 import polars as pl
 
-from sweeps.analysis import varying_keys
+from sweeps.api import Request
+from sweeps.driver.session import Ledger, locate
 from sweeps.errors import redacted
-from sweeps.findings import Table, table_of
-from sweeps.labels import count, text
-from sweeps.request import Request
-from sweeps.session import Ledger, locate
+from sweeps.report.findings import Table, table_of
+from sweeps.report.labels import count, text
+from sweeps.results.analysis import varying_keys
 from sweeps.store.tables import plan_table
 
 

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import polars as pl
 
-from sweeps.analysis import mean, t_quantile
+from sweeps.results.analysis import mean, t_quantile
 
 Direction = Literal["minimize", "maximize"]
 

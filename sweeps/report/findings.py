@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from sweeps import analysis, eye_limit
 from sweeps.config.schema import Settings
-from sweeps.labels import (
+from sweeps.report import eye_limit
+from sweeps.report.labels import (
     count,
     coverage_text,
     describe,
@@ -20,7 +20,8 @@ from sweeps.labels import (
     spread_out,
     text,
 )
-from sweeps.sweep import Sweep
+from sweeps.results import analysis
+from sweeps.results.sweep import Sweep
 
 Row = dict[str, Any]
 

@@ -15,13 +15,13 @@ from owcsim import Measures, Outcome, Scene, VCSELEnv, eye_safety
 from owcsim.emitters import Array, Beam
 from owcsim.scene import Room
 from owcsim.section import Floats, Ints
-from sweeps.columns import CURVE_POINTS, DETAILS, RESULTS, STORED
 from sweeps.config.schema import SCENE_PARTS
 from sweeps.errors import reason, redacted
-from sweeps.judging import judged
-from sweeps.methods import BUILT_IN
-from sweeps.scenario import ENV_PARTS, PART_NAMES, Pieces, Scenario, parsed
-from sweeps.user_methods import run_user_method
+from sweeps.execution.judging import judged
+from sweeps.planning.scenario import ENV_PARTS, PART_NAMES, Pieces, Scenario, parsed
+from sweeps.plugins.methods import BUILT_IN
+from sweeps.plugins.user_methods import run_user_method
+from sweeps.store.columns import CURVE_POINTS, DETAILS, RESULTS, STORED
 
 Columns = dict[str, list[Any]]
 

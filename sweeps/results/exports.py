@@ -5,12 +5,12 @@ from pathlib import Path
 
 import polars as pl
 
-from sweeps.analysis import aggregate
 from sweeps.config.keys import kinds
 from sweeps.config.messages import suggestion
 from sweeps.errors import InputError
+from sweeps.results.analysis import aggregate
+from sweeps.results.sweep import Sweep
 from sweeps.store.files import write
-from sweeps.sweep import Sweep
 
 
 def grouped(sweeps: Sequence[Sweep], by: Sequence[str]) -> tuple[pl.DataFrame, list[str]]:

@@ -7,12 +7,12 @@ from pathlib import Path
 from owcsim.scene import Grid
 from sweeps.config.loading import Origin
 from sweeps.config.schema import Config
+from sweeps.driver.session import Options, Session
 from sweeps.execution.choice import check_execution
-from sweeps.plan import plan
-from sweeps.scenario import Scenario
-from sweeps.session import Options, Session
-from sweeps.sweep import Sweep
-from sweeps.user_methods import search_in
+from sweeps.planning.plan import plan
+from sweeps.planning.scenario import Scenario
+from sweeps.plugins.user_methods import search_in
+from sweeps.results.sweep import Sweep
 
 _ONLY_BY_AREA = "with grid.sampling = points, which counts a fixed grid: set grid.sampling=area"
 _GRID_CURES = {

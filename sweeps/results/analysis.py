@@ -8,7 +8,7 @@ from sweeps.config.keys import PARTS, kinds, value_of
 from sweeps.config.messages import suggestion
 from sweeps.config.schema import Settings
 from sweeps.errors import InputError
-from sweeps.scenario import ENV_PARTS
+from sweeps.planning.scenario import ENV_PARTS
 
 MEANS = (
     *("divergence_deg", "coverage_pct", "optimal_coverage_pct", "fixed_coverage_pct", "gap_pct", "regret_pct"),

@@ -1,0 +1,1 @@
+"""One run on one folder: it computes what the folder lacks, and saves results as they come."""

@@ -1,0 +1,1 @@
+"""Stored results, read back: their means, rankings, scores and exports."""
