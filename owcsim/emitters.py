@@ -1,13 +1,32 @@
 """The settings of the access points and their beams."""
 
 import math
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
 from pydantic import BeforeValidator, Field, field_validator
 
+from owcsim.aiming import AIMING_KEYS, LAYOUTS
 from owcsim.section import Number, Section, Whole, listed
 
 Power = Annotated[Number, Field(ge=1e-15, le=1e6)]
+
+if TYPE_CHECKING:  # A type checker cannot read choices from a table.
+    LayoutName = str
+else:
+    LayoutName = Literal[tuple(LAYOUTS)]
+
+
+class Extent(NamedTuple):
+    """The least and greatest offsets of an array's emitters from their access point, in metres."""
+
+    low_x: float
+    high_x: float
+    low_y: float
+    high_y: float
+
+
+#: Of an array whose emitters all stand at the access point itself.
+NO_EXTENT = Extent(0.0, 0.0, 0.0, 0.0)
 
 
 class Emitter(Section):
@@ -30,7 +49,7 @@ class Array(Section):
 
     size: Whole | tuple[Whole, Whole] = 15
     """Emitters per side, or [nx, ny]."""
-    layout: Literal["equiangular", "plane", "steered", "hexagonal"] = "equiangular"
+    layout: LayoutName = "equiangular"
     """How the beams are aimed."""
     max_angle_deg: Annotated[Number, Field(ge=0, le=90)] = 65.0
     """Tilt of the outermost beam along an axis (equiangular, hexagonal)."""
@@ -48,9 +67,12 @@ class Array(Section):
     @field_validator("size", mode="wrap")
     @classmethod
     def _one_spelling(cls, value: Any, handler: Any) -> int | tuple[int, int]:
+        """Write a square size as one number, so that equal arrays get equal ids."""
         allowed = "must be a whole number of 1 or more, or a pair [nx, ny] of them"
+        if isinstance(value, str) and "x" in value:  # As in 9x6.
+            value = value.split("x")
         try:
-            size = handler(value.split("x") if isinstance(value, str) and "x" in value else value)
+            size = handler(value)
         except ValueError:
             raise ValueError(allowed) from None
         nx, ny = (size, size) if isinstance(size, int) else size
@@ -61,8 +83,11 @@ class Array(Section):
     @field_validator("positions_m", mode="before")
     @classmethod
     def _lone_position(cls, value: Any) -> Any:
-        lone = isinstance(value, list | tuple) and len(value) == 2 and isinstance(value[0], int | float | str)
-        return [value] if lone else value
+        """Read [x, y] as a list of that one position."""
+        is_pair = isinstance(value, list | tuple) and len(value) == 2
+        if is_pair and isinstance(value[0], int | float | str):
+            return [value]
+        return value
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -77,25 +102,30 @@ class Array(Section):
         return math.prod(self.shape) * len(self.positions_m)
 
     @property
-    def extent_m(self) -> tuple[float, float, float, float]:
-        """The least and greatest x, then y, of an emitter relative to its access point."""
+    def follows_receiver(self) -> bool:
+        """Whether the beams are aimed anew for each height of the receiver."""
+        return not self.beams and LAYOUTS[self.layout].follows_receiver
+
+    @property
+    def extent_m(self) -> Extent:
+        """The box round the emitters of one access point."""
         if self.beams:
-            x, y = [beam.x_m for beam in self.beams], [beam.y_m for beam in self.beams]
-            return min(x), max(x), min(y), max(y)
-        nx, ny = self.shape
-        half_x, half_y = (nx - 1) / 2 * self.pitch_m, (ny - 1) / 2 * self.pitch_m
-        if self.layout == "hexagonal" and ny > 1:
-            half_x, half_y = half_x + self.pitch_m / 4, half_y * math.sqrt(0.75)
-        return -half_x, half_x, -half_y, half_y
+            x_m = [beam.x_m for beam in self.beams]
+            y_m = [beam.y_m for beam in self.beams]
+            return Extent(min(x_m), max(x_m), min(y_m), max(y_m))
+        if not self.pitch_m:
+            return NO_EXTENT
+        i, j = LAYOUTS[self.layout].place(*self.shape)
+        in_pitches = i.min(), i.max(), j.min(), j.max()
+        return Extent(*(float(offset) * self.pitch_m for offset in in_pitches))
 
     def unused(self) -> set[str]:
-        if self.beams:
-            own_power = all(beam.power_w is not None for beam in self.beams)
-            return {"size", "layout", "max_angle_deg", "aim_height_m", "pitch_m"} | (
-                {"power_w"} if own_power else set()
-            )
-        used = {"plane": {"aim_height_m"}, "steered": set()}.get(self.layout, {"max_angle_deg"})
-        return {"max_angle_deg", "aim_height_m"} - used
+        if not self.beams:
+            return set(AIMING_KEYS.difference(LAYOUTS[self.layout].keys))
+        keys = {"size", "layout", "pitch_m", *AIMING_KEYS}
+        if all(beam.power_w is not None for beam in self.beams):
+            keys.add("power_w")
+        return keys
 
 
 class Beam(Section):

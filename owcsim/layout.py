@@ -1,11 +1,11 @@
 """Where the grid points and the beams of a scene are."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from owcsim.emitters import Array
+from owcsim.aiming import LAYOUTS, Directions, Mounting, centred, leaning
+from owcsim.emitters import Array, Beam
 from owcsim.scene import Scene
 from owcsim.section import Floats
 
@@ -13,8 +13,8 @@ from owcsim.section import Floats
 class Beams(NamedTuple):
     """All beams, access point after access point; within one, emitter (i, j) is number ``i * ny + j``."""
 
-    origin_m: Floats  # [3, beam]
-    direction: Floats  # [3, beam], unit vectors
+    origin_m: Floats  # [xyz, beam]
+    direction: Floats  # [xyz, beam], unit vectors
     power_w: Floats  # [beam]
     width: Floats  # [beam], the 1/e^2 half-angle divided by the divergence
 
@@ -27,79 +27,103 @@ class Symmetry(NamedTuple):
     diagonal: bool
 
 
-def _centred(count: int) -> Floats:
-    return np.arange((1 - count) / 2, count / 2)
+NO_MIRRORS = Symmetry(x=False, y=False, diagonal=False)
+
+
+class _Emitters(NamedTuple):
+    """The emitters of all access points. Apart from an axis for xyz, each broadcasts to [access point, nx, ny]."""
+
+    origin_m: Floats
+    direction: Directions
+    power_w: Floats | float
+    off_centre: Floats  # how far from the array's middle, in any unit
 
 
 def grid_axes(scene: Scene) -> tuple[Floats, Floats]:
     """Return the x and y of the grid lines in metres, wall to wall."""
     nx, ny = scene.grid_shape
-    return _centred(nx) * (scene.room.length_m / (nx - 1)), _centred(ny) * (scene.room.width_m / (ny - 1))
-
-
-def _lattice(array: Array) -> tuple[Floats, Floats]:
-    """Return the emitters' places in pitches from the array's middle, as arrays that broadcast to [nx, ny]."""
-    nx, ny = array.shape
-    i, j = _centred(nx)[:, None], _centred(ny)
-    if array.layout == "hexagonal" and ny > 1:
-        return i + np.where(np.arange(ny) % 2, 0.25, -0.25), j * math.sqrt(0.75)
-    return i, j
-
-
-def _angles(array: Array, i: Floats, j: Floats) -> tuple[Floats, Floats]:
-    """Return u and v in radians for the layouts that are even in angle."""
-    widest, (nx, ny) = math.radians(array.max_angle_deg), array.shape
-    if array.layout == "hexagonal":
-        step = widest / max(float(i.max()), float(j.max()), 0.25)
-        return i * step, j * step
-    return i * (2 * widest / max(nx - 1, 1)), j * (2 * widest / max(ny - 1, 1))
+    step_x_m = scene.room.length_m / (nx - 1)
+    step_y_m = scene.room.width_m / (ny - 1)
+    return centred(nx) * step_x_m, centred(ny) * step_y_m
 
 
 def beams(scene: Scene, height_m: float) -> Beams:
-    """Return the beams. Only the ``steered`` layout depends on the receiver's height."""
-    array, room = scene.array, scene.room
-    nx, ny = array.shape
-    table = np.empty((8, len(array.positions_m), nx, ny))
-    origin, direction, power, width = table[:3], table[3:6], table[6], table[7]
-    if array.beams:
-        rows = [(b.x_m, b.y_m, b.tilt_deg, b.azimuth_deg, b.power_w or array.power_w) for b in array.beams]
-        x, y, tilt, azimuth, power[:] = np.array(rows).T[:, :, None]
-        i, j = np.radians(tilt) * np.cos(np.radians(azimuth)), np.radians(tilt) * np.sin(np.radians(azimuth))
-    else:
-        i, j = _lattice(array)
-        x, y, power[:] = i * array.pitch_m, j * array.pitch_m, array.power_w
-    for index, (hub_x, hub_y) in enumerate(array.positions_m):
-        origin[0, index], origin[1, index] = hub_x + x, hub_y + y
-    origin[2] = room.height_m
+    """Return the beams, as docs/model.md defines them under "Arrays" and "Beams".
 
-    if array.beams or array.layout in ("equiangular", "hexagonal"):
-        u, v = (i, j) if array.beams else _angles(array, i, j)
-        tilt = np.maximum(np.sqrt(u * u + v * v), 1e-300)
-        sideways = np.sin(tilt) / tilt
-        direction[0], direction[1], direction[2] = u * sideways, v * sideways, -np.cos(tilt)
-    else:
-        direction[0], direction[1] = i * (room.length_m / nx), j * (room.width_m / ny)
-        direction[2] = height_m if array.layout == "steered" else array.aim_height_m
-        direction -= origin
-        direction /= np.sqrt((direction * direction).sum(axis=0))
+    ``height_m`` is the receiver's, and matters only to a layout that follows it.
+    """
+    emitters = _listed_emitters(scene) if scene.array.beams else _laid_out_emitters(scene, height_m)
+    shape = emitters.origin_m.shape[1:]
+    direction = np.empty((3, *shape))
+    for axis, component in enumerate(emitters.direction):
+        direction[axis] = component
+    power_w = np.full(shape, emitters.power_w)
+    width = np.full(shape, _widths(scene.beam, emitters.off_centre))
+    return Beams(emitters.origin_m.reshape(3, -1), direction.reshape(3, -1), power_w.ravel(), width.ravel())
 
-    width[:] = scene.beam.width_scale
-    if scene.beam.edge_scale != 1:
-        radius = np.hypot(i, j)
-        width *= 1 + (scene.beam.edge_scale - 1) * radius / max(radius.max(), 1e-300)
-    flat = table.reshape(8, -1)
-    return Beams(flat[:3], flat[3:6], flat[6], flat[7])
+
+def _origins(scene: Scene, offset_x_m: Floats, offset_y_m: Floats) -> Floats:
+    """Return [xyz, access point, nx, ny] in metres, for emitters at these offsets from each access point."""
+    array = scene.array
+    origin_m = np.empty((3, len(array.positions_m), *array.shape))
+    for access_point, (x_m, y_m) in enumerate(array.positions_m):
+        origin_m[0, access_point] = x_m + offset_x_m
+        origin_m[1, access_point] = y_m + offset_y_m
+    origin_m[2] = scene.room.height_m
+    return origin_m
+
+
+def _laid_out_emitters(scene: Scene, height_m: float) -> _Emitters:
+    array = scene.array
+    layout = LAYOUTS[array.layout]
+    places = layout.place(*array.shape)
+    origin_m = _origins(scene, places.i * array.pitch_m, places.j * array.pitch_m)
+    mounting = Mounting(
+        shape=array.shape,
+        places=places,
+        origin_m=origin_m,
+        room_length_m=scene.room.length_m,
+        room_width_m=scene.room.width_m,
+        max_angle_deg=array.max_angle_deg,
+        aim_height_m=array.aim_height_m,
+        receiver_height_m=height_m,
+    )
+    return _Emitters(origin_m, layout.aim(mounting), array.power_w, np.hypot(places.i, places.j))
+
+
+def _listed_emitters(scene: Scene) -> _Emitters:
+    """Return the emitters of ``array.beams``, which count as one row."""
+    array = scene.array
+    rows = [
+        (beam.x_m, beam.y_m, beam.tilt_deg, beam.azimuth_deg, beam.power_w or array.power_w) for beam in array.beams
+    ]
+    x_m, y_m, tilt_deg, azimuth_deg, power_w = np.array(rows).T[:, :, None]
+    u_rad = np.radians(tilt_deg) * np.cos(np.radians(azimuth_deg))
+    v_rad = np.radians(tilt_deg) * np.sin(np.radians(azimuth_deg))
+    return _Emitters(_origins(scene, x_m, y_m), leaning(u_rad, v_rad), power_w, np.hypot(u_rad, v_rad))
+
+
+def _widths(beam: Beam, off_centre: Floats) -> Floats | float:
+    """Return width_scale x (1 + (edge_scale - 1) r), where r is 0 in the array's middle and 1 at its edge."""
+    if beam.edge_scale == 1:
+        return beam.width_scale
+    farthest = max(float(off_centre.max()), 1e-300)
+    return beam.width_scale * (1 + (beam.edge_scale - 1) * off_centre / farthest)
 
 
 def symmetry(scene: Scene) -> Symmetry:
-    """Find the mirrors of a scene. The square layouts are symmetric, so in an empty room their places decide."""
-    array, receiver = scene.array, scene.receiver
-    tilted = receiver.tilt_deg or receiver.posture != "fixed"
-    if array.beams or array.layout == "hexagonal" or tilted or scene.obstacle_count:
-        return Symmetry(False, False, False)
-    places = sorted(array.positions_m)
-    nx, ny = array.shape
+    """Find the mirrors of a scene. With a symmetric layout in an empty room, the access points' places decide."""
+    is_tilted = scene.receiver.tilt_deg != 0 or scene.receiver.posture != "fixed"
+    if is_tilted or scene.obstacle_count or not _is_symmetric(scene.array):
+        return NO_MIRRORS
+    places = sorted(scene.array.positions_m)
     in_x = places == sorted((-x, y) for x, y in places)
     in_y = places == sorted((x, -y) for x, y in places)
-    square = nx == ny and scene.room.length_m == scene.room.width_m
-    return Symmetry(in_x, in_y, in_x and in_y and square and places == sorted((y, x) for x, y in places))
+    swaps_onto_itself = places == sorted((y, x) for x, y in places)
+    nx, ny = scene.array.shape
+    is_square = nx == ny and scene.room.length_m == scene.room.width_m
+    return Symmetry(x=in_x, y=in_y, diagonal=in_x and in_y and is_square and swaps_onto_itself)
+
+
+def _is_symmetric(array: Array) -> bool:
+    return not array.beams and LAYOUTS[array.layout].is_symmetric

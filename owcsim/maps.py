@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from owcsim.arguments import check_height, check_orientation, checked_divergences
 from owcsim.dense import rate_bps
-from owcsim.emitters import Array
+from owcsim.emitters import NO_EXTENT, Array
 from owcsim.fields import fields
 from owcsim.kernels.fields import OTHERS_W, SERVER, SIGNAL_W, SINR, SNR
 from owcsim.kernels.tiles import View
@@ -133,7 +133,7 @@ def _check(scene: Scene, height_m: float, divergence_deg: float, orientation: in
 
 
 def _emitters_coincide(scene: Scene) -> bool:
-    return scene.array.extent_m == (0, 0, 0, 0)
+    return scene.array.extent_m == NO_EXTENT
 
 
 def _lines_of_sight(scene: Scene, sample: GridSample, height_m: float, orientation: int) -> tuple[Flags, Flags]:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from owcsim.kernels.lanes import WIDTH, aligned_zeros
 from owcsim.kernels.points import GROUP, TILE_COLUMNS, TILE_X, TILE_Y, WEIGHT, X, Y, enclose, tile_grid
 from owcsim.lattice import COPIES, GROUPS, lattice_points, sampled_sides_m
-from owcsim.layout import Symmetry, symmetry
+from owcsim.layout import NO_MIRRORS, symmetry
 from owcsim.occupants import outside_obstacles, service_area
 from owcsim.scene import Scene
 from owcsim.section import Floats, Ints
@@ -20,7 +20,6 @@ from owcsim.section import Floats, Ints
 T = TypeVar("T")
 
 _BAND_POINTS = 16_384  # Bounds the memory of one call, and is enough work to be worth a thread.
-_NO_MIRRORS = Symmetry(False, False, False)
 
 
 class GridSample:
@@ -32,7 +31,7 @@ class GridSample:
     def __init__(self, scene: Scene, *, weighted: bool) -> None:
         """If ``weighted``, a point stands for its mirror images too, and ``arranged`` cannot be used."""
         self._scene = scene
-        self._mirrors = symmetry(scene) if weighted else _NO_MIRRORS
+        self._mirrors = symmetry(scene) if weighted else NO_MIRRORS
         self._shape = nx, ny = scene.grid_shape
         self._step_m = scene.room.length_m / (nx - 1), scene.room.width_m / (ny - 1)
         self._tiles_across = math.ceil(nx / TILE_X)

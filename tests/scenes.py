@@ -3,6 +3,7 @@
 from hypothesis import strategies as st
 
 import owcsim
+from owcsim.aiming import LAYOUTS
 
 
 def between(low, high):
@@ -25,11 +26,12 @@ def scenes(draw, options=False, any_link=False, area=False):
     width = draw(st.just(length) | between(2, 9))
     x, y = between(-length / 2 + 0.4, length / 2 - 0.4), between(-width / 2 + 0.4, width / 2 - 0.4)
     mirrored = st.tuples(x, y).map(lambda p: [(a * p[0], b * p[1]) for a in (1, -1) for b in (1, -1)])
+    layouts = [name for name, layout in LAYOUTS.items() if options or layout.is_symmetric]
     settings = {
         "room": {"length_m": length, "width_m": width, "height_m": ceiling},
         "grid.resolution_m": draw(between(0.3, 1)),
         "array.size": draw(st.integers(1, 9) | st.tuples(st.integers(1, 9), st.integers(1, 9))),
-        "array.layout": draw(st.sampled_from(["equiangular", "plane", "steered", *["hexagonal"] * options])),
+        "array.layout": draw(st.sampled_from(layouts)),
     }
     settings |= some(
         draw,

@@ -42,7 +42,7 @@ def views(scene: Scene, heights_m: list[float], widest_deg: float | None) -> Ite
     obstacles, facing, negligible = solids(scene), normals(scene), negligible_w(scene.link)
     hubs = _hubs(scene)
     for index, height in enumerate(heights_m):
-        if index == 0 or scene.array.layout == "steered":
+        if index == 0 or scene.array.follows_receiver:
             source = beams(scene, height)
             spread = 2 / (source.width * source.width)
             weight = source.power_w * spread * (receiver.area_m2 * receiver.concentrator_gain / math.pi)

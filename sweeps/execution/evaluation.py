@@ -161,7 +161,7 @@ def _achieved(env: VCSELEnv, phase: int, divergences_deg: tuple[float, ...]) -> 
     columns |= {"divergence_deg": angles, "reached": env.reward_of(measures).tolist()}
     if (scene := env.phases[phase]).beam.wavelength_nm is not None:
         optics = scene.room, scene.array, scene.beam
-        steered = scene.array.layout == "steered"
+        steered = scene.array.follows_receiver
         eyes = [_eye(optics, angle, height * steered) for height, angle in zip(heights, angles, strict=True)]
         columns |= zip(
             ("pupil_power_w", "eye_margin_db", "max_safe_power_w"), map(list, zip(*eyes, strict=True)), strict=True
