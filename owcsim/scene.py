@@ -43,11 +43,8 @@ class Grid(Section):
         return {"resolution_m"} if self.sampling == "area" else {"samples", "seed"}
 
 
-class Scene(Section):
-    """Everything that decides coverage, bar the receiver's height and the divergence.
-
-    Sections may be given as dicts: ``Scene(room={"length_m": 6}, array={"size": 10})``.
-    """
+class SceneSections(Section):
+    """The sections of a scene, each valid by itself. A config has them too, and its axes may make them fit."""
 
     room: Room = Room()
     grid: Grid = Grid()
@@ -56,6 +53,14 @@ class Scene(Section):
     receiver: Receiver = Receiver()
     link: Link = Link()
     obstacles: Obstacles = Obstacles()
+
+
+class Scene(SceneSections):
+    """Everything that decides coverage, bar the receiver's height and the divergence.
+
+    Sections may be given as dicts: ``Scene(room={"length_m": 6}, array={"size": 10})``.
+    """
+
     seed: Seed = 0
     """Draws the bystanders and the users' orientations, if there are any."""
 

@@ -4,21 +4,18 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from functools import partial
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, JsonValue, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, JsonValue, create_model, field_validator, model_validator
 
-from owcsim import Dynamics, QLearning, Remeasure, Scene, SmoothUcb, Ucb, ValueIteration
+from owcsim import Dynamics, Scene
 from owcsim.arguments import MAX_DIVERGENCE_DEG, MIN_DIVERGENCE_DEG
-from owcsim.emitters import Array, Beam
 from owcsim.env import Reward
-from owcsim.link import Link, Receiver
-from owcsim.obstacles import Obstacles
-from owcsim.scene import Grid, Room
+from owcsim.methods.catalogue import BUILT_IN
+from owcsim.scene import SceneSections
 from owcsim.section import Number, Section, Seed, Whole, listed
 from sweeps.config.messages import explain, suggestion
 from sweeps.config.ranges import Dimension, Range
-from sweeps.plugins.methods import BUILT_IN
 
 MAX_HEIGHTS = 1000
 MAX_ANGLES = 100_000
@@ -70,16 +67,12 @@ Space = dict[
 ]
 
 
-class Settings(Section):
-    """What makes a scenario. Each of these keys can be swept and tuned."""
+SCENE_PARTS = tuple(SceneSections.model_fields)
 
-    room: Room = Room()
-    grid: Grid = Grid()
-    array: Array = Array()
-    beam: Beam = Beam()
-    receiver: Receiver = Receiver()
-    link: Link = Link()
-    obstacles: Obstacles = Obstacles()
+
+class _CommonSettings(SceneSections):
+    """The settings that belong to no one method."""
+
     heights_m: Heights = (0.5, 1.0, 1.5, 2.0)
     """Heights of the receiver, which are the states: a list or a range."""
     divergences_deg: Angles = tuple(map(float, range(1, 21)))
@@ -91,11 +84,19 @@ class Settings(Section):
     """A built-in method, or `module:function`, which runs that code."""
     method_options: dict[str, JsonValue] = Field(default_factory=dict)
     """Keyword arguments for a `module:function`."""
-    q_learning: QLearning = QLearning()
-    ucb: Ucb = Ucb()
-    smooth_ucb: SmoothUcb = SmoothUcb()
-    remeasure: Remeasure = Remeasure()
-    value_iteration: ValueIteration = ValueIteration()
+
+
+if TYPE_CHECKING:  # A type checker cannot read fields from a table.
+    _WithMethodSettings = _CommonSettings
+else:
+    _method_sections = {
+        name: (method.settings, method.settings()) for name, method in BUILT_IN.items() if method.settings
+    }
+    _WithMethodSettings = create_model("_WithMethodSettings", __base__=_CommonSettings, **_method_sections)
+
+
+class Settings(_WithMethodSettings):
+    """What makes a scenario. Each of these keys can be swept and tuned."""
 
     @field_validator("method")
     @classmethod
@@ -113,9 +114,6 @@ class Settings(Section):
         """Return the scene in which a run ended, given the ``seed`` and ``episodes`` of its results."""
         phases = self.dynamics.phases(self.scene(seed or 0))
         return phases[self.dynamics.last_phase(episodes or 0)]
-
-
-SCENE_PARTS = tuple(name for name in Scene.model_fields if name != "seed")
 
 
 class Sample(Section):

@@ -20,8 +20,7 @@ from sweeps.execution.base import Executor
 from sweeps.execution.choice import executor_for
 from sweeps.execution.evaluation import Batch, Task
 from sweeps.planning.scenario import Scenario
-from sweeps.plugins.methods import BUILT_IN
-from sweeps.plugins.user_methods import module_file
+from sweeps.plugins.methods import BUILT_IN, user_code
 from sweeps.results.sweep import Sweep
 from sweeps.store.columns import STORED
 from sweeps.store.files import folder_name, replacing
@@ -54,11 +53,6 @@ def locate(out: str | Path, name: str) -> tuple[Store, Mirror | None]:
         mirror = Mirror(f"{str(out).rstrip('/')}/{folder_name(name)}")
         return Store(mirror.local), mirror
     return Store(Path(out).expanduser() / folder_name(name)), None
-
-
-def user_code(methods: set[str]) -> list[Path]:
-    """Return the top-level modules of the methods that are not built in."""
-    return sorted({path for name in methods - BUILT_IN.keys() if (path := module_file(name, top=True))})
 
 
 class Ledger:

@@ -18,9 +18,8 @@ from owcsim.section import Floats, Ints
 from sweeps.config.schema import SCENE_PARTS
 from sweeps.errors import reason, redacted
 from sweeps.execution.judging import judged
-from sweeps.planning.scenario import ENV_PARTS, PART_NAMES, Pieces, Scenario, parsed
-from sweeps.plugins.methods import BUILT_IN
-from sweeps.plugins.user_methods import run_user_method
+from sweeps.planning.scenario import ENV_PARTS, Pieces, Scenario, parsed
+from sweeps.plugins.methods import run_method, settings_part
 from sweeps.store.columns import CURVE_POINTS, DETAILS, RESULTS, STORED
 
 Columns = dict[str, list[Any]]
@@ -119,9 +118,8 @@ def _run(scenario: Scenario, seed: int | None, with_curve: bool) -> Columns:
 
 def _outcome(scenario: Scenario, env: VCSELEnv, seed: int) -> Outcome:
     method = scenario.part("method")
-    if method in BUILT_IN:
-        return BUILT_IN[method].run(env, scenario.part(method) if method in PART_NAMES else None, seed)
-    return run_user_method(method, env, scenario.part("method_options"), seed)
+    part = settings_part(method)
+    return run_method(method, env, scenario.part(part) if part else None, seed)
 
 
 @lru_cache(maxsize=64)

@@ -15,9 +15,9 @@ from sweeps.api import Request
 from sweeps.config.loading import as_data
 from sweeps.config.tables import Measurement
 from sweeps.config.yamlfile import dump
-from sweeps.driver.session import user_code
 from sweeps.errors import InputError, OwcsweepError, redacted, without_stars
 from sweeps.execution.shipping import ONE_THREAD, own_modules, shipped_modules
+from sweeps.plugins.methods import user_code
 from sweeps.store.files import folder_name, write
 from sweeps.store.folder import MANIFEST, Store
 from sweeps.store.remote import Mirror, is_url

@@ -11,7 +11,6 @@ from pydantic import ValidationError
 
 from owcsim import Scene
 from owcsim.env import check_env
-from owcsim.exact import check_exact
 from owcsim.methods.outcome import DEFAULT_EPISODES
 from owcsim.section import Section
 from sweeps.config.keys import dotted, value_of
@@ -20,8 +19,8 @@ from sweeps.config.schema import SCENE_PARTS, Config, Settings
 from sweeps.errors import InputError
 from sweeps.planning.axes import Point, axes_of, keys_of
 from sweeps.planning.scenario import ABSENT, ENV_PARTS, PART_NAMES, Part, Scenario, check_part, make_part, scenario_id
-from sweeps.plugins.methods import BUILT_IN
-from sweeps.plugins.user_methods import check_call, source_digest
+from sweeps.plugins.methods import BUILT_IN, check_method
+from sweeps.plugins.user_methods import source_digest
 
 MAX_EPISODES_TIMES_SEEDS = 10**10
 _REMEMBERED = 20_000  # Checked sections and scenes, at 2 kB each.
@@ -131,15 +130,16 @@ class _Builder:
         for name in {key.partition(".")[0] for change in dynamics.changes for key in change.set} & set(SCENE_PARTS):
             self._ignore(parts, name, set())  # A change can give an effect to a key that starts without one.
         scene, built_in = self._scene(parts), BUILT_IN.get(method)
-        _check_method(method, scene, parts)
+        check_method(method, scene, dynamics, parts["reward"].value, parts["method_options"].value)
 
         for name in PART_NAMES[len(ENV_PARTS) + 1 :]:
             if name != (method if built_in else "method_options"):
                 parts[name] = ABSENT
-        episodes = dynamics.episodes or (parts[method].value.episodes if method == "q_learning" else DEFAULT_EPISODES)
+        own_length = built_in and built_in.has_own_length
+        episodes = dynamics.episodes or (parts[method].value.episodes if own_length else DEFAULT_EPISODES)
         if dynamics.episodes and built_in and not (built_in.is_stepped or dynamics.is_on):
             self._ignore(parts, "dynamics", {"episodes", *dynamics.unused()})
-        elif dynamics.episodes and method == "q_learning":
+        elif dynamics.episodes and own_length:
             self._ignore(parts, method, {"episodes"})
 
         is_seeded = not built_in or built_in.is_random or scene.is_random or dynamics.is_random
@@ -165,15 +165,3 @@ class _Builder:
                 raise InputError("dynamics.changes: " * in_change + explain(error, Scene)) from None
             self._envs[key] = next((phase for phase in phases if phase.is_random), scene)
         return self._envs[key]
-
-
-def _check_method(method: str, scene: Scene, parts: dict[str, Part]) -> None:
-    reward = parts["reward"].value
-    if method == "exact":
-        check_exact(scene)
-        if parts["dynamics"].value.is_on:
-            raise InputError("method = exact cannot solve dynamics: use value_iteration or stale_table")
-    elif method in ("ucb", "smooth_ucb") and reward != "coverage":
-        raise InputError(f"method = {method} works in points of coverage, and cannot take reward = {reward}")
-    elif method not in BUILT_IN:
-        check_call(method, parts["method_options"].value)

@@ -7,6 +7,7 @@ import random
 import sys
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,8 @@ from owcsim.methods.outcome import history
 from sweeps.errors import InputError, reason
 
 _searched: list[str] = []  # What was added to sys.path.
-_imported: set[str] = set()
-_digests: dict[str, str] = {}
+_imported: set[str] = set()  # The top-level names of users' modules that were imported here.
+_digests: dict[str, str] = {}  # By the method's name.
 
 
 def search_in(folders: Iterable[str | Path]) -> None:
@@ -26,13 +27,18 @@ def search_in(folders: Iterable[str | Path]) -> None:
 
     Otherwise a notebook would store the results of a module's old code under the id of its edited file.
     """
-    for name in [name for name in sys.modules if name.partition(".")[0] in _imported]:
+    stale = [name for name in sys.modules if name.partition(".")[0] in _imported]
+    for name in stale:
         del sys.modules[name]
     _imported.clear()
     _digests.clear()
+
     sys.path[:] = [folder for folder in sys.path if folder not in _searched]
-    _searched[:] = [folder for folder in dict.fromkeys(map(str, folders)) if folder not in sys.path]
-    sys.path.extend(_searched)
+    _searched.clear()
+    for folder in map(str, folders):
+        if folder not in sys.path:
+            sys.path.append(folder)
+            _searched.append(folder)
     importlib.invalidate_caches()
 
 
@@ -44,11 +50,12 @@ def is_installed(path: Path) -> bool:
 def user_function(name: str) -> Callable[..., Any]:
     """Import ``module:function``."""
     module_name, _, function_name = name.partition(":")
-    is_new = (top := module_name.partition(".")[0]) not in sys.modules
+    top_name = module_name.partition(".")[0]
+    is_new = top_name not in sys.modules
     try:
         module = importlib.import_module(module_name)
         if is_new and module.__file__ and not is_installed(Path(module.__file__)):
-            _imported.add(top)
+            _imported.add(top_name)
         function = getattr(module, function_name)
     except (Exception, SystemExit) as error:
         hint = ": put the module beside the config" if isinstance(error, ModuleNotFoundError) else ""
@@ -67,22 +74,28 @@ def check_call(name: str, options: Mapping[str, Any]) -> None:
         raise InputError(f"method = {name}: must take (env, seed, **method_options): {error}") from None
 
 
-def module_file(name: str, *, top: bool = False) -> Path | None:
-    """Return the file of a user's method, or with ``top`` the file or folder of its top-level module."""
+def _file_of(module: ModuleType) -> Path | None:
+    name = getattr(module, "__file__", None)
+    return Path(name) if name else None
+
+
+def top_module(name: str) -> Path | None:
+    """Return the file or the folder of the top-level module that holds a user's method."""
     user_function(name)
     module_name = name.partition(":")[0]
-    module = sys.modules[module_name.partition(".")[0] if top else module_name]
-    place = (
-        next(iter(module.__path__), None) if top and hasattr(module, "__path__") else getattr(module, "__file__", None)
-    )
-    return Path(place) if place else None
+    module = sys.modules[module_name.partition(".")[0]]
+    package_folders = list(getattr(module, "__path__", ()))
+    return Path(package_folders[0]) if package_folders else _file_of(module)
 
 
 def source_digest(name: str) -> str:
     """Hash the module of a user's method, so that editing it makes new scenarios."""
     if name not in _digests:
-        path = module_file(name)
-        _digests[name] = hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n") if path else b"").hexdigest()
+        user_function(name)
+        path = _file_of(sys.modules[name.partition(":")[0]])
+        source = path.read_bytes() if path else b""
+        # A checkout on Windows must give the same ids.
+        _digests[name] = hashlib.sha256(source.replace(b"\r\n", b"\n")).hexdigest()
     return _digests[name]
 
 
@@ -100,4 +113,5 @@ def run_user_method(name: str, env: VCSELEnv, options: Mapping[str, Any], seed: 
         raise ValueError(
             f"{name} must return a divergence for each of {len(env.heights_m)} heights, not {answer!r:.80}"
         )
-    return Outcome(checked_divergences(answer), env.evaluations, history(env, env.totals) if env.totals.size else None)
+    steps = history(env, env.totals) if env.totals.size else None
+    return Outcome(checked_divergences(answer), env.evaluations, steps)

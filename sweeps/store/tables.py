@@ -9,7 +9,8 @@ import polars as pl
 
 from owcsim.section import Section
 from sweeps.config.keys import PARTS, kinds
-from sweeps.planning.scenario import PART_NAMES, Scenario, parsed
+from sweeps.planning.scenario import PART_NAMES, Scenario, make_part, parsed
+from sweeps.plugins.methods import BUILT_IN
 from sweeps.store.columns import KEY
 
 PIECES = tuple(f"piece:{name}" for name in PART_NAMES)
@@ -61,8 +62,10 @@ def plan_table(scenarios: Sequence[Scenario]) -> pl.DataFrame:
         index = [distinct.setdefault(scenario.pieces[at], len(distinct)) for scenario in scenarios]
         small = pl.DataFrame([*_settings(name, list(distinct)), pl.Series(PIECES[at], list(distinct), pl.String)])
         columns += small[pl.Series(index, dtype=pl.UInt32)].get_columns()
-    own_length = pl.when(pl.col("dynamics.episodes").is_null()).then("q_learning.episodes").alias("q_learning.episodes")
-    return pl.DataFrame(columns).with_columns(own_length)
+    # Where dynamics.episodes is set, a method's own length has no effect.
+    own_lengths = [f"{name}.episodes" for name, method in BUILT_IN.items() if method.has_own_length]
+    is_unset = pl.col("dynamics.episodes").is_null()
+    return pl.DataFrame(columns).with_columns(pl.when(is_unset).then(key).alias(key) for key in own_lengths)
 
 
 def with_later_keys(plan: pl.DataFrame) -> pl.DataFrame:
@@ -70,6 +73,9 @@ def with_later_keys(plan: pl.DataFrame) -> pl.DataFrame:
     lacking = dict.fromkeys(key.partition(".")[0] for key in kinds() if key not in plan.columns)
     for name in lacking:
         piece = f"piece:{name}"
+        if piece not in plan.columns:  # The whole part is new. A new method's settings have no effect in old scenarios.
+            default = None if name in BUILT_IN else make_part(name, PARTS[name]).piece
+            plan = plan.with_columns(pl.lit(default, pl.String).alias(piece))
         distinct = plan[piece].unique().to_list()
         new = [column for column in _settings(name, distinct) if column.name not in plan.columns]
         settings = pl.DataFrame([pl.Series(piece, distinct, pl.String), *new])

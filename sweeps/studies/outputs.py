@@ -13,7 +13,8 @@ from sweeps.config.loading import as_data
 from sweeps.config.overrides import apply_value
 from sweeps.config.schema import Config
 from sweeps.config.yamlfile import dump
-from sweeps.driver.session import Session, user_code
+from sweeps.driver.session import Session
+from sweeps.plugins.methods import user_code
 from sweeps.store.files import replacing, write
 from sweeps.store.folder import BEST, TRIALS
 from sweeps.store.tables import as_text

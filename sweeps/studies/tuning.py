@@ -57,7 +57,8 @@ def _prunes(prepared: Prepared) -> bool:
     config = prepared.config
     if config.tune.prune is not None or len(config.tune.objective) > 1 or len(config.seed_list) < 8:
         return bool(config.tune.prune)
-    episodes = config.dynamics.episodes or max(config.q_learning.episodes, DEFAULT_EPISODES)
+    own_lengths = [getattr(config, name).episodes for name, method in BUILT_IN.items() if method.has_own_length]
+    episodes = config.dynamics.episodes or max(DEFAULT_EPISODES, *own_lengths)
     runs = len(config.seed_list) * sum(scenario.is_seeded for scenario in prepared.scenarios)
     return runs * episodes * len(config.heights_m) >= _LONG_TRIAL_STEPS
 

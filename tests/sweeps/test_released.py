@@ -44,3 +44,11 @@ def test_what_is_newer_than_the_workspace_reads_as_its_default(cli):
     quick("kept.yaml", "area", overrides=["grid.sampling=area"])
     assert cli("report", "runs/kept", "area/kept", "--by", "grid", "--csv", "t.csv").status == 0
     assert pl.read_csv("t.csv")["grid.sampling"].to_list() == ["area", "points"]
+
+
+def test_a_plan_from_before_a_method_or_a_section_existed_opens(tmp_path):
+    sweep = quick("paper", tmp_path)
+    later = [name for name in sweep.plan.columns if name.removeprefix("piece:").startswith(("ucb", "obstacles"))]
+    sweep.plan.drop(later).write_parquet(sweep.path / "plan.parquet")
+    assert len(later) == 9
+    assert_frame_equal(sweeps.load(sweep.path).results, sweep.results, check_column_order=False)
