@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: install demo test lint bench accuracy paper learning
+.PHONY: install demo test lint bench reference accuracy paper learning
 
 install: .venv/installed
 
@@ -33,6 +33,10 @@ lint: install
 
 bench: .venv/peers
 	@$(BIN)/python -m benchmarks
+
+# Rewrites the docs' tables of keys, methods, layouts, columns and objectives.
+reference: install
+	$(BIN)/python -m benchmarks.reference >/dev/null
 
 # These rewrite the tables and figures of docs/model.md, docs/paper.md and docs/learning.md.
 accuracy: install

@@ -3,10 +3,12 @@
 import re
 import runpy
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
 
+from benchmarks import documents, reference
 from support import ROOT
 from sweeps.config.keys import kinds
 from sweeps.config.loading import load_config
@@ -47,6 +49,17 @@ def test_every_key_and_column_is_explained():
     for page, names in (("config.md", kinds()), ("results.md", RESULTS)):
         text = (ROOT / "docs" / page).read_text()
         assert [name for name in names if f"`{name}`" not in text] == []
+
+
+def test_the_generated_tables_are_up_to_date(tmp_path, monkeypatch):
+    """If not, run `make reference`."""
+    pages = list((ROOT / "docs").glob("*.md"))
+    for page in pages:
+        shutil.copy(page, tmp_path)
+    monkeypatch.setattr(documents, "DOCS", tmp_path)
+    reference.main()
+    for page in pages:
+        assert (tmp_path / page.name).read_text() == page.read_text()
 
 
 def test_links_lead_somewhere():

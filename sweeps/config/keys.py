@@ -38,6 +38,11 @@ def kinds() -> dict[str, type]:
     return {key: next(kind for kind in (int, float, str) if kind in found) for key, found in leaves.items()}
 
 
+def part_of(key: str) -> str:
+    """Return the top-level setting that a dotted key lies in."""
+    return key.partition(".")[0]
+
+
 def is_section(key: str) -> bool:
     """Whether a key holds keys of its own."""
     return isinstance(PARTS.get(key), Section | dict)

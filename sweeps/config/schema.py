@@ -10,21 +10,24 @@ from pydantic import AfterValidator, BeforeValidator, Field, JsonValue, create_m
 
 from owcsim import Dynamics, Scene
 from owcsim.arguments import MAX_DIVERGENCE_DEG, MIN_DIVERGENCE_DEG
-from owcsim.env import Reward
 from owcsim.methods.catalogue import BUILT_IN
 from owcsim.scene import SceneSections
 from owcsim.section import Number, Section, Seed, Whole, listed
 from sweeps.config.messages import explain, suggestion
 from sweeps.config.ranges import Dimension, Range
+from sweeps.metrics import OBJECTIVES, REWARDS
 
 MAX_HEIGHTS = 1000
 MAX_ANGLES = 100_000
 MAX_SEEDS = 1_000_000
 MAX_SCENARIOS = 5_000_000
 
-Objective = Literal[
-    "gap", "regret", "coverage", "misses", "episodes", "evaluations", "rate", "rate_p5", "recovery", "lens_moves"
-]
+if TYPE_CHECKING:  # A type checker cannot read choices from a table.
+    Reward = Any
+    Objective = str
+else:
+    Reward = Literal[tuple(REWARDS)]
+    Objective = Literal[tuple(OBJECTIVES)]
 
 
 def _expanded(limit: int, value: Any) -> Any:

@@ -14,13 +14,13 @@ import polars as pl
 from owcsim import Measures, Outcome, Scene, VCSELEnv, eye_safety
 from owcsim.emitters import Array, Beam
 from owcsim.scene import Room
-from owcsim.section import Floats, Ints
+from owcsim.section import Floats
 from sweeps.config.schema import SCENE_PARTS
 from sweeps.errors import reason, redacted
 from sweeps.execution.judging import judged
 from sweeps.planning.scenario import ENV_PARTS, Pieces, Scenario, parsed
 from sweeps.plugins.methods import run_method, settings_part
-from sweeps.store.columns import CURVE_POINTS, DETAILS, RESULTS, STORED
+from sweeps.store.columns import DETAILS, RESULTS, STORED, Failure, curve_edges
 
 Columns = dict[str, list[Any]]
 
@@ -30,15 +30,6 @@ class Task(NamedTuple):
 
     scenario: Scenario
     seeds: tuple[int | None, ...]
-
-
-class Failure(NamedTuple):
-    """A run that gave no result."""
-
-    scenario_id: str
-    seed: int | None
-    reason: str
-    details: str = ""
 
 
 class Batch(NamedTuple):
@@ -172,12 +163,6 @@ def _eye(optics: tuple[Room, Array, Beam], divergence_deg: float, height_m: floa
     room, array, beam = optics
     eye = eye_safety(Scene.model_construct(room=room, array=array, beam=beam), divergence_deg, height_m)
     return eye.pupil_power_w, eye.margin_db, eye.max_safe_power_w
-
-
-def curve_edges(episodes: int) -> Ints:
-    """Return the episodes that bound the stretches of a stored curve."""
-    points = min(episodes, CURVE_POINTS)
-    return np.arange(points + 1) * episodes // points
 
 
 def _thinned(curve: Floats) -> Floats:

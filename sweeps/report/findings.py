@@ -17,10 +17,10 @@ from sweeps.report.labels import (
     number,
     sampling_error,
     short_names,
-    spread_out,
     text,
 )
-from sweeps.results import analysis
+from sweeps.results import analysis, rankings
+from sweeps.results.analysis import spread_out
 from sweeps.results.sweep import Sweep
 
 Row = dict[str, Any]
@@ -85,12 +85,12 @@ class Findings:
     @cached_property
     def by_height(self) -> pl.DataFrame:
         """The optimum of each design and height."""
-        return analysis.best_by_height(self.table, self.design_keys)
+        return rankings.best_by_height(self.table, self.design_keys)
 
     @cached_property
     def designs(self) -> pl.DataFrame:
         """The designs, best first."""
-        return analysis.best_designs(self.by_height, self.design_keys, analysis.reward_column(self.sweep.plan))
+        return rankings.best_designs(self.by_height, self.design_keys, rankings.reward_metric(self.sweep.plan))
 
     @cached_property
     def methods(self) -> pl.DataFrame:
@@ -98,7 +98,7 @@ class Findings:
         table = analysis.aggregate(self.table, self.method_keys)
         if self._has_dynamics:
             return table.sort("regret_pct", maintain_order=True)
-        return analysis.ranked(table, analysis.reward_column(self.sweep.plan))
+        return rankings.ranked(table, rankings.reward_metric(self.sweep.plan))
 
     def design_table(self, most: int) -> Table:
         """Tabulate the best divergence and its coverage at each height."""

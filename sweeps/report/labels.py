@@ -65,10 +65,3 @@ def describe(row: Mapping[str, Any], keys: Sequence[str], separator: str = ", ")
 def count(amount: int, noun: str) -> str:
     """Write ``1 run`` or ``2,000 runs``."""
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
-
-
-def spread_out(items: Sequence[Any], most: int) -> list[Any]:
-    """Pick at most so many items, evenly, with the first and the last."""
-    if len(items) <= most:
-        return list(items)
-    return [items[round(at * (len(items) - 1) / (most - 1))] for at in range(most)]

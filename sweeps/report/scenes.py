@@ -7,9 +7,9 @@ import polars as pl
 
 from owcsim import Scene, exact_optimum
 from sweeps.config.schema import Settings
-from sweeps.report.labels import spread_out
 from sweeps.report.maps import Choice, first_orientation, over_heights, unresolved_spots
 from sweeps.report.style import Picture, log_if_wide, panels, rendered, styled
+from sweeps.results.analysis import spread_out
 from sweeps.results.sweep import Sweep
 
 _CURVE_PAIRS = 50_000_000  # points x beams, which take about 0.1 s

@@ -4,10 +4,10 @@ import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 
+from sweeps.metrics import objective_named
 from sweeps.report.labels import text
 from sweeps.report.study_findings import objective_label, residuals
 from sweeps.report.style import COLOURS, GREY, Picture, error_bars, log_if_wide, panels, styled
-from sweeps.results.objectives import is_maximised
 from sweeps.results.sweep import Sweep
 
 _MOST_DOTS = 2000
@@ -51,7 +51,9 @@ def study_pictures(sweep: Sweep, trials: pl.DataFrame) -> list[Picture]:
     first, label = study["objectives"][0], objective_label(study["objectives"][0])
     figure, plots = panels(1 + bool(study["importances"]))
     dots.draw(plots[0], "trial", first)
-    record = dots.admissible[first].cum_max() if is_maximised(first) else dots.admissible[first].cum_min()
+    record = (
+        dots.admissible[first].cum_max() if objective_named(first).is_maximised else dots.admissible[first].cum_min()
+    )
     plots[0].step(
         dots.admissible["trial"].to_list(),
         record.to_list(),

@@ -4,17 +4,17 @@ from typing import Any
 
 import polars as pl
 
+from sweeps.metrics import objective_named
 from sweeps.report import eye_limit
 from sweeps.report.findings import Table, table_of
 from sweeps.report.labels import count, number, sampling_error, text
-from sweeps.results.objectives import OBJECTIVES, is_maximised
 from sweeps.results.sweep import Sweep
 from sweeps.store.folder import RESIDUALS
 
 
 def objective_label(name: str) -> str:
     """Name an objective, with its unit."""
-    return OBJECTIVES[name].label if name in OBJECTIVES else "RMS error (points)"
+    return objective_named(name).label_with_unit
 
 
 def _score(scores: dict[str, Any] | None, name: str) -> str:
@@ -57,7 +57,9 @@ def _safe_choices(winner: dict[str, Any], others: pl.DataFrame, objective: str) 
     safe = others.filter(pl.col("eye_margin_db") >= 0, pl.col("state") == "complete")
     if safe.is_empty():
         return words
-    best = safe.sort(objective, descending=is_maximised(objective), maintain_order=True).row(0, named=True)
+    best = safe.sort(objective, descending=objective_named(objective).is_maximised, maintain_order=True).row(
+        0, named=True
+    )
     return f"{words} Trial {best['trial']} is the best that is within it, with {number(best[objective], 2)}."
 
 
@@ -112,7 +114,7 @@ def tables(sweep: Sweep, trials: pl.DataFrame, most: int) -> list[Table]:
 def _front(trials: pl.DataFrame, study: dict[str, Any], most: int) -> Table:
     names = study["objectives"]
     front = trials.filter("on_front").unique(names, keep="first", maintain_order=True)
-    front = front.sort(names[0], descending=is_maximised(names[0]))
+    front = front.sort(names[0], descending=objective_named(names[0]).is_maximised)
     cells: dict[str, Any] = {key: lambda row, key=key: text(row[key], 4) for key in study["best"]}
     cells |= {objective_label(name): lambda row, name=name: number(row[name], 2) for name in names}
     if "coverage" in names:

@@ -4,11 +4,12 @@ import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 
-from sweeps.execution.evaluation import curve_edges
 from sweeps.report.findings import Findings
-from sweeps.report.labels import describe, factors, level, sampling_error, spread_out
+from sweeps.report.labels import describe, factors, level, sampling_error
 from sweeps.report.style import GREY, Picture, error_bars, log_if_wide, panels, styled
-from sweeps.results.analysis import mean, t_quantile
+from sweeps.results.analysis import spread_out
+from sweeps.results.intervals import mean, means_with_intervals
+from sweeps.store.columns import curve_edges
 
 _MOST_LEVELS = 12
 
@@ -134,10 +135,12 @@ def learning(found: Findings, name: str) -> list[Picture]:
         runs = runs.filter(pl.col("episodes") == runs["episodes"][0])
         edges = curve_edges(runs["episodes"][0])
         for plot, column in zip(plots, ("reward_curve", "regret_curve"), strict=True):
-            curves, x = np.array(runs[column].to_list()), (edges[1:] + edges[:-1]) / 2
-            (line,) = plot.plot(x, centre := curves.mean(axis=0), label=describe(row, found.method_keys)[:70])
-            if len(curves) > 1:
-                half = t_quantile([len(curves)])[0] * curves.std(axis=0, ddof=1) / np.sqrt(len(curves))
+            stretches = runs.select("scenario_id", "seed", column, point=pl.int_ranges(len(edges) - 1))
+            values = stretches.explode(column, "point").cast({column: pl.Float64})
+            curve, x = means_with_intervals(values, ["point"], [column]), (edges[1:] + edges[:-1]) / 2
+            (line,) = plot.plot(x, centre := curve[column].to_numpy(), label=describe(row, found.method_keys)[:70])
+            if len(runs) > 1:
+                half = curve[f"{column}_ci95"].to_numpy()
                 plot.fill_between(x, centre - half, centre + half, color=line.get_color(), alpha=0.2, linewidth=0)
     settings = sweep.settings(shown[0]["scenario_id"])
     if settings.reward == "coverage" and not settings.dynamics.changes:

@@ -8,8 +8,11 @@ import polars as pl
 from owcsim import Scene, estimate
 from owcsim.scene import Grid
 from sweeps.config.schema import Settings
-from sweeps.report.labels import coverage_text, describe, spread_out
-from sweeps.results.analysis import mean, ranked, reward_column
+from sweeps.metrics import AT_THE_OPTIMUM
+from sweeps.report.labels import coverage_text, describe
+from sweeps.results.analysis import spread_out
+from sweeps.results.intervals import mean
+from sweeps.results.rankings import ranked, reward_metric
 
 #: A grid's coverage is misleading if it is farther than this from the covered area, in points.
 TOLERANCE_PCT = 1.0
@@ -62,9 +65,11 @@ def audit(rows: pl.DataFrame, plan: pl.DataFrame, settings_of: Callable[[str], S
 
 def _cases(rows: pl.DataFrame, plan: pl.DataFrame, settings_of: Callable[[str], Settings]) -> Iterator[Case]:
     """Yield the distinct chosen and optimal angles of each picked scenario's first run."""
-    reward = f"optimal_{reward_column(plan)}"
-    on_points = rows.select("scenario_id", reward).filter(rows["coverage_error_pct"].is_null())
-    ranking = ranked(on_points.group_by("scenario_id", maintain_order=True).agg(mean(reward)), reward)["scenario_id"]
+    reward = AT_THE_OPTIMUM[reward_metric(plan)]
+    on_points = rows.select("scenario_id", reward.column).filter(rows["coverage_error_pct"].is_null())
+    ranking = ranked(on_points.group_by("scenario_id", maintain_order=True).agg(mean(reward.column)), reward)[
+        "scenario_id"
+    ]
     others = spread_out(range(_BEST_SCENARIOS, len(ranking)), _OTHER_SCENARIOS)
     seen = set()
     for scenario_id in [*ranking.head(_BEST_SCENARIOS), *ranking.gather(others)]:

@@ -1,40 +1,13 @@
-"""What a study can optimise, and how results become a score."""
+"""How the rows of a trial become its scores. ``sweeps.metrics`` says what can be an objective."""
 
 import math
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import polars as pl
 
-from sweeps.results.analysis import mean, t_quantile
-
-Direction = Literal["minimize", "maximize"]
-
-
-class Objective(NamedTuple):
-    """A number per run, from its rows."""
-
-    label: str
-    direction: Direction
-    per_run: pl.Expr
-    needs: str = ""
-
-
-_STEPS = "a method that takes steps, such as q_learning"
-OBJECTIVES = {
-    "gap": Objective("gap (points)", "minimize", mean("gap_pct")),
-    "regret": Objective("regret (points per step)", "minimize", mean("regret_pct"), _STEPS),
-    "coverage": Objective("coverage (%)", "maximize", mean("coverage_pct")),
-    "misses": Objective("runs that miss an optimum (%)", "minimize", (pl.col("gap_pct") > 0).any() * 100.0),
-    "episodes": Objective("episodes", "minimize", mean("episodes"), _STEPS),
-    "evaluations": Objective("evaluations", "minimize", mean("evaluations"), "a method other than exact"),
-    "rate": Objective("mean rate (Gbit/s)", "maximize", mean("rate_mean_bps") / 1e9, "link.model = electrical"),
-    "rate_p5": Objective(
-        "5th percentile rate (Gbit/s)", "maximize", mean("rate_p5_bps") / 1e9, "link.model = electrical"
-    ),
-    "recovery": Objective("steps to recover", "minimize", mean("recovery_steps"), "dynamics.changes within the run"),
-    "lens_moves": Objective("lens moves", "minimize", mean("lens_moves"), _STEPS),
-}
+from sweeps.metrics import GAP, MISSES, OBJECTIVES, Metric
+from sweeps.results.intervals import mean, means_with_intervals
 
 
 class Score(NamedTuple):
@@ -44,26 +17,53 @@ class Score(NamedTuple):
     ci95: float | None
 
 
-def score(rows: pl.DataFrame, objectives: Sequence[str]) -> dict[str, Score]:
-    """Score sorted rows. Raise ValueError if they lack what an objective needs."""
-    runs = rows.group_by("scenario_id", "seed", maintain_order=True).agg(
-        OBJECTIVES[name].per_run.alias(name) for name in objectives
-    )
-    scenarios, scores = runs["scenario_id"].n_unique(), {}
-    for name in objectives:
+def unmet_need(name: str) -> str:
+    """Say why an objective has no value."""
+    need = OBJECTIVES[name].needs
+    cause = f"needs {need.value}" if need else "is newer than some stored results: choose another name for the study"
+    return f"tune.objective = {name}: {cause}"
+
+
+def objective_values(rows: pl.DataFrame, names: Sequence[str]) -> list[float]:
+    """Return the mean of each objective over sorted rows. Raise ValueError if they lack what one needs."""
+    runs = _per_run(rows, names)
+    return [_exact_mean(runs, name) for name in names]
+
+
+def score(rows: pl.DataFrame, names: Sequence[str]) -> dict[str, Score]:
+    """Return the same means, with their intervals."""
+    runs = _per_run(rows, names)
+    intervals = means_with_intervals(runs, [], names).row(0, named=True)
+    return {name: Score(_exact_mean(runs, name), intervals[f"{name}_ci95"]) for name in names}
+
+
+def _per_run(rows: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
+    """Return a row per run, with a column for each objective in the unit that people see."""
+    values = [_over_heights(OBJECTIVES[name]).alias(name) for name in names]
+    runs = rows.group_by("scenario_id", "seed", maintain_order=True).agg(values)
+    for name in names:
         if runs[name].has_nulls():
-            raise ValueError(f"tune.objective = {name}: needs {OBJECTIVES[name].needs}")
-        by_seed: dict[int | None, list[float]] = {}
-        for seed, value in runs.select("seed", name).iter_rows():
-            by_seed.setdefault(seed, []).append(value)
-        unseeded = by_seed.pop(None, [])
-        values = [math.fsum(unseeded + seeded) / scenarios for seeded in list(by_seed.values()) or [[]]]
-        centre, count = math.fsum(values) / len(values), len(values)
-        variance = math.fsum((value - centre) ** 2 for value in values) / max(count - 1, 1)
-        scores[name] = Score(centre, t_quantile([count])[0] * math.sqrt(variance / count) if count > 1 else None)
-    return scores
+            raise ValueError(unmet_need(name))
+    return runs
 
 
-def is_maximised(name: str) -> bool:
-    """Whether more is better. Calibration's error, which is not in the table, is minimised."""
-    return name in OBJECTIVES and OBJECTIVES[name].direction == "maximize"
+def _over_heights(metric: Metric) -> pl.Expr:
+    if metric is MISSES:
+        return (pl.col(GAP.column) > 0).any() * 100.0
+    return mean(metric.column) / metric.per_unit
+
+
+def _exact_mean(runs: pl.DataFrame, name: str) -> float:
+    """Average over scenarios and then seeds, without rounding errors in the sums.
+
+    Equally good trials must tie exactly, or the order of their rows would steer the search.
+    """
+    by_seed: dict[int | None, list[float]] = {}
+    for seed, value in runs.select("seed", name).iter_rows():
+        by_seed.setdefault(seed, []).append(value)
+    unseeded = by_seed.pop(None, [])  # A deterministic scenario counts for every seed.
+    scenarios = runs["scenario_id"].n_unique()
+    if not by_seed:
+        return math.fsum(unseeded) / scenarios
+    seed_means = [math.fsum(unseeded + seeded) / scenarios for seeded in by_seed.values()]
+    return math.fsum(seed_means) / len(seed_means)

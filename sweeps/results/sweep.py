@@ -11,9 +11,11 @@ import polars as pl
 from owcsim import Policy
 from sweeps.config.schema import Settings
 from sweeps.errors import InputError, redacted
+from sweeps.metrics import COVERAGE_ERROR
 from sweeps.planning.scenario import settings_of
 from sweeps.results import analysis
 from sweeps.results.audit import audit, sampling_warning
+from sweeps.results.rankings import ranked, reward_metric
 from sweeps.store.columns import RESULTS, STORED
 from sweeps.store.folder import PLAN, TRIALS, Store
 from sweeps.store.remote import Mirror, is_url
@@ -88,7 +90,7 @@ class Sweep:
         """A row per trial, if this is a study that has finished."""
         if "study" not in self.manifest:
             return None
-        return analysis.with_error_column(pl.read_parquet(self.path / TRIALS, glob=False))
+        return analysis.with_metrics(pl.read_parquet(self.path / TRIALS, glob=False), [COVERAGE_ERROR])
 
     def table(self, keys: Sequence[str]) -> pl.DataFrame:
         """Return the results with only these of the settings, which takes less memory than ``results``."""
@@ -110,7 +112,7 @@ class Sweep:
     @cached_property
     def ranking(self) -> pl.DataFrame:
         """The summary, with the highest mean reward first."""
-        return analysis.ranked(self.summary, analysis.reward_column(self.plan))
+        return ranked(self.summary, reward_metric(self.plan))
 
     @cached_property
     def sampling_warning(self) -> str | None:

@@ -1,32 +1,49 @@
-"""The columns of results, and of the parts that they are stored in. docs/results.md explains each."""
+"""The shape of what is stored: the columns of the results and of the parts, curves, and failures."""
 
+from typing import NamedTuple
+
+import numpy as np
 import polars as pl
 
-KEY = ("scenario_id", "seed", "height_m")
+from owcsim.section import Ints
+from sweeps.metrics import METRICS
 
-_FLOATS = """
-    height_m divergence_deg coverage_pct optimal_divergence_deg optimal_coverage_pct gap_pct
-    fixed_divergence_deg fixed_coverage_pct plateau_low_deg plateau_high_deg tolerance_low_deg tolerance_high_deg
-    rate_mean_bps rate_p5_bps optimal_rate_mean_bps optimal_rate_p5_bps
-    pupil_power_w eye_margin_db max_safe_power_w optimal_eye_margin_db regret_pct recovery_steps recovered_share
-"""
+#: The Polars type for each kind of metric or setting.
+DTYPES: dict[type, pl.DataType] = {bool: pl.Boolean(), int: pl.Int64(), float: pl.Float64(), str: pl.String()}
 
-RESULTS = pl.Schema(
-    {"scenario_id": pl.String(), "seed": pl.Int64()}
-    | dict.fromkeys(_FLOATS.split(), pl.Float64())
-    | dict.fromkeys(("evaluations", "exhaustive_evaluations", "episodes", "lens_moves"), pl.Int64())
-    | {"optimum_at_edge": pl.Boolean()}
-    | dict.fromkeys(("coverage_error_pct", "optimal_coverage_error_pct"), pl.Float64())
-)
+#: These name a row.
+KEY = pl.Schema({"scenario_id": pl.String(), "seed": pl.Int64(), "height_m": pl.Float64()})
+RESULTS = pl.Schema({**KEY, **{metric.column: DTYPES[metric.kind] for metric in METRICS}})
 
-#: Kept in the parts only. The three curves over episodes stand in the row of a run's first height.
+#: Lists that only the parts keep. The three curves over episodes stand in the row of a run's first height.
 DETAILS = pl.Schema(
-    dict.fromkeys(("coverage_curve", "values"), pl.List(pl.Float64))
-    | dict.fromkeys(("reward_curve", "regret_curve", "epsilon_curve"), pl.List(pl.Float32))
+    {
+        "coverage_curve": pl.List(pl.Float64),  # over divergences_deg
+        "values": pl.List(pl.Float64),  # what the method holds each action to be worth
+        "reward_curve": pl.List(pl.Float32),
+        "regret_curve": pl.List(pl.Float32),
+        "epsilon_curve": pl.List(pl.Float32),
+    }
 )
-
-STORED = pl.Schema(dict(RESULTS) | dict(DETAILS))
-FAILURES = pl.Schema({"scenario_id": pl.String(), "seed": pl.Int64(), "reason": pl.String(), "details": pl.String()})
+STORED = pl.Schema({**RESULTS, **DETAILS})
 
 #: A curve over episodes is stored as the means of up to this many equal stretches.
 CURVE_POINTS = 50
+
+
+def curve_edges(episodes: int) -> Ints:
+    """Return the episodes that bound the stretches of a stored curve."""
+    points = min(episodes, CURVE_POINTS)
+    return np.arange(points + 1) * episodes // points
+
+
+class Failure(NamedTuple):
+    """A run that gave no result."""
+
+    scenario_id: str
+    seed: int | None
+    reason: str
+    details: str = ""
+
+
+FAILURES = pl.Schema({"scenario_id": pl.String(), "seed": pl.Int64(), "reason": pl.String(), "details": pl.String()})

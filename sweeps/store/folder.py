@@ -13,8 +13,7 @@ import polars as pl
 from filelock import FileLock, Timeout
 
 from sweeps.errors import InputError
-from sweeps.execution.evaluation import Failure
-from sweeps.store.columns import FAILURES, KEY, STORED
+from sweeps.store.columns import FAILURES, KEY, STORED, Failure
 from sweeps.store.files import write
 from sweeps.version import FORMAT_VERSION
 

@@ -11,10 +11,9 @@ from owcsim.section import Section
 from sweeps.config.keys import PARTS, kinds
 from sweeps.planning.scenario import PART_NAMES, Scenario, make_part, parsed
 from sweeps.plugins.methods import BUILT_IN
-from sweeps.store.columns import KEY
+from sweeps.store.columns import DTYPES, KEY
 
 PIECES = tuple(f"piece:{name}" for name in PART_NAMES)
-_DTYPES = {int: pl.Int64, float: pl.Float64, str: pl.String}
 _LONGEST = 400
 
 
@@ -48,7 +47,7 @@ def _settings(name: str, pieces: Sequence[str | None]) -> Iterator[pl.Series]:
         elif any(isinstance(value, tuple) for value in values):  # array.size, if an array is not square
             yield pl.Series(key, [v and "x".join(map(str, v if isinstance(v, tuple) else (v, v))) for v in values])
             continue
-        yield pl.Series(key, values, _DTYPES[kinds()[key]])
+        yield pl.Series(key, values, DTYPES[kinds()[key]])
 
 
 def plan_table(scenarios: Sequence[Scenario]) -> pl.DataFrame:
@@ -100,7 +99,7 @@ def wanted_rows(
         has_seed(seeds), pl.col("scenario_id").is_in(pl.Series(ids, dtype=pl.String).implode())
     )
     is_new = pl.any_horizontal(pl.col(name).ne_missing(pl.col(name).shift()) for name in KEY)
-    table = wanted.collect().sort(KEY).filter(is_new)
+    table = wanted.collect().sort(*KEY).filter(is_new)
     return table.with_columns(
         pl.lit(None, kind).alias(name) for name, kind in columns.items() if name not in present
     ).select(*columns)

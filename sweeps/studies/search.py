@@ -16,10 +16,10 @@ from sweeps.config.overrides import drop_axis, put
 from sweeps.config.schema import Config
 from sweeps.driver.session import Session
 from sweeps.errors import InputError, OwcsweepError
+from sweeps.metrics import Direction
 from sweeps.planning.plan import plan
 from sweeps.planning.prepared import Prepared, prepare
 from sweeps.planning.scenario import Scenario
-from sweeps.results.objectives import Direction
 from sweeps.store.folder import JOURNAL
 from sweeps.studies.journal import Journal
 from sweeps.studies.space import Space

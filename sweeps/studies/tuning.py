@@ -12,11 +12,12 @@ from sweeps.config.loading import Origin
 from sweeps.config.schema import Config
 from sweeps.driver.session import Options, Session
 from sweeps.errors import InputError
+from sweeps.metrics import OBJECTIVES, Need
 from sweeps.planning.plan import plan
 from sweeps.planning.prepared import Prepared, publish
 from sweeps.planning.scenario import Scenario, settings_of
 from sweeps.plugins.methods import BUILT_IN
-from sweeps.results.objectives import OBJECTIVES, score
+from sweeps.results.objectives import objective_values, score, unmet_need
 from sweeps.results.sweep import Sweep
 from sweeps.studies.outputs import study_facts, write_best, write_trials
 from sweeps.studies.search import Goal, Search, Verdict, prepare_study, winner
@@ -41,11 +42,14 @@ def _check_objectives(config: Config, scenario: Scenario) -> None:
     settings, searched = settings_of(scenario.pieces), config.tune.space
     method = BUILT_IN.get(settings.method)
     steps = not method or method.is_stepped or settings.dynamics.is_on or "method" in searched
-    has = dict.fromkeys(("regret", "episodes", "lens_moves"), steps) | {"recovery": bool(settings.dynamics.changes)}
-    has |= dict.fromkeys(("rate", "rate_p5"), settings.link.model == "electrical" or "link.model" in searched)
+    is_met: dict[Need | None, bool] = {
+        Need.STEPS: steps,
+        Need.CHANGES: bool(settings.dynamics.changes),
+        Need.ELECTRICAL_LINK: settings.link.model == "electrical" or "link.model" in searched,
+    }
     for name in config.tune.objective:
-        if not has.get(name, True):
-            raise InputError(f"tune.objective = {name}: needs {OBJECTIVES[name].needs}")
+        if not is_met.get(OBJECTIVES[name].needs, True):
+            raise InputError(unmet_need(name))
     if config.tune.objective == ("gap",) and settings.method == "exhaustive" and not steps:
         raise InputError("tune.objective = gap: is always 0 for method exhaustive: use coverage, or method q_learning")
     if config.tune.eye_safe and settings.beam.wavelength_nm is None:
@@ -69,10 +73,10 @@ def run_tuning(prepared: Prepared, space: Space, options: Options) -> Sweep:
 
     def judge(rows: pl.DataFrame) -> Verdict:
         margins = rows["eye_margin_db"].drop_nulls().to_list()
-        values = [each.mean for each in score(rows, objectives).values()]
+        values = objective_values(rows, objectives)
         return Verdict(values, min(margins, default=None), _sampling_error(rows))
 
-    goal = Goal({name: OBJECTIVES[name].direction for name in objectives}, judge, prune=_prunes(prepared))
+    goal = Goal({name: OBJECTIVES[name].direction or "minimize" for name in objectives}, judge, prune=_prunes(prepared))
     session = Session(config, options, "study", methods)
     with session.opened(prepared.scenarios, config.seed_list):
         study = Search(session, prepared, space).run(

@@ -14,11 +14,11 @@ import polars as pl
 from owcsim import Policy
 from sweeps.config.keys import kinds
 from sweeps.config.yamlfile import dump
-from sweeps.execution.evaluation import curve_edges
+from sweeps.metrics import objective_named
 from sweeps.report.labels import describe
-from sweeps.results.analysis import mean
-from sweeps.results.objectives import is_maximised
+from sweeps.results.intervals import mean
 from sweeps.results.sweep import Sweep
+from sweeps.store.columns import curve_edges
 
 SUMMARY = "summary"
 _PICTURED = 3
@@ -115,7 +115,10 @@ def trial_runs(sweep: Sweep, trials: pl.DataFrame, most: int | None) -> Iterator
     study = sweep.manifest["study"]
     first = study["objectives"][0]
     ranked = trials.sort(
-        pl.col("trial") != study["best_trial"], first, descending=[False, is_maximised(first)], nulls_last=True
+        pl.col("trial") != study["best_trial"],
+        first,
+        descending=[False, objective_named(first).is_maximised],
+        nulls_last=True,
     )
     for row in ranked.head(len(trials) if most is None else most).iter_rows(named=True):
         params = {key: row[key] for key in ("trial", *study["best"])}

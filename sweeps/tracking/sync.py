@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Any
 
 from sweeps.config.schema import Tracking
 from sweeps.errors import OwcsweepError, reason, redacted
+from sweeps.metrics import objective_named
 from sweeps.report.labels import count
-from sweeps.results.objectives import is_maximised
 from sweeps.results.sweep import Sweep
 from sweeps.store.remote import is_url
 from sweeps.tracking import backend
@@ -77,7 +77,7 @@ def _experiment(client: "MlflowClient", sweep: Sweep, location: str | None) -> s
         *(f"metrics.`{name}`" for name in metrics),
         *(f"params.`{key}`" for key in (study["best"] if study else sweep.varying)),
     ]
-    ascending = bool(study) and not is_maximised(metrics[0])
+    ascending = bool(study) and not objective_named(metrics[0]).is_maximised
     view = {"selectedColumns": columns[:40], "orderByKey": columns[0], "orderByAsc": ascending}
     client.set_experiment_tag(identity, backend.VIEW_TAG, json.dumps(view))
     if description := sweep.manifest["config"]["description"]:

@@ -13,7 +13,7 @@ import sweeps
 from support import BARE, quick
 from sweeps.report.findings import Findings
 from sweeps.report.study_findings import headline
-from sweeps.results.analysis import with_places
+from sweeps.results.rankings import with_places
 
 SMALL = ["paper", "method=exhaustive", "grid.sampling=area", "grid.samples=3000", "heights_m=[0.5,1]"]
 STUDY = ["tune.objective=coverage", "tune.trials=6", "tune.space.array.power_w={low:1e-5,high:0.1,log:true}"]

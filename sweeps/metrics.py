@@ -1,0 +1,328 @@
+"""Every metric, defined once.
+
+A metric is a quantity that a run reports for each height, as a column of the results. The stored schema, summaries,
+tables, plots, MLflow, the choices of ``reward`` and ``tune.objective`` and the table in docs/results.md all come from
+these definitions. ``execution/quantities.py`` computes the values.
+"""
+
+from dataclasses import KW_ONLY, dataclass
+from enum import Enum, auto
+from typing import Literal
+
+Direction = Literal["minimize", "maximize"]
+
+
+class Summary(Enum):
+    """How a metric is summarised over heights, seeds and scenarios."""
+
+    NONE = auto()
+    MEAN = auto()
+    MEAN_WITH_INTERVAL = auto()
+    WORST = auto()
+
+
+class Need(Enum):
+    """What a scenario must have for a metric to have a value. The text completes a sentence after "needs"."""
+
+    STEPS = "a method that takes steps, such as q_learning"
+    CHANGES = "dynamics.changes within the run"
+    ELECTRICAL_LINK = "link.model = electrical"
+    WAVELENGTH = "beam.wavelength_nm"
+    AREA = "grid.sampling = area"
+    EXACT = "method = exact"
+    NOT_EXACT = "a method other than exact"
+
+
+@dataclass(frozen=True, eq=False)
+class Metric:
+    """One column of the results."""
+
+    column: str
+    label: str
+    """Its name in a sentence or on an axis."""
+    unit: str = ""
+    """In which people see it."""
+    _: KW_ONLY
+    meaning: str = ""
+    """For docs/results.md."""
+    kind: type = float
+    needs: Need | None = None
+    direction: Direction | None = None
+    """Which way is better. Rewards, objectives and worst cases need one."""
+    summary: Summary = Summary.NONE
+
+    heading: str = ""
+    """Its column in tables. Without one it is not tabulated."""
+    decimals: int = 1
+    per_unit: float = 1.0
+    """The stored value of one ``unit``."""
+
+    reward: str = ""
+    """The value of ``reward`` that makes ``owcsim.VCSELEnv`` maximise it, if there is one."""
+    objective: str = ""
+    """The value of ``tune.objective`` that optimises it, if there is one."""
+    optimum_of: "Metric | None" = None
+    """If given, this is that metric at the optimal divergence, and needs no code of its own."""
+    error_of: "Metric | None" = None
+    """If given, this is that metric's sampling error, and tables show it there."""
+
+    @property
+    def label_with_unit(self) -> str:
+        """Such as ``mean rate (Gbit/s)``."""
+        return f"{self.label} ({self.unit})" if self.unit else self.label
+
+    @property
+    def is_maximised(self) -> bool:
+        """Whether more is better."""
+        return self.direction == "maximize"
+
+
+def _at_the_optimum(metric: Metric, *, summary: Summary = Summary.NONE, heading: str = "") -> Metric:
+    """Define the column that holds a metric's value at the optimal divergence."""
+    return Metric(
+        f"optimal_{metric.column}",
+        f"{metric.label} at the optimum",
+        metric.unit,
+        meaning=f"`{metric.column}` at the optimum: the best of `divergences_deg` by the reward",
+        kind=metric.kind,
+        needs=metric.needs,
+        direction=metric.direction,
+        summary=summary,
+        heading=heading,
+        decimals=metric.decimals,
+        per_unit=metric.per_unit,
+        optimum_of=metric,
+    )
+
+
+DIVERGENCE = Metric(
+    "divergence_deg",
+    "divergence",
+    "degrees",
+    meaning="The divergence that the method ends with",
+    summary=Summary.MEAN,
+)
+COVERAGE = Metric(
+    "coverage_pct",
+    "coverage",
+    "%",
+    meaning="The covered share of the service area at that divergence",
+    direction="maximize",
+    summary=Summary.MEAN_WITH_INTERVAL,
+    heading="coverage %",
+    reward="coverage",
+    objective="coverage",
+)
+OPTIMAL_DIVERGENCE = _at_the_optimum(DIVERGENCE)
+OPTIMAL_COVERAGE = _at_the_optimum(COVERAGE, summary=Summary.MEAN, heading="exhaustive %")
+GAP = Metric(
+    "gap_pct",
+    "gap",
+    "points",
+    meaning=(
+        "Optimal less achieved coverage; for `exact` it can be under 0. With a rate as reward, the percentage of the "
+        "best rate that is lost. With `area` it is taken on the points that the method saw, so it is 0 exactly when "
+        "the method found their optimum, and it differs from the difference of the two columns by sampling error"
+    ),
+    direction="minimize",
+    summary=Summary.MEAN_WITH_INTERVAL,
+    objective="gap",
+)
+FIXED_DIVERGENCE = Metric(
+    "fixed_divergence_deg",
+    "fixed angle",
+    "degrees",
+    meaning="The fixed angle: the one divergence that does best over all heights",
+)
+FIXED_COVERAGE = Metric(
+    "fixed_coverage_pct",
+    "coverage at the fixed angle",
+    "%",
+    meaning="Coverage at the fixed angle",
+    direction="maximize",
+    summary=Summary.MEAN,
+    heading="fixed angle %",
+)
+PLATEAU_LOW = Metric(
+    "plateau_low_deg",
+    "start of the plateau",
+    "degrees",
+    meaning="The start of the best plateau of coverage, whose middle is `divergence_deg`",
+    needs=Need.EXACT,
+)
+PLATEAU_HIGH = Metric("plateau_high_deg", "end of the plateau", "degrees", meaning="Its end", needs=Need.EXACT)
+TOLERANCE_LOW = Metric(
+    "tolerance_low_deg",
+    "start of the tolerance",
+    "degrees",
+    meaning="The start of the unbroken range of divergences within 1 point of the best",
+    needs=Need.EXACT,
+)
+TOLERANCE_HIGH = Metric("tolerance_high_deg", "end of the tolerance", "degrees", meaning="Its end", needs=Need.EXACT)
+RATE_MEAN = Metric(
+    "rate_mean_bps",
+    "mean rate",
+    "Gbit/s",
+    meaning="The mean data rate over the service area",
+    needs=Need.ELECTRICAL_LINK,
+    direction="maximize",
+    summary=Summary.MEAN_WITH_INTERVAL,
+    heading="mean Gbit/s",
+    decimals=2,
+    per_unit=1e9,
+    reward="rate_mean",
+    objective="rate",
+)
+RATE_P5 = Metric(
+    "rate_p5_bps",
+    "5th percentile rate",
+    "Gbit/s",
+    meaning="The 5th percentile of the data rate over the service area",
+    needs=Need.ELECTRICAL_LINK,
+    direction="maximize",
+    summary=Summary.MEAN,
+    heading="p5 Gbit/s",
+    decimals=2,
+    per_unit=1e9,
+    reward="rate_p5",
+    objective="rate_p5",
+)
+OPTIMAL_RATE_MEAN = _at_the_optimum(RATE_MEAN)
+OPTIMAL_RATE_P5 = _at_the_optimum(RATE_P5)
+PUPIL_POWER = Metric(
+    "pupil_power_w",
+    "power through a pupil",
+    "W",
+    meaning="The most power that can pass a pupil, by the [eye-safety estimate](model.md#eye-safety)",
+    needs=Need.WAVELENGTH,
+    direction="minimize",
+)
+EYE_MARGIN = Metric(
+    "eye_margin_db",
+    "eye margin",
+    "dB",
+    meaning="The margin of that power to the limit; under 0 is over it",
+    needs=Need.WAVELENGTH,
+    direction="maximize",
+    summary=Summary.WORST,
+    heading="eye margin dB",
+)
+MAX_SAFE_POWER = Metric(
+    "max_safe_power_w",
+    "largest safe power",
+    "W",
+    meaning="The largest power of the strongest emitter that is within the limit",
+    needs=Need.WAVELENGTH,
+    direction="maximize",
+    summary=Summary.WORST,
+)
+OPTIMAL_EYE_MARGIN = _at_the_optimum(EYE_MARGIN)
+REGRET = Metric(
+    "regret_pct",
+    "regret",
+    "points per step",
+    meaning="The points of coverage lost per step, against the optimum",
+    needs=Need.STEPS,
+    direction="minimize",
+    summary=Summary.MEAN_WITH_INTERVAL,
+    heading="regret",
+    decimals=2,
+    objective="regret",
+)
+RECOVERY_STEPS = Metric(
+    "recovery_steps",
+    "steps to recover",
+    meaning="The mean number of steps from a change until the method has [recovered](learning.md)",
+    needs=Need.CHANGES,
+    direction="minimize",
+    summary=Summary.MEAN_WITH_INTERVAL,
+    heading="steps to recover",
+    decimals=0,
+    objective="recovery",
+)
+RECOVERED_SHARE = Metric(
+    "recovered_share",
+    "share of changes recovered from",
+    meaning="The share of the changes that it recovered from",
+    needs=Need.CHANGES,
+    direction="maximize",
+    summary=Summary.MEAN,
+)
+EVALUATIONS = Metric(
+    "evaluations",
+    "evaluations",
+    meaning="The distinct pairs of height and divergence that the method asked for",
+    kind=int,
+    needs=Need.NOT_EXACT,
+    direction="minimize",
+    summary=Summary.MEAN,
+    heading="evaluations",
+    decimals=0,
+    objective="evaluations",
+)
+EXHAUSTIVE_EVALUATIONS = Metric(
+    "exhaustive_evaluations",
+    "evaluations of exhaustive search",
+    meaning="How many such pairs there are",
+    kind=int,
+    summary=Summary.MEAN,
+    decimals=0,
+)
+EPISODES = Metric(
+    "episodes",
+    "episodes",
+    meaning="The length of the run",
+    kind=int,
+    needs=Need.STEPS,
+    direction="minimize",
+    objective="episodes",
+)
+LENS_MOVES = Metric(
+    "lens_moves",
+    "lens moves",
+    meaning="The steps in which the divergence changed",
+    kind=int,
+    needs=Need.STEPS,
+    direction="minimize",
+    summary=Summary.MEAN_WITH_INTERVAL,
+    heading="lens moves",
+    decimals=0,
+    objective="lens_moves",
+)
+OPTIMUM_AT_EDGE = Metric(
+    "optimum_at_edge",
+    "optimum at the edge",
+    meaning="Whether the optimum is at an end of `divergences_deg`, so that a wider range may do better",
+    kind=bool,
+)
+COVERAGE_ERROR = Metric(
+    "coverage_error_pct",
+    "sampling error of coverage",
+    "points",
+    meaning="Half the width of the 95 % interval of `coverage_pct` from [sampling](model.md#sampling)",
+    needs=Need.AREA,
+    # Rows share their sample points, so their errors need not cancel. The mean of the errors bounds that of the mean.
+    summary=Summary.MEAN,
+    heading="sampling error",
+    error_of=COVERAGE,
+)
+OPTIMAL_COVERAGE_ERROR = _at_the_optimum(COVERAGE_ERROR)
+
+#: Every metric above, in the order of the columns of the results. A new one goes last, so that no column moves.
+METRICS = tuple(value for value in list(globals().values()) if isinstance(value, Metric))
+
+# Studies optimise these two as well, but the results have no column for them.
+MISSES = Metric("misses", "runs that miss an optimum", "%", direction="minimize", objective="misses")
+RMS_ERROR = Metric("rms", "RMS error", "points", direction="minimize", objective="rms")
+
+#: For each metric that is stored at the optimal divergence too, that column.
+AT_THE_OPTIMUM = {metric.optimum_of: metric for metric in METRICS if metric.optimum_of}
+#: By the value of ``reward``.
+REWARDS = {metric.reward: metric for metric in METRICS if metric.reward}
+#: By the value of ``tune.objective``.
+OBJECTIVES = {metric.objective: metric for metric in (*METRICS, MISSES) if metric.objective}
+
+
+def objective_named(name: str) -> Metric:
+    """Return an objective of a stored study, which may be a calibration."""
+    return RMS_ERROR if name == RMS_ERROR.objective else OBJECTIVES[name]
