@@ -12,7 +12,7 @@ install: .venv/installed
 	@$(PYTHON) -m venv .venv
 	@$(PIP) --editable '.[dev]'
 	@$(BIN)/python -m compileall -q owcsim ray_jobs sweeps
-	@$(BIN)/python -c 'from sweeps.execution.inline import compile_kernels; compile_kernels()'
+	@$(BIN)/python -c 'from sweeps.execution.time_limit import compile_kernels; compile_kernels()'
 	@touch $@
 
 .venv/peers: .venv/installed

@@ -11,7 +11,8 @@ from ray import cloudpickle
 from benchmarks.measuring import command, duration, row
 from sweeps.api import make_request
 from sweeps.driver.session import Session
-from sweeps.execution.evaluation import Batch, Task, run_batch
+from sweeps.execution.base import Batch, Task
+from sweeps.execution.evaluation import run_batch
 
 SCENE = """
 import owcsim

@@ -16,9 +16,8 @@ import polars as pl
 from sweeps.config.loading import as_data
 from sweeps.config.schema import Config
 from sweeps.errors import OwcsweepError
-from sweeps.execution.base import Executor
+from sweeps.execution.base import Batch, Executor, Task
 from sweeps.execution.choice import executor_for
-from sweeps.execution.evaluation import Batch, Task
 from sweeps.planning.scenario import Scenario
 from sweeps.plugins.methods import BUILT_IN, user_code
 from sweeps.results.sweep import Sweep

@@ -1,11 +1,10 @@
 """The long-lived process that computes scenarios. It keeps its compiled kernels and its recent environments."""
 
 import os
-from functools import partial
 
-from sweeps.execution.base import BUDGET_S
-from sweeps.execution.evaluation import Batch, Task, run_batch
-from sweeps.execution.inline import compile_kernels, time_limit
+from sweeps.execution.base import BUDGET_S, Batch, Task
+from sweeps.execution.evaluation import run_batch
+from sweeps.execution.time_limit import compile_kernels
 from sweeps.plugins.user_methods import search_in
 
 
@@ -25,4 +24,4 @@ class Worker:
 
     def run(self, tasks: list[Task]) -> Batch:
         """Do the first tasks, as many as fit in the time."""
-        return run_batch(tasks, BUDGET_S, partial(time_limit, self._timeout_s))
+        return run_batch(tasks, BUDGET_S, self._timeout_s)

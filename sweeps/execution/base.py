@@ -1,13 +1,43 @@
-"""What every executor offers."""
+"""What an executor takes and gives."""
 
 from collections import deque
 from collections.abc import Iterator
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
-from sweeps.execution.evaluation import Batch, Task
+import polars as pl
+
+from sweeps.planning.scenario import Scenario
+from sweeps.store.columns import Failure
 
 #: A batch is cut off after this, so that results flow and little is lost in a crash.
 BUDGET_S = 0.25
+
+
+class Task(NamedTuple):
+    """A scenario with some of its seeds; (None,) if it is deterministic."""
+
+    scenario: Scenario
+    seeds: tuple[int | None, ...]
+
+
+class Batch(NamedTuple):
+    """What came of some tasks."""
+
+    tasks: int
+    runs: int
+    rows: pl.DataFrame | None
+    failures: list[Failure]
+    seconds: float
+
+
+#: An executor yields this while it waits, so that the driver can save and show progress.
+EMPTY_BATCH = Batch(tasks=0, runs=0, rows=None, failures=[], seconds=0.0)
+
+
+def failed(task: Task, why: str) -> Batch:
+    """Record all of a task's runs as failed."""
+    failures = [Failure(task.scenario.id, seed, why) for seed in task.seeds]
+    return Batch(tasks=1, runs=len(task.seeds), rows=None, failures=failures, seconds=0.0)
 
 
 class Executor(Protocol):
@@ -16,12 +46,7 @@ class Executor(Protocol):
     name: str
 
     def run(self, queue: deque[Task]) -> Iterator[Batch]:
-        """Take tasks from the queue until each has rows or a failure. An empty batch only marks the time."""
+        """Take tasks from the queue until each has rows or a failure."""
 
     def close(self) -> None:
         """Release every process."""
-
-
-def timeout_reason(timeout_s: float) -> str:
-    """Say that a run took too long."""
-    return f"took longer than execution.timeout_s = {timeout_s:g}"

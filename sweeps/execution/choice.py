@@ -7,8 +7,7 @@ from pathlib import Path
 
 from sweeps.config.schema import Execution
 from sweeps.errors import InputError
-from sweeps.execution.base import Executor
-from sweeps.execution.evaluation import Batch, Task
+from sweeps.execution.base import Batch, Executor, Task
 from sweeps.execution.inline import Inline
 
 #: Starting Ray, loading the kernels in its actors, and stopping it.

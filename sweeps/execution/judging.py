@@ -1,39 +1,87 @@
-"""What the angles that a method chose are really worth."""
+"""What some divergences are worth: as a method saw them, and as they are reported.
+
+The two are the same with ``grid.sampling: points``. With ``area``, what a method saw at the angle that it chose is too
+high on average, so the report comes from other points.
+"""
 
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any, NamedTuple
 
-from owcsim import Estimate, Measures, VCSELEnv, estimate
+import numpy as np
+
+from owcsim import Estimate, Measures, Scene, VCSELEnv, estimate
 from owcsim.counting import beyond_intervals
+from owcsim.section import Floats
 
-Columns = dict[str, list[float]]
+
+class Choice(NamedTuple):
+    """A divergence for each height of an environment, in one of its phases."""
+
+    env: VCSELEnv
+    phase: int
+    divergences_deg: tuple[float, ...]
+
+    @property
+    def scene(self) -> Scene:
+        """The scene in that phase."""
+        return self.env.phases[self.phase]
 
 
-def _cell(table: Estimate, row: int, column: int) -> dict[str, float]:
-    return {name: float(values[row, column]) for name, values in vars(table).items() if values is not None}
+class _Cell(NamedTuple):
+    """One place in tables [height, divergence]."""
+
+    tables: Estimate | Measures
+    row: int
+    column: int
+
+
+@lru_cache(maxsize=16)
+def as_seen(choice: Choice) -> Measures:
+    """Return the measures [height] on the points that methods see."""
+    env = choice.env
+    last_action = len(env.divergences_deg) - 1
+    actions = np.minimum(env.divergences_deg.searchsorted(choice.divergences_deg), last_action)
+    if tuple(env.divergences_deg[actions].tolist()) == choice.divergences_deg:
+        rows = np.arange(len(actions))
+        tables = env.measures[choice.phase]
+        return Measures(*(table[rows, actions] for table in tables if table is not None))
+
+    cells = []
+    for height_m, divergence_deg in zip(env.heights_m, choice.divergences_deg, strict=True):
+        cells.append(_Cell(env.measure_at(height_m, divergence_deg, choice.phase), row=0, column=0))
+    return Measures(**_gathered(cells, Measures._fields))
+
+
+def as_reported(choice: Choice) -> Estimate:
+    """Return the measures [height] that go into the results."""
+    if choice.scene.grid.sampling == "points":
+        return Estimate(**as_seen(choice)._asdict(), coverage_error_pct=None)
+    cells = []
+    for row, divergence_deg in enumerate(choice.divergences_deg):
+        cells.append(_on_fresh_points(choice.env, choice.phase, row, divergence_deg))
+    return Estimate(**_gathered(cells, list(Estimate.__annotations__)))
+
+
+def _gathered(cells: Sequence[_Cell], names: Sequence[str]) -> dict[str, Any]:
+    """Return the cells' values in each of the named tables, or None for a table that the scene does not have."""
+    values: dict[str, Floats | None] = dict.fromkeys(names)
+    for name in names:
+        if getattr(cells[0].tables, name) is not None:
+            values[name] = np.array([getattr(cell.tables, name)[cell.row, cell.column] for cell in cells])
+    return values
+
+
+@lru_cache(maxsize=256)
+def _on_fresh_points(env: VCSELEnv, phase: int, row: int, divergence_deg: float) -> _Cell:
+    scene = env.phases[phase]
+    columns = np.flatnonzero(env.divergences_deg == divergence_deg)
+    # The interval solver gives all angles for about the price of two. The other solver pays for each.
+    if columns.size and not beyond_intervals(scene.link):
+        return _Cell(_whole_table(env, phase), row, int(columns[0]))
+    return _Cell(estimate(scene, env.heights_m[row], divergence_deg), row=0, column=0)
 
 
 @lru_cache(maxsize=16)
 def _whole_table(env: VCSELEnv, phase: int) -> Estimate:
     return estimate(env.phases[phase], env.heights_m, env.divergences_deg)
-
-
-@lru_cache(maxsize=256)
-def _on_fresh_points(env: VCSELEnv, phase: int, row: int, divergence_deg: float) -> dict[str, float]:
-    scene = env.phases[phase]
-    (columns,) = (env.divergences_deg == divergence_deg).nonzero()
-    # The interval solver gives all angles for about the price of two. The others pay for each.
-    if columns.size and not beyond_intervals(scene.link):
-        return _cell(_whole_table(env, phase), row, columns[0])
-    return _cell(estimate(scene, env.heights_m[row], divergence_deg), 0, 0)
-
-
-def judged(env: VCSELEnv, phase: int, divergences_deg: Sequence[float], seen: Measures) -> Columns:
-    """Return the columns of coverage and rates for one angle at each height, of which the method saw ``seen``.
-
-    With ``grid.sampling: area`` what it saw is too high on average, so the angles are evaluated on other points.
-    """
-    if env.phases[phase].grid.sampling == "points":
-        return {name: values.tolist() for name, values in seen._asdict().items() if values is not None}
-    cells = [_on_fresh_points(env, phase, row, angle) for row, angle in enumerate(divergences_deg)]
-    return {name: [cell[name] for cell in cells] for name in cells[0]}

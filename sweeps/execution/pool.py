@@ -16,9 +16,9 @@ from ray_jobs.connection import ClusterError, attached, local_cluster
 from sweeps.config.schema import Execution
 from sweeps.errors import InputError, OwcsweepError, redacted
 from sweeps.execution.actor import Worker
-from sweeps.execution.base import BUDGET_S, timeout_reason
-from sweeps.execution.evaluation import Batch, Task, failed
+from sweeps.execution.base import BUDGET_S, Batch, Task, failed
 from sweeps.execution.shipping import ONE_THREAD, shipped_modules
+from sweeps.execution.time_limit import timeout_reason
 
 log = logging.getLogger("owcsweep")
 

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter
 
+from owcsim import Scene, VCSELEnv
 from owcsim.section import Section
 from sweeps.config.keys import PARTS
 from sweeps.config.schema import SCENE_PARTS, Settings
@@ -33,6 +34,11 @@ class Scenario(NamedTuple):
     pieces: Pieces
     is_seeded: bool
     is_heavy: bool  # Each seed is much work: it has a scene of its own, or a long run.
+
+    @property
+    def environment_pieces(self) -> Pieces:
+        """Scenarios in which these are equal differ in their method only."""
+        return self.pieces[: len(ENV_PARTS)]
 
     def part(self, name: str) -> Any:
         """Return one top-level setting."""
@@ -88,4 +94,18 @@ def parsed(name: str, piece: str | None) -> Any:
 
 def settings_of(pieces: Pieces) -> Settings:
     """Return the settings of a scenario."""
-    return Settings.model_construct(**dict(zip(PART_NAMES, map(parsed, PART_NAMES, pieces), strict=True)))
+    parts = {name: parsed(name, piece) for name, piece in zip(PART_NAMES, pieces, strict=True)}
+    return Settings.model_construct(**parts)
+
+
+def environment_of(environment_pieces: Pieces, seed: int) -> VCSELEnv:
+    """Build a scenario's environment. ``seed`` draws the scene's bystanders and orientations."""
+    parts = {name: parsed(name, piece) for name, piece in zip(ENV_PARTS, environment_pieces, strict=True)}
+    sections = {name: parts[name] for name in SCENE_PARTS}
+    return VCSELEnv(
+        scene=Scene(**sections, seed=seed),
+        heights_m=parts["heights_m"],
+        divergences_deg=parts["divergences_deg"],
+        dynamics=parts["dynamics"],
+        reward=parts["reward"],
+    )

@@ -1,0 +1,187 @@
+"""Computes the metrics of a run. Each function gives some of them, with a value for each height.
+
+A metric that a run does not have is left out, and reads as null. The caches serve the seeds and the methods of one
+environment, which come one after another.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+from owcsim import EyeSafety, Outcome, Scene, VCSELEnv, eye_safety
+from owcsim.emitters import Array, Beam
+from owcsim.scene import Room
+from owcsim.section import Floats
+from sweeps import metrics
+from sweeps.execution.judging import Choice, as_reported, as_seen
+from sweeps.metrics import Metric
+
+Values = dict[Metric, Sequence[Any]]
+
+
+def of_run(env: VCSELEnv, outcome: Outcome) -> Values:
+    """Return every metric of a run, for the phase in which it ended."""
+    phase = last_phase(env, outcome)
+    chosen = Choice(env, phase, tuple(outcome.divergences_deg.tolist()))
+    return {
+        **_of_choice(chosen),
+        **_of_environment(env, phase),
+        **_gap(chosen),
+        **_evaluations(env, outcome),
+        **_plateau(outcome),
+        **_learning(env, outcome),
+    }
+
+
+@lru_cache(maxsize=16)
+def _of_choice(choice: Choice) -> Values:
+    """Return the metrics that depend only on the scene and the divergences."""
+    return {
+        metrics.DIVERGENCE: choice.divergences_deg,
+        **_coverage_and_rates(choice),
+        **_eye_safety(choice),
+    }
+
+
+@lru_cache(maxsize=64)
+def _of_environment(env: VCSELEnv, phase: int) -> Values:
+    """Return what every method is compared with."""
+    return {
+        **_at_the_optimum(env, phase),
+        **_at_the_fixed_angle(env, phase),
+        **_optimum_at_edge(env, phase),
+    }
+
+
+def last_phase(env: VCSELEnv, outcome: Outcome) -> int:
+    """Return the phase in which a run ended. One that took no steps never left the first."""
+    episodes = len(outcome.history.regret) if outcome.history else 0
+    return env.dynamics.last_phase(episodes)
+
+
+def _coverage_and_rates(choice: Choice) -> Values:
+    found = as_reported(choice)
+    arrays = {
+        metrics.COVERAGE: found.coverage_pct,
+        metrics.COVERAGE_ERROR: found.coverage_error_pct,
+        metrics.RATE_MEAN: found.rate_mean_bps,
+        metrics.RATE_P5: found.rate_p5_bps,
+    }
+    return {metric: values.tolist() for metric, values in arrays.items() if values is not None}
+
+
+def _eye_safety(choice: Choice) -> Values:
+    scene = choice.scene
+    if scene.beam.wavelength_nm is None:
+        return {}
+    estimates = []
+    for height_m, divergence_deg in zip(choice.env.heights_m.tolist(), choice.divergences_deg, strict=True):
+        aimed_at_m = height_m if scene.array.follows_receiver else 0.0  # So that all heights share one estimate.
+        estimates.append(_eye_safety_of(scene.room, scene.array, scene.beam, divergence_deg, aimed_at_m))
+    return {
+        metrics.PUPIL_POWER: [estimate.pupil_power_w for estimate in estimates],
+        metrics.EYE_MARGIN: [estimate.margin_db for estimate in estimates],
+        metrics.MAX_SAFE_POWER: [estimate.max_safe_power_w for estimate in estimates],
+    }
+
+
+@lru_cache(maxsize=1024)
+def _eye_safety_of(room: Room, array: Array, beam: Beam, divergence_deg: float, height_m: float) -> EyeSafety:
+    """Only these sections matter, so scenes that differ in others share an estimate."""
+    return eye_safety(Scene.model_construct(room=room, array=array, beam=beam), divergence_deg, height_m)
+
+
+def _rewards(env: VCSELEnv, phase: int) -> Floats:
+    """Return the table [height, action] that methods choose from."""
+    return env.reward_of(env.measures[phase])
+
+
+@lru_cache(maxsize=64)
+def _best_rewards(env: VCSELEnv, phase: int) -> list[float]:
+    """Return the best reward at each height, as methods see it."""
+    best: list[float] = _rewards(env, phase).max(axis=1).tolist()
+    return best
+
+
+def _at_the_optimum(env: VCSELEnv, phase: int) -> Values:
+    actions = env.best_actions(_rewards(env, phase))
+    optimum = Choice(env, phase, tuple(env.divergences_deg[actions].tolist()))
+    values = _of_choice(optimum)
+    return {stored: values[metric] for metric, stored in metrics.AT_THE_OPTIMUM.items() if metric in values}
+
+
+def _at_the_fixed_angle(env: VCSELEnv, phase: int) -> Values:
+    action = env.best_actions(_rewards(env, phase).sum(axis=0))
+    divergence_deg = float(env.divergences_deg[action])
+    fixed = Choice(env, phase, (divergence_deg,) * len(env.heights_m))
+    return {
+        metrics.FIXED_DIVERGENCE: fixed.divergences_deg,
+        metrics.FIXED_COVERAGE: as_reported(fixed).coverage_pct.tolist(),
+    }
+
+
+def _optimum_at_edge(env: VCSELEnv, phase: int) -> Values:
+    """Flag an optimum at an end of the range, unless it is nothing or cannot be bettered."""
+    rewards = _rewards(env, phase)
+    is_a_range = len(env.divergences_deg) > 2
+    ceiling = 100 if env.reward == "coverage" else math.inf
+    at_the_ends = rewards[:, [0, -1]].tolist()
+    flags = []
+    for best, ends in zip(_best_rewards(env, phase), at_the_ends, strict=True):
+        flags.append(is_a_range and best in ends and 0 < best < ceiling)
+    return {metrics.OPTIMUM_AT_EDGE: flags}
+
+
+def _gap(chosen: Choice) -> Values:
+    env = chosen.env
+    reached_rewards = env.reward_of(as_seen(chosen)).tolist()
+    gaps = []
+    for best, reached in zip(_best_rewards(env, chosen.phase), reached_rewards, strict=True):
+        points_per_reward = 1.0 if env.reward == "coverage" else 100 / (best or 1.0)
+        gaps.append((best - reached) * points_per_reward)
+    return {metrics.GAP: gaps}
+
+
+def _evaluations(env: VCSELEnv, outcome: Outcome) -> Values:
+    heights = len(env.heights_m)
+    return {
+        metrics.EVALUATIONS: [outcome.evaluations] * heights,
+        metrics.EXHAUSTIVE_EVALUATIONS: [heights * len(env.divergences_deg)] * heights,
+    }
+
+
+def _plateau(outcome: Outcome) -> Values:
+    if not outcome.optima:
+        return {}
+    return {
+        metrics.PLATEAU_LOW: [optimum.plateau_deg[0] for optimum in outcome.optima],
+        metrics.PLATEAU_HIGH: [optimum.plateau_deg[1] for optimum in outcome.optima],
+        metrics.TOLERANCE_LOW: [optimum.tolerance_deg[0] for optimum in outcome.optima],
+        metrics.TOLERANCE_HIGH: [optimum.tolerance_deg[1] for optimum in outcome.optima],
+    }
+
+
+def regret_curve_pct(env: VCSELEnv, outcome: Outcome) -> Floats:
+    """Return the regret per step in each episode. That of a data rate is a percentage of the mean best rate."""
+    assert outcome.history is not None
+    if env.reward == "coverage":
+        return outcome.history.regret
+    best_rewards = _best_rewards(env, last_phase(env, outcome))
+    points_per_reward = 100 * len(best_rewards) / (sum(best_rewards) or 1.0)
+    return outcome.history.regret * points_per_reward
+
+
+def _learning(env: VCSELEnv, outcome: Outcome) -> Values:
+    """These belong to the whole run, so every height gets the same value."""
+    history = outcome.history
+    if history is None:
+        return {}
+    of_the_run = {
+        metrics.REGRET: float(regret_curve_pct(env, outcome).mean()),
+        metrics.EPISODES: len(history.regret),
+        metrics.LENS_MOVES: history.lens_moves,
+        metrics.RECOVERY_STEPS: history.recovery_steps,
+        metrics.RECOVERED_SHARE: history.recovered,
+    }
+    return {metric: [value] * len(env.heights_m) for metric, value in of_the_run.items()}

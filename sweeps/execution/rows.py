@@ -1,0 +1,78 @@
+"""Turns what a method returned into rows of the store, one for each height."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from owcsim import Outcome, VCSELEnv
+from owcsim.section import Floats
+from sweeps.execution import quantities
+from sweeps.store.columns import DETAILS, STORED, curve_edges
+
+#: The rows of one run, by the names of ``store.columns``. Columns that the run does not have are left out.
+RunRows = dict[str, Sequence[Any]]
+
+
+def rows_of_run(scenario_id: str, seed: int | None, env: VCSELEnv, outcome: Outcome, *, with_curve: bool) -> RunRows:
+    """Return a run's rows. ``with_curve`` adds coverage at every divergence, which is large and seldom differs."""
+    heights = len(env.heights_m)
+    rows: RunRows = {
+        "scenario_id": [scenario_id] * heights,
+        "seed": [seed] * heights,
+        "height_m": env.heights_m.tolist(),
+    }
+    for metric, values in quantities.of_run(env, outcome).items():
+        rows[metric.column] = values
+    if with_curve:
+        phase = quantities.last_phase(env, outcome)
+        rows["coverage_curve"] = list(env.measures[phase].coverage_pct)
+    if outcome.values is not None:
+        rows["values"] = list(outcome.values.reshape(heights, -1))
+    if outcome.history is not None:
+        rows["reward_curve"] = _in_first_row(outcome.history.reward, heights)
+        rows["regret_curve"] = _in_first_row(quantities.regret_curve_pct(env, outcome), heights)
+        if outcome.epsilon is not None:
+            rows["epsilon_curve"] = _in_first_row(outcome.epsilon, heights)
+    return rows
+
+
+def _in_first_row(curve: Floats, heights: int) -> list[Floats | None]:
+    """Shorten a curve over episodes to the means of equal stretches. It belongs to the run, so it is stored once."""
+    edges = curve_edges(len(curve))
+    sums = np.add.reduceat(curve, edges[:-1])
+    lengths = edges[1:] - edges[:-1]
+    return [sums / lengths, *[None] * (heights - 1)]
+
+
+def table_of_runs(runs: Sequence[RunRows]) -> pl.DataFrame:
+    """Put runs under each other. Columns that no run has are left out, which keeps batches small."""
+    present = {name for run in runs for name in run}
+    nulls = [[None] * len(run["height_m"]) for run in runs]
+    columns = []
+    for name, dtype in STORED.items():
+        if name not in present:
+            continue
+        values: list[Any] = []
+        for run, its_nulls in zip(runs, nulls, strict=True):
+            values += run.get(name, its_nulls)
+        column = _column_of_lists(name, values).cast(dtype) if name in DETAILS else pl.Series(name, values, dtype)
+        columns.append(column)
+    return pl.DataFrame(columns)
+
+
+def _column_of_lists(name: str, arrays: list[Floats | None]) -> pl.Series:
+    """Build the column from one flat array, since Polars is slow to take arrays one by one."""
+    given: list[Floats] = []
+    places: list[int | None] = []  # For each row, where its array is among those given.
+    for array in arrays:
+        if array is None:
+            places.append(None)
+        else:
+            places.append(len(given))
+            given.append(array)
+    owners = np.repeat(np.arange(len(given)), [len(array) for array in given])
+    flat = pl.DataFrame({"owner": owners, name: np.concatenate(given)})
+    lists = flat.group_by("owner", maintain_order=True).agg(name)[name]
+    return lists.gather(pl.Series(places, dtype=pl.UInt32))

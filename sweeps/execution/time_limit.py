@@ -1,0 +1,67 @@
+"""``execution.timeout_s``, as a process applies it to its own runs."""
+
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+
+from owcsim import Scene, VCSELEnv, exact_optimum, eye_safety, measure
+from sweeps.plugins.methods import BUILT_IN
+
+
+class _Alarm(BaseException):
+    """Not an Exception, so that a user's ``except Exception`` cannot swallow it."""
+
+
+def timeout_reason(timeout_s: float) -> str:
+    """Say that a run took too long."""
+    return f"took longer than execution.timeout_s = {timeout_s:g}"
+
+
+def time_limit(timeout_s: float | None) -> AbstractContextManager[None]:
+    """Raise TimeoutError if the block takes too long: at once if it is in Python code, else when it returns."""
+    return nullcontext() if timeout_s is None else _limited_to(timeout_s)
+
+
+@contextmanager
+def _limited_to(timeout_s: float) -> Iterator[None]:
+    started = time.monotonic()
+    can_ring = hasattr(signal, "setitimer") and threading.current_thread() is threading.main_thread()
+    try:
+        with _alarm_after(timeout_s) if can_ring else nullcontext():
+            yield
+    except _Alarm:
+        raise TimeoutError(timeout_reason(timeout_s)) from None
+    if time.monotonic() - started > timeout_s:
+        raise TimeoutError(timeout_reason(timeout_s))
+
+
+@contextmanager
+def _alarm_after(seconds: float) -> Iterator[None]:
+    def ring(*_: object) -> None:
+        raise _Alarm
+
+    earlier_handler = signal.signal(signal.SIGALRM, ring)
+    try:
+        signal.setitimer(signal.ITIMER_REAL, seconds)
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, earlier_handler)
+
+
+def compile_kernels() -> None:
+    """Use every kernel once, so that compiling it does not count against a run's time limit."""
+    scene = Scene.model_validate({"array": {"size": 1}, "beam": {"wavelength_nm": 850}})
+    env = VCSELEnv(scene, [1], [5], {"episodes": 1})
+    for method in BUILT_IN.values():
+        method.run(env, None, 0)
+    env.reset()
+    env.step(0)
+    eye_safety(scene, 5)
+    # At the very angle where a point's coverage ends, a table needs the interval solver too.
+    (optimum,) = exact_optimum(scene, [1], [1, 5])
+    measure(scene, [1], optimum.edges_deg)
+    measure(scene.with_settings({"grid.sampling": "area", "grid.samples": 100}), [1], [5])
+    measure(scene.with_settings({"link.serving_beams": 2, "receiver.posture": "sitting"}), [1], [5])
