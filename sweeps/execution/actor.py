@@ -12,7 +12,7 @@ class Worker:
     """The body of a Ray actor."""
 
     def start(self, folders: list[str], environment: dict[str, str], timeout_s: float | None) -> str:
-        """Get ready, and return the id of this node."""
+        """Set environment variables, look for users' modules in the folders, and return the id of this node."""
         import ray
 
         os.environ.update(environment)

@@ -6,23 +6,14 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from sweeps.config.schema import Execution
-from sweeps.errors import InputError
 from sweeps.execution.base import Batch, Executor, Task
 from sweeps.execution.inline import Inline
-
-#: Starting Ray, loading the kernels in its actors, and stopping it.
-RAY_OVERHEAD_S = 8.0
+from sweeps.execution.policies import MoveToRay
 
 
 def cores() -> int:
     """Return the cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def check_execution(settings: Execution) -> None:
-    """Raise InputError if the settings contradict each other."""
-    if settings.address and settings.executor == "inline":
-        raise InputError(f"execution.address = {settings.address}: a cluster cannot be used with executor inline")
 
 
 def executor_for(settings: Execution, user_code: Sequence[Path]) -> Executor:
@@ -35,7 +26,7 @@ def executor_for(settings: Execution, user_code: Sequence[Path]) -> Executor:
 
 
 def _pool(settings: Execution, user_code: Sequence[Path]) -> Executor:
-    from sweeps.execution.pool import ActorPool
+    from sweeps.execution.pool import ActorPool  # Ray takes longer to import than a small sweep to run.
 
     return ActorPool(settings, settings.workers or cores(), user_code)
 
@@ -45,30 +36,23 @@ class _Auto:
 
     def __init__(self, settings: Execution) -> None:
         self._settings = settings
-        self._executor: Executor = Inline(None)
-        self._paces: deque[float] = deque(maxlen=4)
-        self._spent_s = 0.0
+        self._executor: Executor = Inline(timeout_s=None)
+        self._move = MoveToRay(settings.workers or cores())
         self.name = self._executor.name
 
     def run(self, queue: deque[Task]) -> Iterator[Batch]:
         if isinstance(self._executor, Inline):
-            for batch in self._executor.run(queue):
-                yield batch
-                self._spent_s += batch.seconds
-                self._paces.append(batch.seconds / batch.tasks)
-                if self._ray_would_win(len(queue)):
-                    self._executor = _pool(self._settings, ())
-                    self.name = self._executor.name
-                    break
+            yield from self._run_until_ray_would_pay(queue)
         yield from self._executor.run(queue)
 
-    def _ray_would_win(self, tasks: int) -> bool:
-        if len(self._paces) < 2 or not tasks:
-            return False
-        # The best recent pace leaves out batches that compiled a kernel. A study asks for little at a time, so
-        # there the time already spent stands for the time still to come.
-        left_s = max(min(self._paces) * tasks, self._spent_s - 3 * RAY_OVERHEAD_S)
-        return left_s * (1 - 1 / min(self._settings.workers or cores(), tasks)) > RAY_OVERHEAD_S
+    def _run_until_ray_would_pay(self, queue: deque[Task]) -> Iterator[Batch]:
+        for batch in self._executor.run(queue):
+            yield batch
+            self._move.observe(batch)
+            if self._move.would_pay(len(queue)):
+                self._executor = _pool(self._settings, user_code=())
+                self.name = self._executor.name
+                return
 
     def close(self) -> None:
         self._executor.close()

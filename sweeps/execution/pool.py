@@ -1,6 +1,7 @@
-"""A pool of Ray actors that follows the cluster's size, and outlives its actors."""
+"""A pool of Ray actors that follows the cluster's size and outlives its actors. ``policies.py`` has its rules."""
 
 import logging
+import math
 import time
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
@@ -16,157 +17,189 @@ from ray_jobs.connection import ClusterError, attached, local_cluster
 from sweeps.config.schema import Execution
 from sweeps.errors import InputError, OwcsweepError, redacted
 from sweeps.execution.actor import Worker
-from sweeps.execution.base import BUDGET_S, Batch, Task, failed
+from sweeps.execution.base import EMPTY_BATCH, Batch, Task
+from sweeps.execution.policies import BatchSize, PoolSize, Retries
 from sweeps.execution.shipping import ONE_THREAD, shipped_modules
-from sweeps.execution.time_limit import timeout_reason
 
 log = logging.getLogger("owcsweep")
 
-_ATTEMPTS = 3
 _POLL_S = 0.5
-_GRACE_S = 3.0  # An actor reports a timeout by itself; one that is stuck in compiled code is killed this much later.
-_PATIENCE_S = 10.0
-_NOTHING = Batch(0, 0, None, [], 0.0)
+_COUNT_CPUS_EVERY_S = 1.0
+_SLOW_START_S = 10.0
+_WARN_EVERY_S = 60.0
 
 
 @dataclass(eq=False)
 class _Actor:
+    """An actor is starting (no ``node``), idle (no ``call``) or busy (it has ``tasks``)."""
+
     handle: Any
-    call: Any  # What it is doing; None if idle.
-    node: str | None = None  # None until it has started.
+    call: Any  # Ray's reference to the answer that it is working on.
+    node: str | None = None
     tasks: list[Task] = field(default_factory=list)
     since: float = field(default_factory=time.monotonic)
 
+    def begin(self, tasks: list[Task]) -> None:
+        self.tasks = tasks
+        self.call = self.handle.run.remote(tasks)
+        self.since = time.monotonic()
+
+    def become_idle(self) -> None:
+        self.tasks = []
+        self.call = None
+        self.since = time.monotonic()
+
+    @property
+    def seconds_in_state(self) -> float:
+        return time.monotonic() - self.since
+
 
 class ActorPool:
-    """Gives each actor one batch at a time. The work of an actor that dies is retried task by task."""
+    """Gives each actor one batch at a time."""
 
     name = "ray"
 
     def __init__(self, settings: Execution, local_workers: int, user_code: Sequence[Path]) -> None:
-        self._settings, self._folders = settings, [str(path.parent) for path in user_code]
+        self._settings = settings
+        self._batch_size = BatchSize()
+        self._size = PoolSize(settings.workers)
+        self._retries = Retries(settings.timeout_s)
+
         self._actors: list[_Actor] = []
-        self._suspects: deque[Task] = deque()
-        self._deaths: Counter[Task] = Counter()
-        self.runs_by_node: Counter[str] = Counter()
-        self._failed_starts, self._batch_size, self._target = 0, 1, 0
-        self._sized_at = self._warned_at = -_PATIENCE_S
-        self._stack = ExitStack()
-        self._environment: dict[str, str] = {}
+        self._runs_by_node: Counter[str] = Counter()
+        self._cluster_cpus = 0
+        self._counted_at = -math.inf
+        self._warned_at = -math.inf
+
+        self._user_folders = [str(path.parent) for path in user_code]
+        self._connection = ExitStack()
+        self._variables = self._connect(local_workers, user_code)
+        self._actor_class: Any = ray.remote(num_cpus=1)(Worker)
+
+    def _connect(self, local_workers: int, user_code: Sequence[Path]) -> dict[str, str]:
+        """Use, attach to or start Ray. Return the environment variables that actors must set."""
+        if ray.is_initialized():
+            log.info("Using the Ray session that this program has started")
+            return {}
         try:
-            if ray.is_initialized():
-                log.info("Using the Ray session that this program has started")
-            elif settings.address:
-                modules = self._stack.enter_context(shipped_modules(user_code))
-                self._stack.enter_context(attached(settings.address, modules, ONE_THREAD))
-            else:
-                log.info("Starting Ray with %d workers", local_workers)
-                self._environment = self._stack.enter_context(local_cluster(local_workers, ONE_THREAD))
+            if self._settings.address:
+                modules = self._connection.enter_context(shipped_modules(user_code))
+                self._connection.enter_context(attached(self._settings.address, modules, ONE_THREAD))
+                return {}
+            log.info("Starting Ray with %d workers", local_workers)
+            return self._connection.enter_context(local_cluster(local_workers, ONE_THREAD))
         except ClusterError as error:
-            self._stack.close()
+            self._connection.close()
             raise InputError(str(error)) from None
-        self._remote: Any = ray.remote(num_cpus=1)(Worker)
 
     def run(self, queue: deque[Task]) -> Iterator[Batch]:
-        while queue or self._suspects or any(actor.tasks for actor in self._actors):
-            self._resize(len(queue) + len(self._suspects))
-            for actor in self._actors:
-                if actor.call is None and (queue or self._suspects):
-                    self._feed(actor, queue)
-            calls = {actor.call: actor for actor in self._actors if actor.call is not None}
-            ready, _ = ray.wait(list(calls), timeout=_POLL_S)
-            for call in ready:
-                yield self._collect(calls[call], queue)
-            if not ready:
-                yield _NOTHING
-            if self._settings.timeout_s is not None:
-                yield from self._end_overdue(self._settings.timeout_s)
+        while queue or self._retries.suspects or self._busy_actors():
+            self._resize(waiting_tasks=len(queue) + len(self._retries.suspects))
+            self._hand_out(queue)
+            answered = self._wait_for_an_answer()
+            yield self._collect(answered, queue) if answered else EMPTY_BATCH
+            yield from self._end_stuck_actors()
 
-    def _feed(self, actor: _Actor, queue: deque[Task]) -> None:
-        if self._suspects:
-            actor.tasks = [self._suspects.popleft()]
-        else:
-            fair_share = -(-len(queue) // len(self._actors))
-            actor.tasks = [queue.popleft() for _ in range(min(self._batch_size, fair_share))]
-        actor.call, actor.since = actor.handle.run.remote(actor.tasks), time.monotonic()
+    def _busy_actors(self) -> list[_Actor]:
+        return [actor for actor in self._actors if actor.tasks]
+
+    def _hand_out(self, queue: deque[Task]) -> None:
+        """Give each idle actor a suspect task, or else a batch from the queue."""
+        for actor in self._actors:
+            if actor.call is not None:
+                continue
+            if self._retries.suspects:
+                actor.begin([self._retries.suspects.popleft()])
+            elif queue:
+                size = self._batch_size.next(len(queue), len(self._actors))
+                actor.begin([queue.popleft() for _ in range(size)])
+
+    def _wait_for_an_answer(self) -> _Actor | None:
+        by_call = {actor.call: actor for actor in self._actors if actor.call is not None}
+        ready, _ = ray.wait(list(by_call), timeout=_POLL_S)
+        return by_call[ready[0]] if ready else None
 
     def _collect(self, actor: _Actor, queue: deque[Task]) -> Batch:
+        """Take an actor's answer: its node if it was starting, or else a batch."""
         try:
             answer = ray.get(actor.call)
         except RayError as error:
-            return self._bury(actor, error)
-        tasks, actor.tasks, actor.call, actor.since = actor.tasks, [], None, time.monotonic()
+            return self._handle_death(actor, error)
         if actor.node is None:
-            actor.node, self._failed_starts = answer, 0
-            return _NOTHING
+            actor.node = answer
+            actor.become_idle()
+            self._retries.after_start()
+            return EMPTY_BATCH
+
         batch: Batch = answer
-        queue.extendleft(reversed(tasks[batch.tasks :]))
-        self._batch_size = max(1, min(int(0.8 * BUDGET_S * batch.tasks / max(batch.seconds, 1e-6)), 2000))
-        self.runs_by_node[actor.node] += batch.runs
+        undone = actor.tasks[batch.tasks :]
+        queue.extendleft(reversed(undone))
+        actor.become_idle()
+        self._batch_size.observe(batch)
+        self._runs_by_node[actor.node] += batch.runs
         return batch
 
-    def _bury(self, actor: _Actor, error: RayError) -> Batch:
+    def _handle_death(self, actor: _Actor, error: RayError) -> Batch:
         self._dismiss(actor)
-        if actor.node is None:
-            self._failed_starts += 1
-            if self._failed_starts >= _ATTEMPTS * max(self._target, 1):
-                cause = redacted(str(error)).strip().splitlines()[-1]
-                raise OwcsweepError(f"Ray's workers cannot start: {cause}. Is owcsweep installed on every node?")
-        elif len(actor.tasks) == 1:
-            self._deaths[actor.tasks[0]] += 1
-            if self._deaths[actor.tasks[0]] >= _ATTEMPTS:
-                return failed(actor.tasks[0], f"its process died {_ATTEMPTS} times (a crash, or out of memory)")
-        log.warning("A worker died; its work is tried again")
-        self._suspects.extend(actor.tasks)
-        return _NOTHING
+        if actor.node is None and self._retries.gives_up_starting(self._size.target(self._cluster_cpus)):
+            cause = redacted(str(error)).strip().splitlines()[-1]
+            raise OwcsweepError(f"Ray's workers cannot start: {cause}. Is owcsweep installed on every node?")
+        batch = self._retries.after_death(actor.tasks)
+        if not batch.failures:
+            log.warning("A worker died; its work is tried again")
+        return batch
 
-    def _end_overdue(self, timeout_s: float) -> Iterator[Batch]:
-        for actor in list(self._actors):
-            overdue = actor.tasks and time.monotonic() - actor.since > BUDGET_S + timeout_s + _GRACE_S
-            if overdue and not ray.wait([actor.call], timeout=0)[0]:
+    def _end_stuck_actors(self) -> Iterator[Batch]:
+        for actor in self._busy_actors():
+            if not self._retries.is_overdue(actor.seconds_in_state):
+                continue
+            # It may have answered while the driver was busy with something else.
+            ready, _ = ray.wait([actor.call], timeout=0)
+            if not ready:
                 self._dismiss(actor)
-                if len(actor.tasks) == 1:
-                    yield failed(actor.tasks[0], f"TimeoutError: {timeout_reason(timeout_s)}")
-                else:
-                    self._suspects.extend(actor.tasks)
+                yield self._retries.after_timeout(actor.tasks)
 
     def _resize(self, waiting_tasks: int) -> None:
-        """Ask for an actor per CPU, or for as many as were set, so that an autoscaler sees the demand."""
-        now = time.monotonic()
-        if now - self._sized_at > 1:
-            cpus = int(ray.cluster_resources().get("CPU", 0))
-            self._target, self._sized_at = self._settings.workers or max(cpus, 1), now
-            self._say_if_waiting(now, cpus)
-            for actor in [actor for actor in self._actors if not actor.tasks]:
-                is_surplus = actor.node is None and len(self._actors) > self._target
-                if is_surplus or (not waiting_tasks and now - actor.since > 6 * _PATIENCE_S):
-                    self._dismiss(actor)
-        wanted = min(self._target, waiting_tasks + sum(bool(actor.tasks) for actor in self._actors))
-        for _ in range(wanted - len(self._actors)):
-            handle = self._remote.remote()
-            self._actors.append(
-                _Actor(handle, handle.start.remote(self._folders, self._environment, self._settings.timeout_s))
-            )
+        if time.monotonic() - self._counted_at > _COUNT_CPUS_EVERY_S:
+            self._counted_at = time.monotonic()
+            self._cluster_cpus = int(ray.cluster_resources().get("CPU", 0))
+            self._warn_if_waiting()
+            self._dismiss_spare_actors(waiting_tasks)
+        wanted = self._size.wanted(self._cluster_cpus, waiting_tasks, len(self._busy_actors()))
+        while len(self._actors) < wanted:
+            handle = self._actor_class.remote()
+            call = handle.start.remote(self._user_folders, self._variables, self._settings.timeout_s)
+            self._actors.append(_Actor(handle, call))
 
-    def _say_if_waiting(self, now: float, cpus: int) -> None:
-        late = sum(actor.node is None and now - actor.since > _PATIENCE_S for actor in self._actors)
-        if late and now - self._warned_at > 6 * _PATIENCE_S:
-            working = sum(actor.node is not None for actor in self._actors)
-            free = ray.available_resources().get("CPU", 0)
-            log.warning(
-                "Waiting for resources: %d of %d workers run; the cluster has %d CPUs, %d of them free",
-                *(working, len(self._actors), cpus, free),
-            )
-            self._warned_at = now
+    def _dismiss_spare_actors(self, waiting_tasks: int) -> None:
+        without_tasks = [actor for actor in self._actors if not actor.tasks]
+        for actor in without_tasks:
+            has_no_place = actor.node is None and self._size.drops_unstarted(self._cluster_cpus, len(self._actors))
+            if has_no_place or self._size.drops_idle(waiting_tasks, actor.seconds_in_state):
+                self._dismiss(actor)
+
+    def _warn_if_waiting(self) -> None:
+        starting = [actor for actor in self._actors if actor.node is None]
+        is_slow = any(actor.seconds_in_state > _SLOW_START_S for actor in starting)
+        if not is_slow or time.monotonic() - self._warned_at <= _WARN_EVERY_S:
+            return
+        self._warned_at = time.monotonic()
+        log.warning(
+            "Waiting for resources: %d of %d workers run; the cluster has %d CPUs, %d of them free",
+            len(self._actors) - len(starting),
+            len(self._actors),
+            self._cluster_cpus,
+            ray.available_resources().get("CPU", 0),
+        )
 
     def _dismiss(self, actor: _Actor) -> None:
         self._actors.remove(actor)
         ray.kill(actor.handle)
 
     def close(self) -> None:
-        with self._stack:
+        with self._connection:
             for actor in list(self._actors):
                 self._dismiss(actor)
         if self._settings.address:
-            for node, runs in sorted(self.runs_by_node.items()):
+            for node, runs in sorted(self._runs_by_node.items()):
                 log.info("Node %s computed %d runs", node[:8], runs)

@@ -22,6 +22,7 @@ def own_modules(user_code: Sequence[Path]) -> list[Path]:
 @contextmanager
 def shipped_modules(user_code: Sequence[Path]) -> Iterator[list[Path]]:
     """Yield clean copies of the three packages, and of a user's own modules."""
-    packages = [Path(owcsim.__file__).parent, Path(ray_jobs.__file__).parent, Path(__file__).parent.parent]
+    own_package = Path(__file__).parent.parent
+    packages = [Path(owcsim.__file__).parent, Path(ray_jobs.__file__).parent, own_package]
     with tempfile.TemporaryDirectory(prefix="owcsweep-") as folder:
         yield stage([*packages, *own_modules(user_code)], Path(folder))

@@ -8,7 +8,7 @@ from owcsim.scene import Grid
 from sweeps.config.loading import Origin
 from sweeps.config.schema import Config
 from sweeps.driver.session import Options, Session
-from sweeps.execution.choice import check_execution
+from sweeps.errors import InputError
 from sweeps.planning.plan import plan
 from sweeps.planning.scenario import Scenario
 from sweeps.plugins.user_methods import search_in
@@ -51,7 +51,9 @@ def prepare(config: Config, origin: Origin) -> Prepared:
         [*origin.folders, *(origin.folders[0] / Path(path).expanduser() for path in config.execution.python_path)]
     )
     with origin.blamed():
-        check_execution(config.execution)
+        execution = config.execution
+        if execution.address and execution.executor == "inline":
+            raise InputError(f"execution.address = {execution.address}: a cluster cannot be used with executor inline")
         return Prepared(config, origin, plan(config))
 
 

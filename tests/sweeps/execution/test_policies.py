@@ -1,0 +1,95 @@
+"""The executors' rules, without Ray."""
+
+import pytest
+
+from sweeps.execution.base import EMPTY_BATCH, Task
+from sweeps.execution.policies import BatchSize, MoveToRay, PoolSize, Retries
+from sweeps.planning.scenario import Scenario
+
+
+def task(name, seeds=(None,)):
+    return Task(Scenario(name, (), is_seeded=seeds != (None,), is_heavy=False), seeds)
+
+
+def batch(tasks, seconds):
+    return EMPTY_BATCH._replace(tasks=tasks, runs=tasks, seconds=seconds)
+
+
+@pytest.mark.parametrize(("tasks", "seconds", "size"), [(10, 0.03125, 64), (1, 30, 1), (5, 0, 2000)])
+def test_a_batch_is_sized_to_take_a_fifth_of_a_second(tasks, seconds, size):
+    policy = BatchSize()
+    assert policy.next(queued_tasks=10**6, actors=2) == 1
+    policy.observe(batch(tasks, seconds))
+    assert policy.next(queued_tasks=10**6, actors=2) == size
+
+
+def test_the_last_tasks_are_shared_among_the_actors():
+    policy = BatchSize()
+    policy.observe(batch(1000, 0.1))
+    assert [policy.next(queued, actors=4) for queued in (1, 4, 9)] == [1, 1, 3]
+
+
+def test_the_pool_follows_the_cluster_unless_workers_are_set():
+    assert [PoolSize(None).wanted(cpus, waiting_tasks=100, busy_actors=0) for cpus in (0, 2, 8)] == [1, 2, 8]
+    assert PoolSize(5).wanted(cluster_cpus=2, waiting_tasks=100, busy_actors=0) == 5
+    assert PoolSize(None).wanted(cluster_cpus=8, waiting_tasks=1, busy_actors=2) == 3
+    assert PoolSize(None).drops_unstarted(cluster_cpus=2, actors=3)
+    assert not PoolSize(None).drops_unstarted(cluster_cpus=3, actors=3)
+    assert not PoolSize(3).drops_unstarted(cluster_cpus=2, actors=3)
+
+
+def test_an_idle_actor_goes_after_a_minute_without_work():
+    cases = [(0, 61), (0, 59), (1, 600)]
+    assert [PoolSize(None).drops_idle(waiting, idle_s) for waiting, idle_s in cases] == [True, False, False]
+
+
+def test_only_a_task_that_dies_alone_three_times_is_given_up():
+    retries = Retries(timeout_s=None)
+    harmless, fatal = task("harmless"), task("fatal", seeds=(3, 4))
+    for _ in range(5):
+        assert retries.after_death([harmless, fatal]).failures == []
+    assert list(retries.suspects) == [harmless, fatal] * 5
+
+    retries.suspects.clear()
+    first, second, third = (retries.after_death([fatal]) for _ in range(3))
+    assert first.runs == second.runs == 0 and list(retries.suspects) == [fatal, fatal]
+    assert [(failure.scenario_id, failure.seed) for failure in third.failures] == [("fatal", 3), ("fatal", 4)]
+    assert third.runs == 2 and "died 3 times" in third.failures[0].reason
+    assert retries.after_death([harmless]).failures == []
+
+
+def test_a_task_that_hangs_alone_fails_at_once():
+    retries = Retries(timeout_s=2)
+    assert not retries.is_overdue(5) and retries.is_overdue(5.5) and not Retries(None).is_overdue(1e9)
+    assert retries.after_timeout([task("a"), task("b")]).failures == [] and len(retries.suspects) == 2
+    (failure,) = retries.after_timeout([task("b")]).failures
+    assert failure.reason == "TimeoutError: took longer than execution.timeout_s = 2"
+
+
+def test_starting_is_given_up_after_three_failures_per_actor_in_a_row():
+    retries = Retries(timeout_s=None)
+    assert not any(retries.gives_up_starting(target_actors=2) for _ in range(5))
+    retries.after_start()
+    assert [retries.gives_up_starting(target_actors=2) for _ in range(6)] == [False] * 5 + [True]
+
+
+def test_ray_pays_once_half_of_the_time_to_come_is_over_its_overhead():
+    policy = MoveToRay(workers=2)
+    policy.observe(batch(1, 15))  # It compiled a kernel.
+    assert not policy.would_pay(10**6)
+    policy.observe(batch(25, 0.25))
+    assert not policy.would_pay(1500) and policy.would_pay(1700)
+
+    alone = MoveToRay(workers=1)
+    alone.observe(batch(1, 100))
+    alone.observe(batch(1, 100))
+    assert not alone.would_pay(10**6)
+
+
+def test_a_long_study_moves_to_ray_although_its_rounds_are_short():
+    policy = MoveToRay(workers=2)
+    decisions = []
+    for _ in range(50):
+        policy.observe(batch(4, 1.0))
+        decisions.append(policy.would_pay(4))
+    assert decisions == [False] * 40 + [True] * 10
