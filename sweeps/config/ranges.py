@@ -7,6 +7,8 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from owcsim.section import Number, Section, Whole
+from sweeps.config.messages import explain
+from sweeps.errors import InputError
 
 
 class Range(Section):
@@ -49,6 +51,14 @@ class Range(Section):
                 return [float(start + (stop - start) * n / gaps) for n in range(self.count)]
             step = Decimal(str(self.step))
             return [float(start + step * n) for n in range(self.count)]
+
+
+def checked_range(given: Any, prefix: str = "") -> Range:
+    """Read a range, or raise InputError. ``prefix`` is where it stands in the config."""
+    try:
+        return Range.model_validate(given)
+    except ValueError as error:
+        raise InputError(explain(error, Range, prefix)) from None
 
 
 def is_range(value: Any) -> bool:

@@ -13,8 +13,8 @@ from owcsim.arguments import MAX_DIVERGENCE_DEG, MIN_DIVERGENCE_DEG
 from owcsim.methods.catalogue import BUILT_IN
 from owcsim.scene import SceneSections
 from owcsim.section import Number, Section, Seed, Whole, listed
-from sweeps.config.messages import explain, suggestion
-from sweeps.config.ranges import Dimension, Range
+from sweeps.config.messages import suggestion
+from sweeps.config.ranges import Dimension, Range, checked_range
 from sweeps.metrics import OBJECTIVES, REWARDS
 
 MAX_HEIGHTS = 1000
@@ -33,10 +33,7 @@ else:
 def _expanded(limit: int, value: Any) -> Any:
     if not isinstance(value, dict):
         return listed(value)
-    try:
-        span = Range.model_validate(value)
-    except ValueError as error:
-        raise ValueError(explain(error, Range)) from None
+    span = checked_range(value)
     if span.count > limit:
         raise ValueError(f"the range has more than the limit of {limit:,} values")
     return span.values()

@@ -2,103 +2,132 @@
 
 import math
 import warnings
+from collections.abc import Iterable
 from typing import Any
 
 from owcsim.kernels.draws import SAMPLES, uniforms
 from owcsim.section import listed
 from sweeps.config.keys import check_key, dotted, is_section, is_whole, kinds
-from sweeps.config.messages import explain, shown
-from sweeps.config.ranges import Dimension, Range, is_range
+from sweeps.config.messages import shown
+from sweeps.config.ranges import Dimension, Range, checked_range, is_range
 from sweeps.config.schema import MAX_SCENARIOS, Axes, Sample
 from sweeps.errors import InputError
 
 Point = dict[str, Any]
+Axis = list[Point]
+#: For each axis, the index of one of its points.
+Combination = tuple[int, ...]
+
+#: The values of one key. A range is not expanded until the size of the whole sweep has been checked.
+_Values = Range | list[Any]
 
 MAX_RUNS = 50_000_000
 
 
-def axes_of(sweep: Axes, seeds: int) -> list[list[Point]]:
-    """Expand the axes, after checking that their product is within the limit."""
-    product = {key: _source(key, value, "sweep.product") for key, value in sweep.product.items()}
-    zipped = {key: _source(key, value, "sweep.zip") for key, value in sweep.zip.items()}
-    lengths = {key: _length(source) for key, source in zipped.items()}
-    if len(set(lengths.values())) > 1:
-        counts = ", ".join(f"{key} has {length:,}" for key, length in lengths.items())
-        raise InputError(f"sweep.zip: all keys must have the same number of values, but {counts}")
-    total = math.prod(map(_length, product.values())) * max(lengths.values(), default=1)
-    total *= sweep.sample.count if sweep.sample.space else 1
-    if total > MAX_SCENARIOS:
-        count = f"{total:,}" if total < 10**18 else "over 10^18"
-        raise InputError(f"sweep: gives {count} scenarios: the limit is {MAX_SCENARIOS:,}")
-    if total * seeds > MAX_RUNS:
-        raise InputError(f"seeds = {seeds:,} with {total:,} scenarios: the limit on scenarios x seeds is {MAX_RUNS:,}")
+def axes_of(sweep: Axes, seeds: int) -> list[Axis]:
+    """Expand the axes: one for each key of ``product``, then one for all of ``zip``, and one for ``sample``."""
+    product = {key: _checked_values(key, given, "sweep.product") for key, given in sweep.product.items()}
+    zipped = {key: _checked_values(key, given, "sweep.zip") for key, given in sweep.zip.items()}
+    lengths = [_length(values) for values in product.values()]
+    if zipped:
+        lengths.append(_common_length(zipped))
+    if sweep.sample.space:
+        lengths.append(sweep.sample.count)
+    _check_size(math.prod(lengths), seeds)
 
-    axes = [_points(key, source, "sweep.product") for key, source in product.items()]
-    columns = [_points(key, source, "sweep.zip") for key, source in zipped.items()]
-    sampled = [_sampled(sweep.sample)] if sweep.sample.space else []
-    seen: set[str] = set()
-    for axis in (*axes, *columns, *sampled):
-        keys = keys_of(axis)
-        if keys & seen:
-            raise InputError(f"sweep: {min(keys & seen)} is set by two axes: keep one")
-        seen |= keys
-    if columns:
-        axes.append(
-            [{key: value for point in row for key, value in point.items()} for row in zip(*columns, strict=True)]
-        )
-    return axes + sampled
+    product_axes = [_points(key, values, "sweep.product") for key, values in product.items()]
+    zip_columns = [_points(key, values, "sweep.zip") for key, values in zipped.items()]
+    sample_axes = [_sampled(sweep.sample)] if sweep.sample.space else []
+    _check_no_key_is_set_twice([*product_axes, *zip_columns, *sample_axes])
+
+    zip_axis = [merged(points) for points in zip(*zip_columns, strict=True)]
+    zip_axes = [zip_axis] if zip_axis else []
+    return [*product_axes, *zip_axes, *sample_axes]
 
 
-def keys_of(axis: list[Point]) -> set[str]:
+def keys_of(axis: Axis) -> set[str]:
     """Return the keys that an axis sets."""
-    return set().union(*axis)
+    return {key for point in axis for key in point}
+
+
+def merged(points: Iterable[Point]) -> Point:
+    """Return the values of several points together."""
+    return {key: value for point in points for key, value in point.items()}
 
 
 def check_space(space: dict[str, Dimension], where: str) -> None:
     """Raise InputError unless every dimension suits its key."""
     for key, dimension in space.items():
         check_key(key, where)
-        if dimension.choices is None and (is_section(key) or kinds().get(key) is str):
+        kind = kinds().get(key)
+        if dimension.choices is None and (is_section(key) or kind is str):
             raise InputError(f"{where}.{key}: {key} is not a number: give a list of choices")
         bounds = (dimension.low or 0, dimension.high or 0, dimension.step or 0)
-        if kinds().get(key) is int and any(bound != int(bound) for bound in bounds):
+        if kind is int and any(bound != int(bound) for bound in bounds):
             raise InputError(f"{where}.{key}: {key} is a whole number, so low, high and step must be too")
 
 
-def _source(key: str, value: Any, where: str) -> Range | list[Any]:
+def _checked_values(key: str, given: Any, where: str) -> _Values:
     check_key(key, where)
-    if is_range(value):
-        try:
-            return Range.model_validate(value)
-        except ValueError as error:
-            raise InputError(explain(error, Range, f"{where}.{key}.")) from None
-    if value is None or value == []:
-        raise InputError(f"{where}.{key} = {shown(value)}: an axis needs at least one value")
-    return list(listed(value))
+    if is_range(given):
+        return checked_range(given, f"{where}.{key}.")
+    if given is None or given == []:
+        raise InputError(f"{where}.{key} = {shown(given)}: an axis needs at least one value")
+    return list(listed(given))
 
 
-def _length(source: Range | list[Any]) -> int:
-    return source.count if isinstance(source, Range) else len(source)
+def _length(values: _Values) -> int:
+    return values.count if isinstance(values, Range) else len(values)
 
 
-def _points(key: str, source: Range | list[Any], where: str) -> list[Point]:
-    values = source.values() if isinstance(source, Range) else source
-    return [dotted({key: value}, where) if is_section(key) else {key: value} for value in values]
+def _common_length(zipped: dict[str, _Values]) -> int:
+    lengths = {key: _length(values) for key, values in zipped.items()}
+    if len(set(lengths.values())) > 1:
+        counts = ", ".join(f"{key} has {length:,}" for key, length in lengths.items())
+        raise InputError(f"sweep.zip: all keys must have the same number of values, but {counts}")
+    return max(lengths.values())
 
 
-def _sampled(sample: Sample) -> list[Point]:
+def _check_size(scenarios: int, seeds: int) -> None:
+    if scenarios > MAX_SCENARIOS:
+        count = f"{scenarios:,}" if scenarios < 10**18 else "over 10^18"
+        raise InputError(f"sweep: gives {count} scenarios: the limit is {MAX_SCENARIOS:,}")
+    if scenarios * seeds > MAX_RUNS:
+        raise InputError(
+            f"seeds = {seeds:,} with {scenarios:,} scenarios: the limit on scenarios x seeds is {MAX_RUNS:,}"
+        )
+
+
+def _check_no_key_is_set_twice(axes: list[Axis]) -> None:
+    seen: set[str] = set()
+    for axis in axes:
+        keys = keys_of(axis)
+        if keys & seen:
+            raise InputError(f"sweep: {min(keys & seen)} is set by two axes: keep one")
+        seen |= keys
+
+
+def _points(key: str, values: _Values, where: str) -> Axis:
+    expanded = values.values() if isinstance(values, Range) else values
+    if is_section(key):
+        return [dotted({key: value}, where) for value in expanded]
+    return [{key: value} for value in expanded]
+
+
+def _sampled(sample: Sample) -> Axis:
     """Return Sobol points, shifted by the seed. They are not scrambled, so SciPy's version cannot change them."""
     from scipy.stats import qmc
 
     check_space(sample.space, "sweep.sample.space")
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # on counts that are no power of two
-        shares = qmc.Sobol(len(sample.space), scramble=False).random(sample.count)
-    shares = (shares + uniforms(sample.seed, SAMPLES, len(sample.space))) % 1
-    space = [(key, each, is_whole(key, each.low, each.high)) for key, each in sorted(sample.space.items())]
-    return [
-        dotted(
-            {key: each.at(share, whole) for (key, each, whole), share in zip(space, row, strict=True)},
-            "sweep.sample.space",
-        )
-        for row in shares.tolist()
-    ]
+    keys = sorted(sample.space)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # It warns of counts that are no power of 2.
+        unshifted = qmc.Sobol(len(keys), scramble=False).random(sample.count)
+    shares = (unshifted + uniforms(sample.seed, SAMPLES, len(keys))) % 1
+
+    columns = []
+    for key, its_shares in zip(keys, shares.T.tolist(), strict=True):
+        dimension = sample.space[key]
+        whole = is_whole(key, dimension.low, dimension.high)
+        columns.append([dimension.at(share, whole) for share in its_shares])
+    points = (dict(zip(keys, values, strict=True)) for values in zip(*columns, strict=True))
+    return [dotted(point, "sweep.sample.space") for point in points]

@@ -1,12 +1,14 @@
-"""A scenario as it is hashed, stored and sent: one piece of canonical JSON per top-level setting.
+"""A scenario as it is hashed, stored and sent.
 
-A piece holds only values that differ from the defaults and have an effect, so a release that adds a key keeps
-today's ids. Scenarios share their pieces, which keeps a plan of millions small.
+A *part* is one top-level setting, such as ``room`` or ``divergences_deg``, and its *piece* is its value as canonical
+JSON. A section's piece holds only the keys that differ from their defaults and have an effect, so a release that adds
+a key keeps today's ids. Scenarios share their pieces, which keeps a plan of millions small.
 """
 
 import hashlib
 import json
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
@@ -20,7 +22,9 @@ from sweeps.version import MODEL_VERSION
 
 #: The parts that make the environment. They come first, so that sorting brings scenarios with one scene together.
 ENV_PARTS = (*SCENE_PARTS, "heights_m", "divergences_deg", "reward", "dynamics")
-PART_NAMES = (*ENV_PARTS, *(name for name in PARTS if name not in ENV_PARTS))
+#: The parts that hold the settings of one method each.
+METHOD_SETTINGS_PARTS = tuple(name for name in PARTS if name not in (*ENV_PARTS, "method"))
+PART_NAMES = (*ENV_PARTS, "method", *METHOD_SETTINGS_PARTS)
 
 Pieces = tuple[str | None, ...]  # In the order of PART_NAMES; None for a part that has no effect.
 
@@ -50,10 +54,11 @@ class Part(NamedTuple):
 
     value: Any
     piece: str | None
-    digest: bytes  # Empty for a default.
+    digest: bytes  # What it adds to a scenario's id. Empty for a default.
 
 
-ABSENT = Part(None, None, b"")
+#: Stands for a part that has no effect.
+ABSENT = Part(value=None, piece=None, digest=b"")
 
 
 @cache
@@ -66,24 +71,45 @@ def check_part(name: str, raw: Any) -> Any:
     """Return a top-level setting's value, or raise ValueError."""
     if isinstance(PARTS[name], Section):
         return type(PARTS[name]).model_validate(raw)
-    return Settings(method=raw).method if name == "method" else _adapter(name).validate_python(raw)
+    if name == "method":  # Its check is a method of Settings, and not part of its type.
+        return Settings(method=raw).method
+    return _adapter(name).validate_python(raw)
+
+
+def resolved(key: str, value: Any) -> Any:
+    """Return a value as its dotted key would hold it, so that 8, 8.0 and "8" are equal. A bad one stays as it is."""
+    name, _, inner = key.partition(".")
+    with suppress(ValueError):
+        if not inner:
+            return check_part(name, value)
+        section = check_part(name, {inner: value})
+        return section[inner] if isinstance(section, dict) else getattr(section, inner)
+    return value
 
 
 def make_part(name: str, value: Any, ignored: frozenset[str] | None = None, salt: str = "") -> Part:
-    """Write a checked value canonically. A section leaves out the ``ignored`` keys, by default its unused ones."""
+    """Write a checked value canonically.
+
+    A section leaves out the ``ignored`` keys, by default its unused ones. ``salt`` is anything else that the id must
+    depend on, such as the source of a user's method.
+    """
     if isinstance(value, Section):
-        data = value.model_dump(
-            mode="json", exclude_defaults=True, exclude=set(value.unused() if ignored is None else ignored)
-        )
-        piece, is_default = _encode(data), not data
+        left_out = value.unused() if ignored is None else set(ignored)
+        differences = value.model_dump(mode="json", exclude_defaults=True, exclude=left_out)
+        piece = _encode(differences)
+        is_default = not differences
     else:
-        piece, is_default = _encode(value), value == PARTS[name]
-    return Part(value, piece, b"" if is_default else hashlib.sha256(f"{name}={piece}{salt}".encode()).digest())
+        piece = _encode(value)
+        is_default = value == PARTS[name]
+    digest = b"" if is_default else hashlib.sha256(f"{name}={piece}{salt}".encode()).digest()
+    return Part(value, piece, digest)
 
 
 def scenario_id(parts: Iterable[Part]) -> str:
-    """Hash the parts. Their order does not count."""
-    return hashlib.sha256(b"%d" % MODEL_VERSION + b"".join(sorted(part.digest for part in parts))).hexdigest()[:16]
+    """Hash the parts with the model's version. Their order does not count."""
+    digests = sorted(part.digest for part in parts)
+    content = str(MODEL_VERSION).encode() + b"".join(digests)
+    return hashlib.sha256(content).hexdigest()[:16]
 
 
 @lru_cache(maxsize=256)

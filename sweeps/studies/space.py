@@ -11,7 +11,7 @@ from sweeps.config.keys import is_whole, value_of
 from sweeps.config.schema import Config
 from sweeps.errors import InputError
 from sweeps.planning.axes import check_space
-from sweeps.planning.plan import resolved
+from sweeps.planning.scenario import resolved
 from sweeps.plugins.methods import BUILT_IN
 
 

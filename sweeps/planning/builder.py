@@ -1,0 +1,173 @@
+"""Turns one combination of the axes into a checked scenario."""
+
+from typing import Any
+
+from pydantic import ValidationError
+
+from owcsim import Dynamics, Scene
+from owcsim.env import check_env
+from owcsim.methods.outcome import DEFAULT_EPISODES
+from owcsim.section import Section
+from sweeps.config.keys import part_of
+from sweeps.config.messages import explain
+from sweeps.config.schema import SCENE_PARTS, Config, Settings
+from sweeps.errors import InputError
+from sweeps.planning.axes import Axis, Combination, Point, keys_of, merged
+from sweeps.planning.scenario import (
+    ABSENT,
+    ENV_PARTS,
+    METHOD_SETTINGS_PARTS,
+    PART_NAMES,
+    Part,
+    Pieces,
+    Scenario,
+    check_part,
+    make_part,
+    scenario_id,
+)
+from sweeps.plugins.methods import BUILT_IN, check_method, settings_part
+from sweeps.plugins.user_methods import source_digest
+
+MAX_EPISODES_TIMES_SEEDS = 10**10
+_LONG_RUN_EPISODES = 50_000
+_REMEMBERED = 20_000  # Checked parts and scenes, at 2 kB each.
+
+Parts = dict[str, Part]
+
+
+class ScenarioBuilder:
+    """Makes scenarios. Checking is slow and most parts recur, so each distinct part and environment is checked once."""
+
+    def __init__(self, config: Config, axes: list[Axis]) -> None:
+        self._config = config
+        self._axes = axes
+        self._seeds = len(config.seed_list)
+
+        parts_by_axis = [{part_of(key) for key in keys_of(axis)} for axis in axes]
+        self._axes_by_part: dict[str, list[int]] = {}  # For each part that varies, the axes that set any of its keys.
+        self._constant_parts: Parts = {}
+        for name in PART_NAMES:
+            its_axes = [axis for axis, names in enumerate(parts_by_axis) if name in names]
+            if its_axes:
+                self._axes_by_part[name] = its_axes
+            else:
+                self._constant_parts[name] = self._checked_part(name, {})
+
+        self._known_parts: dict[object, Part] = {}
+        self._known_scenes: dict[Pieces, Scene] = {}
+
+    def scenario(self, combination: Combination) -> Scenario:
+        """Return a combination's scenario, or raise ValueError if it is impossible."""
+        if len(self._known_parts) + len(self._known_scenes) > _REMEMBERED:
+            self._known_parts.clear()
+            self._known_scenes.clear()
+        parts = self._parts_of(combination)
+        method: str = parts["method"].value
+        dynamics: Dynamics = parts["dynamics"].value
+
+        self._keep_keys_that_changes_can_wake(parts, dynamics)
+        scene = self._scene_of(parts)
+        check_method(method, scene, dynamics, parts["reward"].value, parts["method_options"].value)
+        episodes = _episodes(method, parts)
+        self._drop_what_the_method_ignores(parts, method, dynamics)
+
+        method_is_random = method not in BUILT_IN or BUILT_IN[method].is_random
+        is_seeded = method_is_random or scene.is_random or dynamics.is_random
+        if is_seeded and episodes * self._seeds > MAX_EPISODES_TIMES_SEEDS:
+            raise InputError(
+                f"seeds = {self._seeds:,} with {episodes:,} episodes each: "
+                f"the limit on episodes x seeds is {MAX_EPISODES_TIMES_SEEDS:,}"
+            )
+        return Scenario(
+            id=scenario_id(parts.values()),
+            pieces=tuple([parts[name].piece for name in PART_NAMES]),
+            is_seeded=is_seeded,
+            is_heavy=scene.is_random or episodes > _LONG_RUN_EPISODES,
+        )
+
+    def _parts_of(self, combination: Combination) -> Parts:
+        parts = dict(self._constant_parts)
+        for name, axes in self._axes_by_part.items():
+            identity = (name, *[combination[axis] for axis in axes])
+            if identity not in self._known_parts:
+                swept = merged(self._axes[axis][combination[axis]] for axis in axes)
+                self._known_parts[identity] = self._checked_part(name, swept)
+            parts[name] = self._known_parts[identity]
+        return parts
+
+    def _checked_part(self, name: str, swept: Point) -> Part:
+        """Return one of the config's parts, with those of the swept values that lie in it."""
+        value: Any = getattr(self._config, name)
+        inside = {key.removeprefix(f"{name}."): new for key, new in swept.items() if key.startswith(f"{name}.")}
+        try:
+            if name in swept:
+                value = check_part(name, swept[name])
+            elif inside:
+                value = check_part(name, dict(value) | inside)
+        except ValidationError as error:
+            model = type(value) if isinstance(value, Section) else Settings
+            raise InputError(explain(error, model, f"{name}.")) from None
+        is_a_users_method = name == "method" and value not in BUILT_IN
+        return make_part(name, value, salt=source_digest(value) if is_a_users_method else "")
+
+    def _without_keys(self, name: str, part: Part, keys: set[str]) -> Part:
+        """Write a section again, with exactly these keys left out."""
+        # A scene's piece may lack keys that are wanted back. The other sections need not be hashable.
+        content = part.value if name in SCENE_PARTS else part.piece
+        identity = (name, content, frozenset(keys))
+        if identity not in self._known_parts:
+            self._known_parts[identity] = make_part(name, part.value, ignored=frozenset(keys))
+        return self._known_parts[identity]
+
+    def _keep_keys_that_changes_can_wake(self, parts: Parts, dynamics: Dynamics) -> None:
+        """A scheduled change can give an effect to a key that starts without one, so its section keeps every key."""
+        changed = {part_of(key) for change in dynamics.changes for key in change.set}
+        for name in changed.intersection(SCENE_PARTS):
+            parts[name] = self._without_keys(name, parts[name], set())
+
+    def _drop_what_the_method_ignores(self, parts: Parts, method: str, dynamics: Dynamics) -> None:
+        """Leave out other methods' settings, and a run's length where it has no effect, so that ids ignore them."""
+        own_settings = settings_part(method)
+        for name in METHOD_SETTINGS_PARTS:
+            if name != own_settings:
+                parts[name] = ABSENT
+        if dynamics.episodes is None or method not in BUILT_IN:
+            return
+        takes_steps = BUILT_IN[method].is_stepped or dynamics.is_on
+        if not takes_steps:
+            parts["dynamics"] = self._without_keys("dynamics", parts["dynamics"], {"episodes", *dynamics.unused()})
+        elif BUILT_IN[method].has_own_length:
+            parts[method] = self._without_keys(method, parts[method], {"episodes"})
+
+    def _scene_of(self, parts: Parts) -> Scene:
+        identity = tuple([parts[name].piece for name in ENV_PARTS])
+        if identity not in self._known_scenes:
+            self._known_scenes[identity] = _checked_environment(parts)
+        return self._known_scenes[identity]
+
+
+def _checked_environment(parts: Parts) -> Scene:
+    """Check that the parts fit together. Return the scene, or a later phase's if only that is random."""
+    try:
+        scene = Scene(**{name: parts[name].value for name in SCENE_PARTS})
+    except ValueError as error:
+        raise InputError(explain(error, Scene)) from None
+    try:
+        phases = check_env(
+            scene,
+            heights_m=parts["heights_m"].value,
+            actions=len(parts["divergences_deg"].value),
+            dynamics=parts["dynamics"].value,
+            reward=parts["reward"].value,
+        )
+    except ValidationError as error:  # The first scene is valid, so this is one that a change makes.
+        raise InputError(f"dynamics.changes: {explain(error, Scene)}") from None
+    return next((phase for phase in phases if phase.is_random), scene)
+
+
+def _episodes(method: str, parts: Parts) -> int:
+    """Return how long a run is, if it takes steps."""
+    episodes: int | None = parts["dynamics"].value.episodes
+    if episodes is None and method in BUILT_IN and BUILT_IN[method].has_own_length:
+        episodes = parts[method].value.episodes
+    return episodes or DEFAULT_EPISODES
