@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 from functools import cache
 from typing import Any, Literal, get_args, get_origin
 
+from pydantic.fields import FieldInfo
+
 from owcsim.section import Section
 from sweeps.config.messages import shown, suggestion
 from sweeps.config.schema import Config, Settings
@@ -15,32 +17,44 @@ PARTS: dict[str, Any] = {
 }
 
 
-def _leaves(annotation: Any) -> Iterator[Any]:
+def _plain_types(annotation: Any) -> Iterator[Any]:
+    """Yield the types that an annotation allows. Lists, mappings and choices count as str."""
     origin = get_origin(annotation)
-    if origin in (tuple, dict, Literal):
-        yield str
-    elif origin is None:
+    if origin is None:
         yield annotation
-    for argument in get_args(annotation) if origin not in (tuple, dict, Literal) else ():
-        yield from _leaves(argument)
+    elif origin in (tuple, dict, Literal):
+        yield str
+    else:  # A union, or a type with constraints.
+        for argument in get_args(annotation):
+            yield from _plain_types(argument)
+
+
+def _kind(field: FieldInfo) -> type:
+    allowed = list(_plain_types(field.annotation))
+    return next(kind for kind in (int, float, str) if kind in allowed)
 
 
 @cache
 def kinds() -> dict[str, type]:
     """Return int, float or str for each dotted key. Lists and mappings count as str."""
-    fields: dict[str, Any] = {}
+    found = {}
     for name, default in PARTS.items():
         if isinstance(default, Section):
-            fields |= {f"{name}.{key}": field for key, field in type(default).model_fields.items()}
+            for key, field in type(default).model_fields.items():
+                found[f"{name}.{key}"] = _kind(field)
         else:
-            fields[name] = Settings.model_fields[name]
-    leaves = {key: list(_leaves(field.annotation)) for key, field in fields.items()}
-    return {key: next(kind for kind in (int, float, str) if kind in found) for key, found in leaves.items()}
+            found[name] = _kind(Settings.model_fields[name])
+    return found
 
 
 def part_of(key: str) -> str:
     """Return the top-level setting that a dotted key lies in."""
     return key.partition(".")[0]
+
+
+def is_within(key: str, outer: str) -> bool:
+    """Whether a dotted key is ``outer``, or lies under it."""
+    return key == outer or key.startswith(f"{outer}.")
 
 
 def is_section(key: str) -> bool:
@@ -50,9 +64,10 @@ def is_section(key: str) -> bool:
 
 def check_key(key: str, where: str) -> None:
     """Raise InputError unless the key is a setting of a scenario, or a section of them."""
-    if key in kinds() or key in PARTS or (key.startswith("method_options.") and key.count(".") == 1):
+    is_a_methods_option = key.startswith("method_options.") and key.count(".") == 1
+    if key in kinds() or key in PARTS or is_a_methods_option:
         return
-    if key.partition(".")[0] in Config.model_fields.keys() - PARTS.keys():
+    if part_of(key) in Config.model_fields and part_of(key) not in PARTS:
         raise InputError(f"{where}.{key}: {key} belongs to the whole sweep, and cannot vary")
     raise InputError(f"{where}.{key}: unknown key: {suggestion(key, [*PARTS, *kinds()])}")
 
@@ -83,4 +98,6 @@ def value_of(settings: Settings, key: str) -> Any:
 
 def is_whole(key: str, low: Any, high: Any) -> bool:
     """Whether a dimension takes whole numbers. For a method's own option, its bounds tell."""
-    return kinds()[key] is int if key in kinds() else isinstance(low, int) and isinstance(high, int)
+    if key in kinds():
+        return kinds()[key] is int
+    return isinstance(low, int) and isinstance(high, int)

@@ -5,11 +5,12 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from sweeps.config import overrides, presets
+from sweeps.config.keys import is_within
 from sweeps.config.messages import explain, shown
 from sweeps.config.schema import Config
 from sweeps.config.tables import read_beams
@@ -40,36 +41,42 @@ class Origin:
             yield
         except InputError as error:
             key = re.split(r"[ :]", str(error))[0]
-            if self.path is None or any(f"{key}.".startswith(f"{other}.") for other in self.overridden):
+            is_from_an_override = any(is_within(key, overridden) for overridden in self.overridden)
+            if self.path is None or is_from_an_override:
                 raise
-            places = [
-                f"sweep.product.{key}",
-                f"sweep.zip.{key}",
-                f"sweep.sample.space.{key}",
-                key,
-                key.rpartition(".")[0],
-            ]
-            line = next((f", line {self.lines[place]}" for place in places if place in self.lines), "")
-            raise InputError(f"{self.path}{line}: {error}") from None
+            raise InputError(f"{self.path}{self._line_of(key)}: {error}") from None
+
+    def _line_of(self, key: str) -> str:
+        """Point at the key's axis, or else at the key, or else at its section."""
+        axes = [f"sweep.product.{key}", f"sweep.zip.{key}", f"sweep.sample.space.{key}"]
+        section = key.rpartition(".")[0]
+        for place in (*axes, key, section):
+            if place in self.lines:
+                return f", line {self.lines[place]}"
+        return ""
 
 
 def load_config(source: ConfigLike, changes: Iterable[str] = ()) -> tuple[Config, Origin]:
-    """Return the checked config. Whether its scenarios are possible is the plan's business."""
-    path, lines = None, {}
+    """Return the checked config, with the overrides in ``changes``. The plan checks that its scenarios are possible."""
     if isinstance(source, Mapping):
-        data = _plain(source)
+        data, origin = _plain(source), Origin()
     else:
-        path = presets.find(source)
-        document = Document(read_text(path, MAX_BYTES), str(path))
-        if not isinstance(document.data, dict | None):
-            raise InputError(f"{path}, line 1: a config is a mapping of keys to values, not {shown(document.data)}")
-        data, lines = {"name": path.stem} | (document.data or {}), document.lines
-    with Origin(path, lines).blamed():
+        data, origin = _read_file(presets.find(source))
+    with origin.blamed():
         _undot(data)
-    origin = Origin(path, lines, tuple(overrides.apply(data, change) for change in changes))
+    overridden = [overrides.apply(data, change) for change in changes]
+    origin = replace(origin, overridden=tuple(overridden))
     data = _with_beams(data, origin.folders)
     with origin.blamed():
         return validated(data), origin
+
+
+def _read_file(path: Path) -> tuple[dict[str, Any], Origin]:
+    document = Document(read_text(path, MAX_BYTES), str(path))
+    if not isinstance(document.data, dict | None):
+        raise InputError(f"{path}, line 1: a config is a mapping of keys to values, not {shown(document.data)}")
+    data = {"name": path.stem} | (document.data or {})
+    return data, Origin(path, document.lines)
 
 
 def validated(data: Mapping[str, Any]) -> Config:
@@ -97,9 +104,9 @@ def _plain(source: Mapping[str, Any]) -> dict[str, Any]:
             return str(value)
         if hasattr(value, "model_dump"):
             return value.model_dump()
-        return (
-            value.tolist() if hasattr(value, "tolist") else dict(value) if isinstance(value, Mapping) else list(value)
-        )
+        if hasattr(value, "tolist"):
+            return value.tolist()
+        return dict(value) if isinstance(value, Mapping) else list(value)
 
     try:
         return dict(json.loads(json.dumps(source, default=convert)))
@@ -109,7 +116,8 @@ def _plain(source: Mapping[str, Any]) -> dict[str, Any]:
 
 def _undot(data: dict[str, Any]) -> None:
     """Accept ``array.size: 20`` at the top level."""
-    for key in [key for key in data if "." in key]:
+    dotted_keys = [key for key in data if "." in key]
+    for key in dotted_keys:
         section, _, name = key.partition(".")
         if isinstance(data.get(section), dict) and name in data[section]:
             raise InputError(f"{key}: is also given under {section}: keep one")
@@ -117,12 +125,20 @@ def _undot(data: dict[str, Any]) -> None:
 
 
 def _with_beams(value: Any, folders: list[Path], key: str = "") -> Any:
-    """Replace each name of a beams file by its content, so that the content is what counts and what travels."""
+    """Replace each name of a beams file by its content, so that the content is what counts and what travels.
+
+    ``key`` is the one under which the value stands, in a section, on an axis or among a study's choices.
+    """
     if isinstance(value, dict) and not key.startswith("method_options"):
-        return {name: _with_beams(inner, folders, key if name == "choices" else name) for name, inner in value.items()}
+        replaced = {}
+        for name, inner in value.items():
+            inner_key = key if name == "choices" else name
+            replaced[name] = _with_beams(inner, folders, inner_key)
+        return replaced
     if isinstance(value, list):
         return [_with_beams(item, folders, key) for item in value]
     if isinstance(value, str) and key in ("beams", "array.beams"):
-        places = [folder / Path(value).expanduser() for folder in folders]
-        return read_beams(next((place for place in places if os.path.lexists(place)), places[0]))
+        candidates = [folder / Path(value).expanduser() for folder in folders]
+        existing = [path for path in candidates if os.path.lexists(path)]
+        return read_beams(existing[0] if existing else candidates[0])
     return value

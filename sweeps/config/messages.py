@@ -3,32 +3,54 @@
 import difflib
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
 
 _BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
+_DECIMAL_COMMA = re.compile(r"\s*-?\d+,\d+([eE][+-]?\d+)?\s*")
 
 
 def shown(value: Any) -> str:
     """Write a value briefly, as it would stand in a config."""
-    text = value if isinstance(value, str) and value.strip() else json.dumps(value, default=str, ensure_ascii=False)
+    is_visible_text = isinstance(value, str) and value.strip()
+    text = value if is_visible_text else json.dumps(value, default=str, ensure_ascii=False)
     return text if len(text) <= 80 else text[:77] + "..."
 
 
+def closest(word: str, choices: Sequence[str]) -> str | None:
+    """Return the choice that was probably meant: the word with a unit, a near spelling, or one in another section."""
+    with_a_unit = [choice for choice in choices if choice.startswith(word + "_")]
+    if with_a_unit:
+        return with_a_unit[0]
+    spelled_alike = difflib.get_close_matches(word.lower(), choices, n=1, cutoff=0.8)
+    if spelled_alike:
+        return spelled_alike[0]
+    by_last_name: dict[str, str] = {}
+    for choice in choices:
+        by_last_name.setdefault(choice.rpartition(".")[2], choice)
+    named_alike = difflib.get_close_matches(word.rpartition(".")[2].lower(), by_last_name, n=1, cutoff=0.65)
+    return by_last_name[named_alike[0]] if named_alike else None
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    """Offer the closest choice, or else list them."""
+    """Offer the closest choice, or else list those of the word's section."""
     choices = list(choices)
-    tails = {choice.rpartition(".")[2]: choice for choice in reversed(choices)}
-    tail = word.rpartition(".")[2].lower()
-    close = [choice for choice in choices if choice.startswith(word + "_")]
-    close = close or difflib.get_close_matches(word.lower(), choices, 1, 0.8)
-    close = close or [tails[match] for match in difflib.get_close_matches(tail, tails, 1, 0.65)]
-    if close:
-        return f"did you mean {close[0]}?"
-    siblings = [choice for choice in choices if choice.rpartition(".")[0] == word.rpartition(".")[0]]
-    return "allowed are " + ", ".join(siblings or [choice for choice in choices if "." not in choice])
+    meant = closest(word, choices)
+    if meant:
+        return f"did you mean {meant}?"
+    section = word.rpartition(".")[0]
+    siblings = [choice for choice in choices if choice.rpartition(".")[0] == section]
+    top_level = [choice for choice in choices if "." not in choice]
+    return "allowed are " + ", ".join(siblings or top_level)
+
+
+def spelling_hint(word: str, choices: Iterable[str]) -> str:
+    """Return the end of a message that has listed the choices: the closest one, or nothing."""
+    meant = closest(word, list(choices))
+    return f": did you mean {meant}?" if meant else ""
 
 
 def _models(annotation: Any) -> Iterator[type[BaseModel]]:
@@ -46,32 +68,32 @@ def dotted_keys(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
             yield from dotted_keys(inner, f"{prefix}{name}.")
 
 
-def _allowed(problem: Any) -> str:
-    value, context = problem["input"], problem.get("ctx", {})
-    if isinstance(value, str) and re.fullmatch(r"\s*-?\d+,\d+([eE][+-]?\d+)?\s*", value):
+def _what_is_allowed(problem: ErrorDetails) -> str:
+    value = problem["input"]
+    context = problem.get("ctx", {})
+    if isinstance(value, str) and _DECIMAL_COMMA.fullmatch(value):
         return f"write a number with a decimal point, as {value.replace(',', '.')}, and a list in [brackets]"
     if problem["type"] == "literal_error":
         choices = re.findall(r"'([^']*)'", context["expected"])
-        hint = suggestion(str(value), choices)
-        return f"must be one of {', '.join(choices)}" + (f": {hint}" if hint.endswith("?") else "")
-    for bound, words in _BOUNDS.items():
-        if bound in context:
-            return (
-                f"must be {words} {context[bound]:,g}"
-                if context[bound] < 1e4
-                else f"must be {words} {context[bound]:,.0f}"
-            )
+        return f"must be one of {', '.join(choices)}{spelling_hint(str(value), choices)}"
+    for name, words in _BOUNDS.items():
+        if name in context:
+            bound = context[name]
+            return f"must be {words} {bound:,g}" if bound < 1e4 else f"must be {words} {bound:,.0f}"
     if problem["type"] in ("too_short", "string_too_short") and not value:
         return "must not be empty"
     if problem["type"] in ("model_type", "dict_type"):
         return "must be a mapping of keys to values"
-    text = re.sub(r", unable to .*| after validation|^Value error, ", "", problem["msg"])
-    return (
-        re.sub(r"^\w+ should", "must", text)
-        .replace("valid tuple", "list")
-        .replace("a valid ", "a ")
-        .replace("a integer", "an integer")
-    )
+    return _reworded(problem["msg"])
+
+
+def _reworded(message: str) -> str:
+    """Turn pydantic's "Input should be a valid integer, unable to parse..." into "must be an integer"."""
+    message = re.sub(r", unable to .*| after validation|^Value error, ", "", message)
+    message = re.sub(r"^\w+ should", "must", message)
+    message = message.replace("valid tuple", "list")
+    message = message.replace("a valid ", "a ")
+    return message.replace("a integer", "an integer")
 
 
 def explain(error: ValueError, model: type[BaseModel], prefix: str = "") -> str:
@@ -79,14 +101,21 @@ def explain(error: ValueError, model: type[BaseModel], prefix: str = "") -> str:
     if not isinstance(error, ValidationError):
         return str(error)
     problems = error.errors(include_url=False)
-    problem = next((each for each in problems if each["type"] == "extra_forbidden"), problems[0])
-    key = prefix + ".".join(part for part in problem["loc"] if isinstance(part, str))
-    if problem["type"] == "extra_forbidden":
-        bare = re.sub(r"(space)\..*\.(?=\w+$)", r"\1.", key)
-        return f"{key} = {shown(problem['input'])}: unknown key: {suggestion(bare, dotted_keys(model, prefix))}"
+    # A misspelt key also makes the right one missing, and the misspelling is the thing to name.
+    unknown_keys = [problem for problem in problems if problem["type"] == "extra_forbidden"]
+    problem = (unknown_keys or problems)[0]
+    names = [part for part in problem["loc"] if isinstance(part, str)]  # The others are places in lists.
+    key = prefix + ".".join(names)
+    value = shown(problem["input"])
+
+    if unknown_keys:
+        # In tune.space.array.size.lo the searched key is the user's, so only space.lo can be compared with ours.
+        comparable = re.sub(r"(space)\..*\.(?=\w+$)", r"\1.", key)
+        return f"{key} = {value}: unknown key: {suggestion(comparable, dotted_keys(model, prefix))}"
     if problem["type"] == "missing":
-        return f"{key}: is missing from {shown(problem['input'])}"
-    allowed, key = _allowed(problem), key.removesuffix(".")
+        return f"{key}: is missing from {value}"
+    allowed = _what_is_allowed(problem)
+    key = key.removesuffix(".")
     if not key or allowed.startswith(key):
         return allowed
-    return f"{key} = {shown(problem['input'])}: {allowed}"
+    return f"{key} = {value}: {allowed}"

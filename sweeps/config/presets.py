@@ -19,14 +19,16 @@ def names() -> list[str]:
 def shipped(name: str, suffix: str = ".yaml") -> Path:
     """Return a preset's file, or one of the data files beside them."""
     files = {path.stem: path for path in sorted(FOLDER.glob(f"*{suffix}"))}
-    if name.removesuffix(suffix) not in files:
+    stem = name.removesuffix(suffix)
+    if stem not in files:
         raise InputError(f"{name[:200]}: no such file or preset: {suggestion(Path(name).stem, files)}")
-    return files[name.removesuffix(suffix)]
+    return files[stem]
 
 
 def find(name: str | Path, suffix: str = ".yaml") -> Path:
     """Return the file of that name if there is one, or else the preset."""
     with suppress(OSError, RuntimeError):  # A name that is too long, or of an unknown user's home.
-        if (path := Path(name).expanduser()).exists() and not path.is_dir():
+        path = Path(name).expanduser()
+        if path.exists() and not path.is_dir():
             return path
     return shipped(str(name), suffix)

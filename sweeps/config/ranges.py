@@ -11,6 +11,16 @@ from sweeps.config.messages import explain
 from sweeps.errors import InputError
 
 
+def _as_written(number: float) -> Decimal:
+    """Return the decimal that a user typed, so that three steps of 0.1 give 0.3."""
+    return Decimal(str(number))
+
+
+def _tidied(number: float) -> float:
+    """Round to nine digits, so that a processor's last bits cannot change a scenario's id."""
+    return float(f"{number:.9g}")
+
+
 class Range(Section):
     """`{start, stop, step}` or `{start, stop, num, log}`. The stop is included, and steps are taken in decimal."""
 
@@ -24,10 +34,10 @@ class Range(Section):
     def _consistent(self) -> Self:
         if (self.step is None) == (self.num is None):
             raise ValueError("a range needs either step or num")
-        if self.step is not None and (
-            self.step == 0 or (self.stop != self.start and (self.stop > self.start) != (self.step > 0))
-        ):
-            raise ValueError("step must lead from start to stop")
+        if self.step is not None:
+            leads_away = self.stop != self.start and (self.stop > self.start) != (self.step > 0)
+            if self.step == 0 or leads_away:
+                raise ValueError("step must lead from start to stop")
         if self.log and (self.num is None or min(self.start, self.stop) <= 0):
             raise ValueError("a log range needs num, and a start and stop above 0")
         return self
@@ -37,20 +47,25 @@ class Range(Section):
         """How many values there are, found without making them."""
         if self.num is not None:
             return self.num
-        with localcontext(prec=700):
-            return int((Decimal(str(self.stop)) - Decimal(str(self.start))) / Decimal(str(self.step))) + 1
+        assert self.step is not None
+        with localcontext(prec=700):  # Enough digits for the difference of any two floats.
+            span = _as_written(self.stop) - _as_written(self.start)
+            return int(span / _as_written(self.step)) + 1
 
     def values(self) -> list[float]:
         """Make the values."""
+        start = _as_written(self.start)
+        stop = _as_written(self.stop)
+        count = self.count
+        gaps = max(count - 1, 1)
         with localcontext(prec=34):
-            start, stop, gaps = Decimal(str(self.start)), Decimal(str(self.stop)), max(self.count - 1, 1)
             if self.log:
                 factor = (stop / start) ** (Decimal(1) / gaps)
-                return [float(start * factor**n) for n in range(self.count)]
+                return [float(start * factor**n) for n in range(count)]
             if self.step is None:
-                return [float(start + (stop - start) * n / gaps) for n in range(self.count)]
-            step = Decimal(str(self.step))
-            return [float(start + step * n) for n in range(self.count)]
+                return [float(start + (stop - start) * n / gaps) for n in range(count)]
+            step = _as_written(self.step)
+            return [float(start + step * n) for n in range(count)]
 
 
 def checked_range(given: Any, prefix: str = "") -> Range:
@@ -78,9 +93,9 @@ class Dimension(Section):
     @model_validator(mode="before")
     @classmethod
     def _bare_choices(cls, value: Any) -> Any:
-        return (
-            value if isinstance(value, dict | Dimension) else {"choices": value if isinstance(value, list) else [value]}
-        )
+        if isinstance(value, dict | Dimension):
+            return value
+        return {"choices": value if isinstance(value, list) else [value]}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -91,8 +106,10 @@ class Dimension(Section):
             raise ValueError("needs a low under a high, or choices")
         elif self.log and (self.low <= 0 or self.step):
             raise ValueError("a log scale needs a low above 0, and no step")
-        elif self.step and not 1 <= (self.high - self.low) / self.step * (1 + 1e-9) < 1e15:
-            raise ValueError("step must fit between low and high")
+        elif self.step:
+            steps = (self.high - self.low) / self.step * (1 + 1e-9)
+            if not 1 <= steps < 1e15:
+                raise ValueError("step must fit between low and high")
         return self
 
     def at(self, share: float, whole: bool) -> Any:
@@ -100,11 +117,15 @@ class Dimension(Section):
         if self.low is None or self.high is None:
             choices = self.choices or []
             return choices[int(share * len(choices))]
+        if self.log and whole:
+            # Each whole number n takes the stretch from n to n + 1, the highest one too.
+            value = int(self.low * ((self.high + 1) / self.low) ** share)
+            return min(value, int(self.high))
         if self.log:
-            if whole:
-                return min(int(self.low * ((self.high + 1) / self.low) ** share), int(self.high))
-            return float(f"{self.low * (self.high / self.low) ** share:.9g}")
-        if step := self.step or int(whole):
-            steps = int(share * (math.floor((self.high - self.low) / step + 1e-9) + 1))
-            return float(Decimal(str(self.low)) + steps * Decimal(str(step)))
-        return float(f"{self.low + share * (self.high - self.low):.9g}")
+            return _tidied(self.low * (self.high / self.low) ** share)
+        if self.step or whole:
+            step = self.step or 1
+            values = math.floor((self.high - self.low) / step + 1e-9) + 1
+            steps_taken = int(share * values)
+            return float(_as_written(self.low) + steps_taken * _as_written(step))
+        return _tidied(self.low + share * (self.high - self.low))

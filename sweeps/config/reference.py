@@ -8,15 +8,18 @@ from sweeps.config.schema import Config
 _BOUNDS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
 
 
-def _standard(node: Any) -> Any:
+def _with_standard_bounds(node: Any) -> Any:
     if isinstance(node, dict):
-        return {_BOUNDS.get(key, key): _standard(value) for key, value in node.items()}
-    return [_standard(item) for item in node] if isinstance(node, list) else node
+        return {_BOUNDS.get(key, key): _with_standard_bounds(value) for key, value in node.items()}
+    if isinstance(node, list):
+        return [_with_standard_bounds(item) for item in node]
+    return node
 
 
 def json_schema() -> dict[str, Any]:
     """Return the schema of a config in its plain spelling. The program also takes looser ones."""
-    schema = {"$schema": "https://json-schema.org/draft/2020-12/schema", **_standard(Config.model_json_schema())}
+    body = _with_standard_bounds(Config.model_json_schema())
+    schema = {"$schema": "https://json-schema.org/draft/2020-12/schema", **body}
     beams = schema["$defs"]["Array"]["properties"]["beams"]
-    beams["type"] = ["array", "string"]
+    beams["type"] = ["array", "string"]  # Loading replaces the name of a file by its beams.
     return schema

@@ -13,7 +13,7 @@ from owcsim.arguments import MAX_DIVERGENCE_DEG, MIN_DIVERGENCE_DEG
 from owcsim.methods.catalogue import BUILT_IN
 from owcsim.scene import SceneSections
 from owcsim.section import Number, Section, Seed, Whole, listed
-from sweeps.config.messages import suggestion
+from sweeps.config.messages import spelling_hint
 from sweeps.config.ranges import Dimension, Range, checked_range
 from sweeps.metrics import OBJECTIVES, REWARDS
 
@@ -31,6 +31,7 @@ else:
 
 
 def _expanded(limit: int, value: Any) -> Any:
+    """Read a range, a list or a lone value as a list."""
     if not isinstance(value, dict):
         return listed(value)
     span = checked_range(value)
@@ -45,8 +46,15 @@ def _distinct(values: tuple[Any, ...]) -> tuple[Any, ...]:
     return values
 
 
+def _ascending(values: tuple[float, ...]) -> tuple[float, ...]:
+    """Sort, and drop repeats, so that the same angles in any order are one scenario."""
+    return tuple(sorted(set(values)))
+
+
 def _text(value: Any) -> Any:
-    return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
+    """YAML reads ``name: 2025`` as a number."""
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    return str(value) if is_number else value
 
 
 Heights = Annotated[
@@ -59,9 +67,10 @@ Angles = Annotated[
     tuple[Annotated[Number, Field(ge=MIN_DIVERGENCE_DEG, le=MAX_DIVERGENCE_DEG)], ...],
     Field(min_length=1, max_length=MAX_ANGLES),
     BeforeValidator(partial(_expanded, MAX_ANGLES), json_schema_input_type=list[float] | Range | float),
-    AfterValidator(lambda angles: tuple(sorted(set(angles)))),
+    AfterValidator(_ascending),
 ]
 Count = Annotated[Whole, Field(ge=1, le=MAX_SEEDS)]
+# The validator does nothing. It is there to tell the JSON Schema that a bare list of choices is allowed.
 Space = dict[
     str, Annotated[Dimension, BeforeValidator(lambda value: value, json_schema_input_type=Dimension | list[Any])]
 ]
@@ -102,8 +111,7 @@ class Settings(_WithMethodSettings):
     @classmethod
     def _known_method(cls, value: str) -> str:
         if value not in BUILT_IN and not re.fullmatch(r"\w+(\.\w+)*:\w+", value):
-            hint = suggestion(value, BUILT_IN)
-            raise ValueError(f"must be {', '.join(BUILT_IN)} or module:function" + f": {hint}" * hint.endswith("?"))
+            raise ValueError(f"must be {', '.join(BUILT_IN)} or module:function{spelling_hint(value, BUILT_IN)}")
         return value
 
     def scene(self, seed: int = 0) -> Scene:
@@ -220,15 +228,18 @@ class Config(Settings):
             seeds = handler(value)
         except ValueError:
             raise ValueError(allowed) from None
-        count = seeds if isinstance(seeds, int) else len(seeds) * (len(set(seeds)) == len(seeds))
-        if not 1 <= count <= MAX_SEEDS:
+        count = seeds if isinstance(seeds, int) else len(seeds)
+        has_repeats = not isinstance(seeds, int) and len(set(seeds)) < count
+        if has_repeats or not 1 <= count <= MAX_SEEDS:
             raise ValueError(allowed)
         return seeds
 
     @field_validator("name")
     @classmethod
     def _visible_name(cls, value: str) -> str:
-        if not value.strip() or any(unicodedata.category(each) in ("Cc", "Cs", "Zl", "Zp") for each in value):
+        categories = {unicodedata.category(character) for character in value}
+        has_controls_or_breaks = bool(categories & {"Cc", "Cs", "Zl", "Zp"})
+        if has_controls_or_breaks or not value.strip():
             raise ValueError("must be one line of visible text")
         return value
 

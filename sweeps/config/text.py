@@ -15,15 +15,18 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .xlsx and .ods; .xls
 
 
 def _decoded(data: bytes, path: Path) -> str:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return data.decode(encoding)
+    # UTF-16 without a mark shows in its zeros: each plain character has one, after it or before it.
     head = data[:200]
     if head.count(0) > len(head) // 4:
-        return data.decode("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be")
+        zeros_come_second = head[1::2].count(0) > head[::2].count(0)
+        return data.decode("utf-16-le" if zeros_come_second else "utf-16-be")
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
@@ -38,7 +41,7 @@ def read_text(path: Path, max_bytes: int) -> str:
             data = file.read(max_bytes + 1)
         if len(data) > max_bytes:
             raise InputError(f"{path}: the file is over the limit of {max_bytes / 1e6:g} MB")
-        if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        if data.startswith(_WORKBOOK_MARKS):
             raise InputError(f"{path}: this is a workbook or an archive, not text: save it as CSV or YAML")
         text = _decoded(data, path)
     except OSError as error:
@@ -47,5 +50,7 @@ def read_text(path: Path, max_bytes: int) -> str:
         raise InputError(f"{path}: not valid {error.encoding}: the file may be cut short") from None
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file")
-    text = re.sub("[\ufeff\u200b\x1a]", "", re.sub("\r+\n|\r", "\n", text))
-    return re.sub("[\u00a0\u202f]", " ", text).replace("\u2212", "-")
+    text = re.sub("\r+\n|\r", "\n", text)
+    text = re.sub("[\ufeff\u200b\x1a]", "", text)  # Byte-order marks, zero-width spaces and DOS's end of file.
+    text = re.sub("[\u00a0\u202f]", " ", text)  # No-break spaces.
+    return text.replace("\u2212", "-")  # The typographic minus.
