@@ -11,13 +11,30 @@ from polars.exceptions import PolarsError
 
 from sweeps.errors import OwcsweepError
 
-_UNSAFE = re.compile(r'[<>:"/\\|?*%\x00-\x1f]|^[. ]|[. ]$|^m(?=lflow\.|lartifacts$)', re.I)
+_UNSAFE = re.compile(
+    r"""
+    [<>:"/\\|?*%\x00-\x1f]           # Characters that some file system refuses, and the escape character.
+    | ^[. ] | [. ]$                  # A hidden name, and ends that Windows drops.
+    | ^m(?=lflow\.|lartifacts$)      # The names of MLflow's files in the workspace.
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
+_LONGEST_NAME_BYTES = 200
 
 
 def folder_name(name: str) -> str:
     """Return a name that is one harmless folder on any system. Different names give different folders."""
     safe = _UNSAFE.sub(lambda found: f"%{ord(found[0]):02X}", name)
-    return safe if len(safe.encode()) <= 200 else f"{safe[:40]}-{hashlib.sha256(name.encode()).hexdigest()[:16]}"
+    if len(safe.encode()) <= _LONGEST_NAME_BYTES:
+        return safe
+    digest = hashlib.sha256(name.encode()).hexdigest()[:16]
+    return f"{safe[:40]}-{digest}"
+
+
+def set_aside(path: Path, sweep_folder: Path) -> None:
+    """Move a damaged file into the folder's ``damaged/``, where nothing reads it and nothing deletes it."""
+    (sweep_folder / "damaged").mkdir(exist_ok=True)
+    path.replace(sweep_folder / "damaged" / path.name)
 
 
 @contextmanager
@@ -31,7 +48,8 @@ def replacing(path: Path) -> Iterator[Path]:
             os.fsync(file.fileno())
         temporary.replace(path)
     except (OSError, PolarsError) as error:
-        if not isinstance(error, OSError) and "os error" not in str(error):
+        is_from_the_disk = isinstance(error, OSError) or "os error" in str(error)
+        if not is_from_the_disk:
             raise
         cause = getattr(error, "strerror", None) or str(error).splitlines()[0]
         raise OwcsweepError(

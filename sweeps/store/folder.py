@@ -14,17 +14,30 @@ from filelock import FileLock, Timeout
 
 from sweeps.errors import InputError
 from sweeps.store.columns import FAILURES, KEY, STORED, Failure
-from sweeps.store.files import write
+from sweeps.store.files import set_aside, write
 from sweeps.version import FORMAT_VERSION
 
 log = logging.getLogger("owcsweep")
 
-MANIFEST, PLAN, RESULTS_FILE, REPORT = "manifest.json", "plan.parquet", "results.parquet", "report.html"
-TRIALS, JOURNAL, BEST, RESIDUALS = "trials.parquet", "study.journal", "best.yaml", "residuals.csv"
+MANIFEST = "manifest.json"
+PLAN = "plan.parquet"
+RESULTS_FILE = "results.parquet"
+REPORT = "report.html"
+FAILURES_FILE = "failures.json"
+TRIALS = "trials.parquet"
+JOURNAL = "study.journal"
+BEST = "best.yaml"
+RESIDUALS = "residuals.csv"
 
 
 def _part_name(content: bytes) -> str:
     return f"{hashlib.sha256(content).hexdigest()[:24]}.parquet"
+
+
+def files_to_copy(folder: Path) -> list[Path]:
+    """Return a folder's files in the order in which to copy them: the manifest last, since it vouches for the rest."""
+    files = [path for path in folder.rglob("[!.]*") if path.is_file()]
+    return sorted(files, key=lambda path: path.name == MANIFEST)
 
 
 class Store:
@@ -32,7 +45,7 @@ class Store:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._columns: dict[Path, list[str] | None] = {}  # Of each part that has been checked; None if damaged.
+        self._columns: dict[Path, list[str] | None] = {}  # Parts never change, so each is checked once.
 
     def manifest(self) -> dict[str, Any] | None:
         """Return the manifest, or None if there is no readable one. Raise InputError if its format is too new."""
@@ -54,7 +67,7 @@ class Store:
     @contextmanager
     def locked(self) -> Iterator[None]:
         """Hold the folder against other runs. The system frees the lock if the process dies."""
-        self.manifest()
+        self.manifest()  # A folder of a newer format is refused before anything is written to it.
         lock = FileLock(self.path / ".lock")
         try:
             self.path.mkdir(parents=True, exist_ok=True)
@@ -74,25 +87,29 @@ class Store:
         try:
             with FileLock(self.path / ".lock", timeout=0):
                 return False
-        except OSError as error:
-            return isinstance(error, Timeout)
+        except Timeout:
+            return True
+        except OSError:  # The folder is read-only, so no run can hold it.
+            return False
 
-    def _parts(self, intact: bool) -> list[Path]:
+    def _checked_parts(self) -> dict[Path, list[str] | None]:
+        """Return the columns of each part, or None for one whose bytes no longer give its name."""
         paths = sorted((self.path / "parts").glob("[!.]*.parquet"))
-        for path in set(paths) - self._columns.keys():
-            content = path.read_bytes()
-            self._columns[path] = list(pl.read_parquet_schema(content)) if _part_name(content) == path.name else None
-        return [path for path in paths if bool(self._columns[path]) == intact]
+        for path in paths:
+            if path not in self._columns:
+                content = path.read_bytes()
+                is_intact = _part_name(content) == path.name
+                self._columns[path] = list(pl.read_parquet_schema(content)) if is_intact else None
+        return {path: self._columns[path] for path in paths}
 
     def damaged(self) -> list[Path]:
         """Return the parts whose bytes have changed. Readers leave them out."""
-        return self._parts(intact=False)
+        return [path for path, columns in self._checked_parts().items() if columns is None]
 
     def set_damaged_aside(self) -> None:
         """Move damaged parts to ``damaged/``."""
         for path in self.damaged():
-            (self.path / "damaged").mkdir(exist_ok=True)
-            path.replace(self.path / "damaged" / path.name)
+            set_aside(path, self.path)
             del self._columns[path]
             log.warning("%s is damaged: it was moved to damaged/, and its scenarios are computed again", path)
 
@@ -100,13 +117,18 @@ class Store:
         """Add rows as one part."""
         buffer = io.BytesIO()
         pl.concat(frames, how="diagonal").write_parquet(buffer, compression_level=1, statistics=False)
-        write(self.path / "parts" / _part_name(buffer.getvalue()), buffer.getvalue())
+        content = buffer.getvalue()
+        write(self.path / "parts" / _part_name(content), content)
 
     def rows(self) -> pl.LazyFrame:
         """Return every stored row, of the present plan or of an earlier one, with the columns that any part has."""
-        paths = self._parts(intact=True)
-        present = set(KEY).union(*(self._columns[path] or () for path in paths))
-        schema = pl.Schema({name: kind for name, kind in STORED.items() if name in present})
+        paths = []
+        present = set(KEY)
+        for path, columns in self._checked_parts().items():
+            if columns is not None:
+                paths.append(path)
+                present.update(columns)
+        schema = pl.Schema({name: dtype for name, dtype in STORED.items() if name in present})
         if not paths:
             return pl.LazyFrame(schema=schema)
         return pl.scan_parquet(
@@ -116,13 +138,13 @@ class Store:
     def failures(self) -> list[Failure]:
         """Return the recorded failures. If their file is damaged, they are simply tried again."""
         try:
-            return [Failure(**entry) for entry in json.loads((self.path / "failures.json").read_bytes())]
+            return [Failure(**entry) for entry in json.loads((self.path / FAILURES_FILE).read_bytes())]
         except (OSError, ValueError, TypeError):
             return []
 
     def write_failures(self, failures: Iterable[Failure]) -> None:
         """Replace the recorded failures."""
-        write(self.path / "failures.json", json.dumps([failure._asdict() for failure in failures], indent=1))
+        write(self.path / FAILURES_FILE, json.dumps([failure._asdict() for failure in failures], indent=1))
 
     def failure_table(self) -> pl.DataFrame:
         """Return the recorded failures as a table."""

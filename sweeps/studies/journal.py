@@ -8,7 +8,7 @@ from typing import Any
 
 from optuna.storages.journal import BaseJournalBackend
 
-from sweeps.store.files import write
+from sweeps.store.files import set_aside, write
 
 log = logging.getLogger("owcsweep")
 
@@ -23,11 +23,11 @@ class Journal(BaseJournalBackend):
             for line in self._lines:
                 json.loads(line)
         except ValueError:
-            (path.parent / "damaged").mkdir(exist_ok=True)
-            path.replace(path.parent / "damaged" / path.name)
+            set_aside(path, path.parent)
             log.warning("%s is damaged: it was moved to damaged/, and the study is replayed from stored results", path)
             self._lines = []
-        self._saved = self._whole = len(self._lines)
+        self._ended_lines = len(self._lines)  # Those of rounds that have ended.
+        self._saved_lines = len(self._lines)
 
     def read_logs(self, log_number_from: int) -> Iterable[dict[str, Any]]:
         return map(json.loads, self._lines[log_number_from:])
@@ -37,10 +37,11 @@ class Journal(BaseJournalBackend):
 
     def end_round(self) -> None:
         """Mark everything so far as fit to be saved."""
-        self._whole = len(self._lines)
+        self._ended_lines = len(self._lines)
 
     def save(self) -> None:
         """Write the rounds that have ended."""
-        if self._whole > self._saved:
-            write(self._path, b"".join(line + b"\n" for line in self._lines[: self._whole]))
-            self._saved = self._whole
+        if self._ended_lines > self._saved_lines:
+            lines = self._lines[: self._ended_lines]
+            write(self._path, b"\n".join(lines) + b"\n")
+            self._saved_lines = self._ended_lines
