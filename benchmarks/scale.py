@@ -71,10 +71,10 @@ def saturation(count: int = 20_000) -> None:
     """Two cores cannot saturate the driver, so its own time per scenario is measured, and inverted."""
     with tempfile.TemporaryDirectory() as folder:
         request = make_request("run", "paper-fit", folder, overrides=["method=exhaustive", distinct_scenes(count)])
-        session, executor = Session(request.config, request.options, "sweep", {"exhaustive"}), _Clocked()
-        with session.opened(request.prepared.scenarios, [0]):
+        session, executor = Session(request.work, request.options), _Clocked()
+        with session.opened():
             session._executor, start = executor, time.perf_counter()
-            deque(session.compute(request.prepared.scenarios, [0]), maxlen=0)
+            session.compute(request.work.prepared.scenarios, [0], lambda done, total: None)
             session.save()
             driver_s = time.perf_counter() - start - executor.worker_s + executor.batches * (call_s := call_cost_s())
     worker = f"a worker {count / executor.worker_s:,.0f}/s; a call {duration(call_s)}"

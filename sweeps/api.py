@@ -1,18 +1,19 @@
-"""The three things that can be asked for: a sweep, a study and a calibration."""
+"""``run``, ``tune`` and ``calibrate``. Each checks its input, does the work, and then publishes the views."""
 
 import logging
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TypedDict, Unpack
 
 from sweeps.config import presets
-from sweeps.config.loading import ConfigLike, load_config
+from sweeps.config.loading import ConfigLike, Origin, load_config
 from sweeps.config.schema import Config
 from sweeps.config.tables import Measurement, read_measurements
-from sweeps.driver.session import Options, Progress
-from sweeps.planning.prepared import Prepared, idle_grid_keys, prepare, run_prepared
+from sweeps.driver.plain_sweep import PlainSweep
+from sweeps.driver.session import Options, Progress, Session, Work
+from sweeps.planning.prepared import idle_grid_keys
+from sweeps.report.findings import Findings
 from sweeps.results.sweep import Sweep
 
 log = logging.getLogger("owcsweep")
@@ -30,67 +31,14 @@ class Flags(TypedDict, total=False):
     retry_failed: bool
 
 
-@dataclass(frozen=True)
-class Request:
-    """Work that has been checked, and can be shown, carried out here, or sent to a cluster."""
-
-    command: str
-    config: Config
-    prepared: Prepared
-    options: Options
-    measured: Sequence[Measurement]
-    work: Callable[[Options], Sweep]
-
-    def carry_out(self, progress: Progress | None = None) -> Sweep:
-        """Do the work."""
-        return self.work(replace(self.options, progress=progress) if progress else self.options)
-
-
-def make_request(
-    command: str, config: ConfigLike, out: str | Path, measured: str | Path | None = None, **flags: Unpack[Flags]
-) -> Request:
-    """Read and check everything. Raise InputError if anything is bad; nothing is written."""
-    if unknown := flags.keys() - Flags.__annotations__.keys():
-        raise TypeError(f"{command}() takes no argument {min(unknown)}")
-    where = {key: flags.get(key) for key in ("executor", "workers", "address")}
-    overrides = flags.get("overrides", ())
-    changes = [overrides] if isinstance(overrides, str) else list(overrides)
-    loaded, origin = load_config(
-        config, changes + [f"execution.{key}={value}" for key, value in where.items() if value is not None]
-    )
-    options = Options(out, flags.get("tracking", True), flags.get("report", True), flags.get("retry_failed", False))
-    rows = read_measurements(presets.find(measured, ".csv")) if measured else []
-    work: Callable[[Options], Sweep]
-    if command == "run":
-        work = partial(run_prepared, prepared := prepare(loaded, origin))
-    elif command == "tune":
-        from sweeps.studies.tuning import prepare_tuning, run_tuning
-
-        prepared, space = prepare_tuning(loaded, origin)
-        work = partial(run_tuning, prepared, space)
-    else:
-        from sweeps.studies.calibration import Calibration
-
-        fit = Calibration(loaded, origin, rows)
-        prepared, work = fit.prepared, fit.run
-    for message in idle_grid_keys(prepared).values():
-        log.warning("%s", message)
-    return Request(command, loaded, prepared, options, rows, work)
-
-
-def _audited(sweep: Sweep) -> Sweep:
-    """Warn a caller from Python, who may never open the report. The command line warns with its other findings."""
-    if sweep.sampling_warning:
-        log.warning("%s", sweep.sampling_warning)
-    return sweep
-
-
 def run(config: ConfigLike, out: str | Path = "runs", **flags: Unpack[Flags]) -> Sweep:
     """Run a sweep, given as a path, a preset's name or a dict. Only what ``out`` lacks is computed.
 
     Raises InputError before any work if the config is bad. A scenario that fails is listed in ``failures``.
     """
-    return _audited(make_request("run", config, out, **flags).carry_out())
+    findings = carry_out(make_request("run", config, out, **flags))
+    _warn_of_sampling(findings)
+    return findings.sweep
 
 
 def tune(config: ConfigLike, out: str | Path = "runs", **flags: Unpack[Flags]) -> Sweep:
@@ -98,7 +46,9 @@ def tune(config: ConfigLike, out: str | Path = "runs", **flags: Unpack[Flags]) -
 
     The result's ``trials`` has every trial, and its ``results`` the winner and the start on fresh seeds.
     """
-    return _audited(make_request("tune", config, out, **flags).carry_out())
+    findings = carry_out(make_request("tune", config, out, **flags))
+    _warn_of_sampling(findings)
+    return findings.sweep
 
 
 def calibrate(config: ConfigLike, measured: str | Path, out: str | Path = "runs", **flags: Unpack[Flags]) -> Sweep:
@@ -106,4 +56,89 @@ def calibrate(config: ConfigLike, measured: str | Path, out: str | Path = "runs"
 
     The result's ``manifest["study"]`` has the fitted values and the errors.
     """
-    return make_request("calibrate", config, out, measured, **flags).carry_out()
+    return carry_out(make_request("calibrate", config, out, measured, **flags)).sweep
+
+
+def _warn_of_sampling(findings: Findings) -> None:
+    """A caller from Python may never open the report. The command line warns with its other findings."""
+    if findings.sampling_warning:
+        log.warning("%s", findings.sampling_warning)
+
+
+@dataclass(frozen=True)
+class Request:
+    """A command whose input has been checked. It can be previewed, carried out here, or sent to a cluster."""
+
+    command: str
+    config: Config
+    """As the user gave it. A study starts from ``work.prepared.config``, which lacks the axes that it searches."""
+    measured: Sequence[Measurement]
+    options: Options
+    work: Work
+
+
+def make_request(
+    command: str, source: ConfigLike, out: str | Path, measured: str | Path | None = None, **flags: Unpack[Flags]
+) -> Request:
+    """Read and check everything. Raise InputError if anything is bad; nothing is written."""
+    unknown = flags.keys() - Flags.__annotations__.keys()
+    if unknown:
+        raise TypeError(f"{command}() takes no argument {min(unknown)}")
+    config, origin = load_config(source, _overrides(flags))
+    measurements = read_measurements(presets.find(measured, ".csv")) if measured else []
+    work = _checked_work(command, config, origin, measurements)
+    for message in idle_grid_keys(work.prepared).values():
+        log.warning("%s", message)
+    options = Options(
+        out=out,
+        tracking=flags.get("tracking", True),
+        report=flags.get("report", True),
+        retry_failed=flags.get("retry_failed", False),
+    )
+    return Request(command, config, measurements, options, work)
+
+
+def _overrides(flags: Flags) -> list[str]:
+    """Return the caller's overrides, and after them the flags that stand for keys of ``execution``."""
+    given = flags.get("overrides", ())
+    overrides = [given] if isinstance(given, str) else list(given)
+    for key in ("executor", "workers", "address"):
+        value = flags.get(key)
+        if value is not None:
+            overrides.append(f"execution.{key}={value}")
+    return overrides
+
+
+def _checked_work(command: str, config: Config, origin: Origin, measurements: Sequence[Measurement]) -> Work:
+    # Optuna, and below Matplotlib and MLflow, are slow to import. So each is loaded only where it is needed.
+    if command == "tune":
+        from sweeps.studies.tuning import Tuning
+
+        return Tuning(config, origin)
+    if command == "calibrate":
+        from sweeps.studies.calibration import Calibration
+
+        return Calibration(config, origin, measurements)
+    return PlainSweep(config, origin)
+
+
+def carry_out(request: Request, progress: Progress = lambda done, total: None) -> Findings:
+    """Do the work and publish its views. The caller can show the same findings without working them out again."""
+    session = Session(request.work, request.options)
+    with session.opened():
+        sweep = request.work.run(session, progress)
+        findings = Findings(sweep)
+        _publish(request, findings)
+    return findings
+
+
+def _publish(request: Request, findings: Findings) -> None:
+    """Make the views. The workers are free by now, but the folder is still held, so a remote one gets the report."""
+    if request.options.report:
+        from sweeps.report.page import write_report
+
+        write_report(findings)
+    if request.options.tracking:
+        from sweeps.tracking.sync import track_or_warn
+
+        track_or_warn(findings.sweep, request.config.tracking, request.options.out)

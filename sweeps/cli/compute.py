@@ -12,6 +12,7 @@ from sweeps.errors import InputError
 
 if TYPE_CHECKING:
     from sweeps.api import Request
+    from sweeps.report.findings import Findings
     from sweeps.results.sweep import Sweep
 
 ConfigName = Annotated[
@@ -114,13 +115,16 @@ def request_from(command: str, given: dict[str, Any]) -> "Request":
 
 
 def _carry_out(context: typer.Context, command: str, unit: str) -> None:
+    from sweeps.api import carry_out
+
     request = request_from(command, context.params)
     if context.params["dry_run"]:
         show_plan(request)
         return
     with progress_bar(unit) as progress:
-        sweep = request.carry_out(progress)
-    show_findings(sweep)
+        findings = carry_out(request, progress)
+    sweep = findings.sweep
+    show_findings(findings)
     _show_ending(request, sweep)
     if sweep.manifest["state"] == "failed":
         raise typer.Exit(1)
@@ -131,9 +135,9 @@ def _show_ending(request: "Request", sweep: "Sweep") -> None:
     from sweeps.results.analysis import idle_keys
 
     asked = dict.fromkeys(
-        [*request.prepared.origin.overridden, *request.config.sweep.product, *request.config.sweep.zip]
+        [*request.work.prepared.origin.overridden, *request.config.sweep.product, *request.config.sweep.zip]
     )
-    explained = idle_grid_keys(request.prepared)  # Those were named, with the reason, before the run.
+    explained = idle_grid_keys(request.work.prepared)  # Those were named, with the reason, before the run.
     for key in idle_keys(sweep.plan, [key for key in asked if key not in explained]):
         note(f"Warning: {key} has no effect in any of these scenarios")
     print()
@@ -146,12 +150,12 @@ def _show_ending(request: "Request", sweep: "Sweep") -> None:
         print(f"Compare runs: owcsweep ui{out}")
 
 
-def show_findings(sweep: "Sweep") -> None:
+def show_findings(found: "Findings") -> None:
     """Print what a sweep or study found."""
     from sweeps.report import study_findings
-    from sweeps.report.findings import Findings
 
-    found, trials, tables = Findings(sweep), sweep.trials, []
+    sweep = found.sweep
+    trials, tables = sweep.trials, []
     if description := sweep.manifest["config"]["description"]:
         print(f"\n{sweep.name}: {description}")
     if len(sweep.rows) and sweep.manifest["kind"] != "calibration":

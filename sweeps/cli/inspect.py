@@ -51,8 +51,8 @@ def report(
     kind: Annotated[str, typer.Option("--format", metavar="pdf|svg|png", help="Of those figures.")] = "pdf",
 ) -> None:
     """Write report.html again, or aggregate and export."""
-    from sweeps.report.findings import result_cells, table_of
-    from sweeps.results.exports import grouped, write_csv
+    from sweeps.report.findings import Findings, result_cells, table_of
+    from sweeps.results.exports import grouped, grouping_keys, write_csv
     from sweeps.results.sweep import load
     from sweeps.store.remote import is_url
 
@@ -65,7 +65,8 @@ def report(
         raise InputError(f"--format {kind}: must be pdf, svg or png")
     keys = [key for word in (*(by or ()), *later) for key in word.split(",")] or ["sweep"] * (len(sweeps) > 1)
     if keys:
-        table, keys = grouped(sweeps, keys)
+        keys = grouping_keys(sweeps, keys)
+        table = grouped(sweeps, keys)
         cells = {"scenarios": lambda row: f"{row['scenarios']:,}"} | result_cells(table)
         legend = "± is the 95 % interval over seeds."
         if table["coverage_error_pct"].is_not_null().any():
@@ -82,13 +83,14 @@ def report(
     if figures:
         from sweeps.report.page import save_figures
 
-        note(f"Wrote {', '.join(map(str, save_figures(sweeps[0], figures, kind)))}")
+        note(f"Wrote {', '.join(map(str, save_figures(Findings(sweeps[0]), figures, kind)))}")
     if not (keys or csv or policy or figures):
         from sweeps.report.page import write_report
 
-        show_findings(sweeps[0])
+        findings = Findings(sweeps[0])
+        show_findings(findings)
         if not is_url(words[0]):
-            print(f"\nReport: {write_report(sweeps[0])}")
+            print(f"\nReport: {write_report(findings)}")
 
 
 def draw_map(

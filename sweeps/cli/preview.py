@@ -3,35 +3,36 @@
 import polars as pl
 
 from sweeps.api import Request
-from sweeps.driver.session import Ledger, locate
-from sweeps.errors import redacted
+from sweeps.driver.ledger import Ledger
 from sweeps.report.findings import Table, table_of
 from sweeps.report.labels import count, text
 from sweeps.results.analysis import varying_keys
+from sweeps.store.location import folder_in
 from sweeps.store.tables import plan_table
 
 
 def preview(request: Request, most: int) -> tuple[str, Table]:
-    """Return a sentence on the whole plan, and its first scenarios."""
-    config, scenarios, seeds = request.prepared.config, request.prepared.scenarios, request.prepared.config.seed_list
-    store, mirror = locate(request.options.out, config.name)
-    if mirror:
-        mirror.pull()
-    store.manifest()
-    ledger = Ledger(store, request.options.retry_failed)
-    runs = [len(seeds) if scenario.is_seeded else 1 for scenario in scenarios]
+    """Return a sentence on the whole plan, and a table of its first scenarios."""
+    config = request.work.prepared.config
+    scenarios = request.work.prepared.scenarios
+    seeds = config.seed_list
+    location = folder_in(request.options.out, config.name)
+    location.pull()
+    location.store.manifest()  # A folder of a newer format is refused here too.
+    ledger = Ledger(location.store, request.options.retry_failed)
+    runs = [len(scenario.run_seeds(seeds)) for scenario in scenarios]
     missing = [len(ledger.missing(scenario, seeds)) for scenario in scenarios]
-    wanted = {scenario.id for scenario in scenarios}
-    failed = sum(key in wanted and (seed is None or seed in seeds) for key, seed in ledger.given_up)
-    place = redacted(mirror.url) if mirror else store.path
+
     sentence = f"{config.name}: {count(len(scenarios), 'scenario')}, {count(sum(runs), 'run')}"
     if request.command == "run":
-        sentence += f". In {place}: {sum(runs) - sum(missing) - failed:,} stored, "
-        sentence += f"{failed:,} failed, {sum(missing):,} to compute."
+        ids = {scenario.id for scenario in scenarios}
+        failed = sum(scenario_id in ids and (seed is None or seed in seeds) for scenario_id, seed in ledger.given_up)
+        stored = sum(runs) - sum(missing) - failed
+        sentence += f". In {location.shown}: {stored:,} stored, {failed:,} failed, {sum(missing):,} to compute."
     else:
-        sentence += (
-            f" in each of {count(config.tune.trials, 'trial')} over {', '.join(config.tune.space)}. Folder: {place}."
-        )
+        searched = ", ".join(config.tune.space)
+        sentence += f" in each of {count(config.tune.trials, 'trial')} over {searched}. Folder: {location.shown}."
+
     plan = plan_table(scenarios).with_columns(runs=pl.Series(runs), missing=pl.Series(missing))
     cells = {"runs": lambda row: text(row["runs"]), "to compute": lambda row: text(row["missing"])}
     return sentence, table_of("Scenarios", plan, ["scenario_id", *varying_keys(plan)], cells, most)

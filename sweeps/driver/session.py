@@ -1,183 +1,159 @@
-"""One run on one folder: what is stored already, an executor for the rest, and saving as results come."""
+"""One command's hold on one folder: it computes the runs that the folder lacks, and saves them as they come."""
 
-import platform
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime
-from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Protocol
 
 import polars as pl
 
 from sweeps.config.loading import as_data
-from sweeps.config.schema import Config
+from sweeps.driver.ledger import Ledger
+from sweeps.driver.manifest import Kind, Manifest, State
 from sweeps.errors import OwcsweepError
 from sweeps.execution.base import Batch, Executor, Task
 from sweeps.execution.choice import executor_for
+from sweeps.planning.prepared import Prepared
 from sweeps.planning.scenario import Scenario
 from sweeps.plugins.methods import BUILT_IN, user_code
+from sweeps.results.study import StudyRecord
 from sweeps.results.sweep import Sweep
 from sweeps.store.columns import STORED
-from sweeps.store.files import folder_name, replacing
-from sweeps.store.folder import PLAN, REPORT, RESULTS_FILE, Store
-from sweeps.store.remote import Mirror, is_url
+from sweeps.store.files import replacing
+from sweeps.store.folder import PLAN, REPORT, RESULTS_FILE
+from sweeps.store.location import folder_in
 from sweeps.store.tables import plan_table, wanted_rows, with_settings
-from sweeps.version import FORMAT_VERSION, MODEL_VERSION, __version__
 
-Progress = Callable[[int, int], object]  # done, total
+#: Called with how many runs or trials are done, and how many there are.
+Progress = Callable[[int, int], object]
 
 _SAVE_EVERY_S = 2.0
 _SEEDS_PER_TASK = 25
-_PACKAGES = ("numpy", "numba", "polars", "ray", "optuna", "mlflow")
 
 
 @dataclass(frozen=True)
 class Options:
-    """How to run, beyond what the config says."""
+    """The flags of a command, which are not part of its config."""
 
     out: str | Path = "runs"
     tracking: bool = True
     report: bool = True
     retry_failed: bool = False
-    progress: Progress = lambda done, total: None
 
 
-def locate(out: str | Path, name: str) -> tuple[Store, Mirror | None]:
-    """Return a sweep's store in a workspace. A remote one is empty until its mirror has pulled."""
-    if is_url(out):
-        mirror = Mirror(f"{str(out).rstrip('/')}/{folder_name(name)}")
-        return Store(mirror.local), mirror
-    return Store(Path(out).expanduser() / folder_name(name)), None
+class Work(Protocol):
+    """A checked sweep, study or calibration."""
 
+    kind: Kind
+    prepared: Prepared
+    methods: set[str]
+    """Every method that its runs can use."""
 
-class Ledger:
-    """Which runs need no computing."""
-
-    def __init__(self, store: Store, retry_failed: bool) -> None:
-        stored = store.rows().select("scenario_id", "seed").unique().group_by("scenario_id").agg("seed").collect()
-        self.stored: dict[str, list[int | None]] = dict(stored.iter_rows())
-        self.failed = {failure[:2]: failure for failure in store.failures()}
-        self.given_up = set() if retry_failed else set(self.failed)
-
-    def missing(self, scenario: Scenario, seeds: Sequence[int]) -> list[int | None]:
-        """Return the seeds still to compute; [None] for a deterministic scenario that is."""
-        stored, wanted = set(self.stored.get(scenario.id, ())), seeds if scenario.is_seeded else (None,)
-        return [seed for seed in wanted if seed not in stored and (scenario.id, seed) not in self.given_up]
-
-    def failure(self, scenarios: Sequence[Scenario], seeds: Sequence[int]) -> str | None:
-        """Return the reason of the first of these runs that failed."""
-        runs = ((each.id, seed) for each in scenarios for seed in (seeds if each.is_seeded else (None,)))
-        return next((self.failed[run].reason for run in runs if run in self.failed), None) if self.failed else None
+    def run(self, session: "Session", progress: Progress) -> Sweep:
+        """Do the work in an opened session, and finish the session."""
 
 
 class Session:
-    """Holds a folder, and computes what it lacks."""
+    """Holds a folder. Everything but ``opened`` must be called inside that block."""
 
-    def __init__(self, config: Config, options: Options, kind: str, methods: set[str]) -> None:
-        self.config, self.options, self._methods = config, options, methods
-        self.store, self._mirror = locate(options.out, config.name)
-        self.manifest: dict[str, Any] = {
-            "format_version": FORMAT_VERSION,
-            "model_version": MODEL_VERSION,
-            "kind": kind,
-            "name": config.name,
-            "state": "running",
-            "versions": {"owcsweep": __version__, "python": platform.python_version()} | _versions(),
-            "computed": 0,
-            "config": as_data(config, defaults=True),
-        }
-        self._executor: Executor | None = None
+    def __init__(self, work: Work, options: Options) -> None:
+        self.config = work.prepared.config
+        self._work = work
+        self._retry_failed = options.retry_failed
+        self._location = folder_in(options.out, self.config.name)
+        self.store = self._location.store
+        self._manifest = Manifest(work.kind, self.config.name, as_data(self.config, defaults=True))
+        self._executor: Executor | None = None  # Started only once something is missing.
         self._unsaved: list[pl.DataFrame] = []
-        self._saved_at, self._failures_changed = time.monotonic(), False
+        self._saved_at = time.monotonic()
         #: Called whenever results have been saved.
         self.on_save: Callable[[], None] = lambda: None
 
     @contextmanager
-    def opened(self, scenarios: Sequence[Scenario], seeds: Sequence[int]) -> Iterator[None]:
-        """Hold the folder with this plan. However the block ends, finished work is saved and no process is left."""
+    def opened(self) -> Iterator[None]:
+        """Hold the folder. However the block ends, finished runs are saved and no process is left."""
         with ExitStack() as stack:
-            if self._mirror:
-                stack.enter_context(self._mirror.leased())
-                self._mirror.pull()
+            if self._location.mirror:
+                stack.enter_context(self._location.mirror.leased())
+            self._location.pull()
             stack.enter_context(self.store.locked())
             self.store.set_damaged_aside()
-            self.ledger = Ledger(self.store, self.options.retry_failed)
-            self.set_plan(scenarios, seeds)
-            stack.callback(self.release_workers)
+            self.ledger = Ledger(self.store, self._retry_failed)
+            self.set_plan(self._work.prepared.scenarios, self.config.seed_list)
+            stack.callback(self._release_workers)
             try:
                 yield
             except BaseException:
-                if self.manifest["state"] == "running":
+                if self._manifest.state == "running":
                     with suppress(OwcsweepError):  # The first error is the one to show.
-                        self.finish("interrupted")
+                        self.finish(state="interrupted")
                 raise
             finally:
-                if self._mirror:
-                    self._mirror.push()
+                self._location.push()
 
     def set_plan(self, scenarios: Sequence[Scenario], seeds: Sequence[int]) -> None:
         """Say which results the folder stands for."""
         with replacing(self.store.path / PLAN) as temporary:
             plan_table(scenarios).write_parquet(temporary)
-        if (self.store.manifest() or {}).get("config") != self.manifest["config"]:
-            for name in (RESULTS_FILE, REPORT):  # They show another plan.
-                (self.store.path / name).unlink(missing_ok=True)
-        self._write_manifest(seeds=len(seeds) if seeds == range(len(seeds)) else list(seeds))
+        earlier = self.store.manifest() or {}
+        if earlier.get("config") != self._manifest.config:  # Then these show another plan.
+            (self.store.path / RESULTS_FILE).unlink(missing_ok=True)
+            (self.store.path / REPORT).unlink(missing_ok=True)
+        self._manifest.seeds = seeds
+        self.store.write_manifest(self._manifest.as_data())
+        self._location.push()
 
-    def _write_manifest(self, **changes: Any) -> None:
-        self.manifest |= changes | {"updated": datetime.now(UTC).isoformat(timespec="seconds")}
-        self.store.write_manifest(self.manifest)
-        if self._mirror:
-            self._mirror.push()
-
-    def compute(
-        self, scenarios: Sequence[Scenario], seeds: Sequence[int], progress: Progress | None = None
-    ) -> Iterator[pl.DataFrame]:
-        """Compute the runs that are neither stored nor failed. Yield their rows as they come."""
-        # Runs that may be slow or fatal go alone, so that only they are repeated or given up.
-        alone = bool(self._methods - BUILT_IN.keys()) or self.config.execution.timeout_s is not None
-        queue: deque[Task] = deque()
-        for scenario in scenarios:
-            if missing := self.ledger.missing(scenario, seeds):
-                size = 1 if alone or scenario.is_heavy else _SEEDS_PER_TASK
-                queue.extend(Task(scenario, tuple(missing[at : at + size])) for at in range(0, len(missing), size))
-        done, total = 0, sum(len(task.seeds) for task in queue)
-        if not queue:
-            return
-        self._executor = self._executor or executor_for(self.config.execution, user_code(self._methods))
-        for batch in self._executor.run(queue):
-            self._take(batch)
+    def compute(self, scenarios: Sequence[Scenario], seeds: Sequence[int], progress: Progress) -> None:
+        """Compute and store those of the runs that are neither stored nor given up."""
+        queue = self._missing_tasks(scenarios, seeds)
+        total = sum(len(task.seeds) for task in queue)
+        done = 0
+        for batch in self._execute(queue):
             done += batch.runs
-            if progress:
-                progress(done, total)
-            if batch.rows is not None:
-                yield batch.rows
-
-    def _take(self, batch: Batch) -> None:
-        self.manifest["computed"] += batch.runs
-        if batch.rows is not None:
-            self._unsaved.append(batch.rows)
-            for key in set(batch.rows.select("scenario_id", "seed").iter_rows()):
-                self.ledger.stored.setdefault(key[0], []).append(key[1])
-                self._failures_changed |= self.ledger.failed.pop(key, None) is not None
-        for failure in batch.failures:
-            self.ledger.failed[failure[:2]], self._failures_changed = failure, True
-            self.ledger.given_up.add(failure[:2])
-        self.save_if_due()
+            progress(done, total)
 
     def rows(self, scenarios: Sequence[Scenario], seeds: Sequence[int]) -> pl.DataFrame:
         """Return the sorted rows of these runs, computing those that are missing."""
-        distinct = list({scenario.id: scenario for scenario in scenarios}.values())
+        by_id = {scenario.id: scenario for scenario in scenarios}
+        distinct = list(by_id.values())
         frames = []
-        if any(scenario.id in self.ledger.stored for scenario in distinct):
-            frames = [self.store.rows(), *(frame.lazy() for frame in self._unsaved)]
-        frames += [frame.lazy() for frame in self.compute(distinct, seeds)]
-        rows = pl.concat(frames or [self.store.rows()], how="diagonal")
-        return wanted_rows(rows, [scenario.id for scenario in distinct], seeds, STORED)
+        if any(self.ledger.has_results(scenario) for scenario in distinct):  # Most trials are new, and read no file.
+            frames.append(self.store.rows())
+            frames += [frame.lazy() for frame in self._unsaved]
+        for batch in self._execute(self._missing_tasks(distinct, seeds)):
+            if batch.rows is not None:
+                frames.append(batch.rows.lazy())
+        rows = pl.concat(frames, how="diagonal") if frames else self.store.rows()
+        return wanted_rows(rows, list(by_id), seeds, STORED)
+
+    def _missing_tasks(self, scenarios: Sequence[Scenario], seeds: Sequence[int]) -> deque[Task]:
+        # Runs that may be slow or fatal go alone, so that only they are repeated or given up.
+        has_users_code = any(method not in BUILT_IN for method in self._work.methods)
+        all_go_alone = has_users_code or self.config.execution.timeout_s is not None
+        queue: deque[Task] = deque()
+        for scenario in scenarios:
+            missing = self.ledger.missing(scenario, seeds)
+            size = 1 if all_go_alone or scenario.is_heavy else _SEEDS_PER_TASK
+            for first in range(0, len(missing), size):
+                queue.append(Task(scenario, tuple(missing[first : first + size])))
+        return queue
+
+    def _execute(self, queue: deque[Task]) -> Iterator[Batch]:
+        """Yield the executor's batches, each once it has been recorded."""
+        if not queue:
+            return
+        if self._executor is None:
+            self._executor = executor_for(self.config.execution, user_code(self._work.methods))
+        for batch in self._executor.run(queue):
+            self._manifest.computed += batch.runs
+            if batch.rows is not None:
+                self._unsaved.append(batch.rows)
+            self.ledger.record(batch)
+            self.save_if_due()
+            yield batch
 
     def save_if_due(self) -> None:
         """Save if the last time was a while ago."""
@@ -185,38 +161,33 @@ class Session:
             self.save()
 
     def save(self) -> None:
-        """Write what has come in since the last time."""
+        """Write what has come in since the last time, as one part."""
         if self._unsaved:
             self.store.append(self._unsaved)
             self._unsaved = []
-        if self._failures_changed:
-            self.store.write_failures(self.ledger.failed.values())
+        self.ledger.save_failures(self.store)
         self.on_save()
-        if self._mirror:
-            self._mirror.push()
-        self._saved_at, self._failures_changed = time.monotonic(), False
+        self._location.push()
+        self._saved_at = time.monotonic()
 
-    def release_workers(self) -> None:
-        """Stop the executor, if one was needed."""
-        if executor := self._executor:
-            self._executor, self.manifest["executor"] = None, executor.name
-            executor.close()
+    def _release_workers(self) -> None:
+        executor = self._executor
+        if executor is None:
+            return
+        self._executor = None  # First, so that an executor that fails to close is not closed again.
+        self._manifest.executor = executor.name
+        executor.close()
 
-    def finish(self, state: str | None = None, **facts: Any) -> Sweep:
-        """Write ``results.parquet`` and the final manifest."""
+    def finish(self, study: StudyRecord | None = None, state: State | None = None) -> Sweep:
+        """Release the workers, and write ``results.parquet`` and the final manifest."""
         self.save()
-        self.release_workers()
-        sweep = Sweep(self.store, self._mirror)
+        self._release_workers()
+        sweep = Sweep(self.store, self._location.mirror)
         with replacing(self.store.path / RESULTS_FILE) as temporary:
             with_settings(sweep.rows, sweep.plan).sink_parquet(temporary, row_group_size=20_000)
-        self._write_manifest(state=state or ("failed" if len(sweep.failures) else "done"), **facts)
-        sweep.manifest = self.manifest
+        self._manifest.state = state or ("failed" if len(sweep.failures) else "done")
+        self._manifest.study = study
+        sweep.manifest = self._manifest.as_data()
+        self.store.write_manifest(sweep.manifest)
+        self._location.push()
         return sweep
-
-
-def _versions() -> dict[str, str]:
-    versions = {}
-    for name in _PACKAGES:
-        with suppress(metadata.PackageNotFoundError):
-            versions[name] = metadata.version(name)
-    return versions

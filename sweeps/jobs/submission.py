@@ -70,7 +70,7 @@ def submit(cluster: Cluster, request: Request, *, install: bool = False) -> Job:
         shipped_modules(()) as modules,
         tempfile.TemporaryDirectory(prefix="owcsweep-") as folder,
     ):
-        stage(own_modules(user_code(request.prepared.all_methods)), Path(folder))  # Ray imports from there.
+        stage(own_modules(user_code(request.work.methods)), Path(folder))  # Ray imports from there.
         write(Path(folder, "arguments.json"), json.dumps(arguments))
         if measured:
             rows = (f"{height!r},{angle!r},{coverage!r}%" for height, angle, coverage in measured)

@@ -1,4 +1,4 @@
-"""A sweep from config to results, report and MLflow."""
+"""A config with its checked scenarios, ready to run."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,12 +7,10 @@ from pathlib import Path
 from owcsim.scene import Grid
 from sweeps.config.loading import Origin
 from sweeps.config.schema import Config
-from sweeps.driver.session import Options, Session
 from sweeps.errors import InputError
 from sweeps.planning.plan import plan
 from sweeps.planning.scenario import Scenario
 from sweeps.plugins.user_methods import search_in
-from sweeps.results.sweep import Sweep
 
 _ONLY_BY_AREA = "with grid.sampling = points, which counts a fixed grid: set grid.sampling=area"
 _GRID_CURES = {
@@ -38,20 +36,14 @@ class Prepared:
         """The methods that the scenarios use."""
         return {scenario.part("method") for scenario in self.scenarios}
 
-    @property
-    def all_methods(self) -> set[str]:
-        """Those, and the ones that a study may choose."""
-        searched = self.config.tune.space.get("method")
-        return self.methods | set(map(str, searched.choices or () if searched else ()))
-
 
 def prepare(config: Config, origin: Origin) -> Prepared:
     """Check everything that can be checked before work starts."""
-    search_in(
-        [*origin.folders, *(origin.folders[0] / Path(path).expanduser() for path in config.execution.python_path)]
-    )
+    execution = config.execution
+    config_folder = origin.folders[0]
+    python_path = [config_folder / Path(folder).expanduser() for folder in execution.python_path]
+    search_in([*origin.folders, *python_path])
     with origin.blamed():
-        execution = config.execution
         if execution.address and execution.executor == "inline":
             raise InputError(f"execution.address = {execution.address}: a cluster cannot be used with executor inline")
         return Prepared(config, origin, plan(config))
@@ -70,27 +62,6 @@ def idle_grid_keys(prepared: Prepared) -> dict[str, str]:
     if not named & _GRID_CURES.keys():
         return {}
     grids: set[Grid] = {scenario.part("grid") for scenario in prepared.scenarios}
-    unused = set.intersection(*({f"grid.{key}" for key in grid.unused()} for grid in grids))
+    unused_by_all = set.intersection(*(grid.unused() for grid in grids))
+    unused = {f"grid.{key}" for key in unused_by_all}
     return {key: f"{key} has no effect {_GRID_CURES[key]}" for key in sorted(named & unused)}
-
-
-def run_prepared(prepared: Prepared, options: Options) -> Sweep:
-    """Run a checked sweep."""
-    session, seeds = Session(prepared.config, options, "sweep", prepared.methods), prepared.config.seed_list
-    with session.opened(prepared.scenarios, seeds):
-        for _ in session.compute(prepared.scenarios, seeds, options.progress):
-            pass
-        return publish(session, session.finish())
-
-
-def publish(session: Session, sweep: Sweep) -> Sweep:
-    """Make the views of finished results. The workers are free by now, so nothing here holds them up."""
-    if session.options.report:
-        from sweeps.report.page import write_report
-
-        write_report(sweep)
-    if session.options.tracking:
-        from sweeps.tracking.sync import track_or_warn
-
-        track_or_warn(sweep, session.config.tracking, session.options.out)
-    return sweep

@@ -7,7 +7,7 @@ a key keeps today's ids. Scenarios share their pieces, which keeps a plan of mil
 
 import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
@@ -43,6 +43,10 @@ class Scenario(NamedTuple):
     def environment_pieces(self) -> Pieces:
         """Scenarios in which these are equal differ in their method only."""
         return self.pieces[: len(ENV_PARTS)]
+
+    def run_seeds(self, seeds: Sequence[int]) -> Sequence[int | None]:
+        """Return the seed of each of its runs. A deterministic scenario has one run, with None."""
+        return seeds if self.is_seeded else (None,)
 
     def part(self, name: str) -> Any:
         """Return one top-level setting."""

@@ -18,8 +18,9 @@ from sweeps.report.eye_limit import milliwatts
 from sweeps.report.findings import Table
 from sweeps.report.labels import coverage_text, number
 from sweeps.report.maps import CAUSES, explained, unresolved_spots
+from sweeps.report.sampling import comparison
 from sweeps.report.style import rendered
-from sweeps.results.audit import Case, check_case, comparison
+from sweeps.results.audit import Case, check_case
 from sweeps.store.files import write
 
 _BEAMS_SHOWN = 6

@@ -19,8 +19,10 @@ from sweeps.report.labels import (
     short_names,
     text,
 )
+from sweeps.report.sampling import sampling_warning
 from sweeps.results import analysis, rankings
 from sweeps.results.analysis import spread_out
+from sweeps.results.audit import audit
 from sweeps.results.sweep import Sweep
 
 Row = dict[str, Any]
@@ -80,7 +82,17 @@ class Findings:
         self.sweep = sweep
         self.design_keys = analysis.design_keys(sweep.varying)
         self.method_keys = ["method", *(key for key in sweep.varying if key not in (*self.design_keys, "method"))]
-        self.table = sweep.table([*sweep.varying, "method"])
+
+    @cached_property
+    def table(self) -> pl.DataFrame:
+        """The results, with the settings that vary."""
+        return self.sweep.table([*self.sweep.varying, "method"])
+
+    @cached_property
+    def sampling_warning(self) -> str | None:
+        """A warning if results on ``grid.sampling: points`` are over a point from the covered area."""
+        checks = audit(self.sweep.rows, self.sweep.plan, self.sweep.settings)
+        return sampling_warning(checks, self.sweep.plan, self.design_keys)
 
     @cached_property
     def by_height(self) -> pl.DataFrame:
@@ -240,7 +252,7 @@ class Findings:
             ),
             "no angle covers anything": (pl.col("optimal_coverage_pct") == 0) & (pl.col("coverage_pct") == 0),
         }
-        messages = [self.sweep.sampling_warning] if self.sweep.sampling_warning else []
+        messages = [self.sampling_warning] if self.sampling_warning else []
         for words, condition in conditions.items():
             cases = self.table.filter(condition).unique(
                 [*self.design_keys, "height_m"], keep="first", maintain_order=True

@@ -13,7 +13,6 @@ from sweeps.report.scenes import scene_pictures
 from sweeps.report.studies import study_pictures
 from sweeps.report.style import Picture, rendered
 from sweeps.report.trends import across, learning
-from sweeps.results.sweep import Sweep
 from sweeps.store.files import write
 from sweeps.store.folder import REPORT
 
@@ -43,17 +42,18 @@ def pictures(found: Findings) -> dict[str, list[Picture]]:
     return {heading: drawn for heading, drawn in sections.items() if drawn}
 
 
-def save_figures(sweep: Sweep, folder: Path, kind: str) -> list[Path]:
+def save_figures(found: Findings, folder: Path, kind: str) -> list[Path]:
     """Write the report's figures as files."""
-    files = {folder / f"{each.name}.{kind}": each for drawn in pictures(Findings(sweep)).values() for each in drawn}
+    files = {folder / f"{each.name}.{kind}": each for drawn in pictures(found).values() for each in drawn}
     for path, picture in files.items():
         write(path, rendered(picture.figure, kind))
     return list(files)
 
 
-def write_report(sweep: Sweep) -> Path:
+def write_report(found: Findings) -> Path:
     """Write the report into the sweep's folder."""
-    found, trials, status = Findings(sweep), sweep.trials, sweep.status()
+    sweep = found.sweep
+    trials, status = sweep.trials, sweep.status()
     headlines, tables, warnings = [], [], []
     if trials is not None:
         headlines, tables = [study_findings.headline(sweep, trials)], study_findings.tables(sweep, trials, _ROWS)

@@ -1,6 +1,6 @@
 """Checks coverage that was counted on a grid against the covered area, for a bounded number of cases."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import polars as pl
@@ -9,7 +9,6 @@ from owcsim import Scene, estimate
 from owcsim.scene import Grid
 from sweeps.config.schema import Settings
 from sweeps.metrics import AT_THE_OPTIMUM
-from sweeps.report.labels import coverage_text, describe
 from sweeps.results.analysis import spread_out
 from sweeps.results.intervals import mean
 from sweeps.results.rankings import ranked, reward_metric
@@ -17,7 +16,8 @@ from sweeps.results.rankings import ranked, reward_metric
 #: A grid's coverage is misleading if it is farther than this from the covered area, in points.
 TOLERANCE_PCT = 1.0
 
-_BEST_SCENARIOS, _OTHER_SCENARIOS = 4, 8
+_BEST_SCENARIOS = 4
+_OTHER_SCENARIOS = 8
 _MOST_HEIGHTS = 6
 _MOST_CASES = 48
 _MOST_WORK = 1_000_000_000  # Points x (beams + obstacles) over all cases: about 0.2 s, or 3 s if all beams overlap.
@@ -64,26 +64,34 @@ def audit(rows: pl.DataFrame, plan: pl.DataFrame, settings_of: Callable[[str], S
 
 
 def _cases(rows: pl.DataFrame, plan: pl.DataFrame, settings_of: Callable[[str], Settings]) -> Iterator[Case]:
-    """Yield the distinct chosen and optimal angles of each picked scenario's first run."""
+    """Yield the cases of the picked scenarios, each scene, height and divergence once."""
+    seen = set()
+    for scenario_id in _picked_scenarios(rows, plan):
+        for case in _cases_of(scenario_id, settings_of(scenario_id), rows):
+            place = (case.scene, case.height_m, case.divergence_deg)
+            if place not in seen:
+                seen.add(place)
+                yield case
+
+
+def _picked_scenarios(rows: pl.DataFrame, plan: pl.DataFrame) -> list[str]:
     reward = AT_THE_OPTIMUM[reward_metric(plan)]
     on_points = rows.select("scenario_id", reward.column).filter(rows["coverage_error_pct"].is_null())
-    ranking = ranked(on_points.group_by("scenario_id", maintain_order=True).agg(mean(reward.column)), reward)[
-        "scenario_id"
-    ]
-    others = spread_out(range(_BEST_SCENARIOS, len(ranking)), _OTHER_SCENARIOS)
-    seen = set()
-    for scenario_id in [*ranking.head(_BEST_SCENARIOS), *ranking.gather(others)]:
-        settings = settings_of(scenario_id)
-        run = rows.filter(scenario_id=scenario_id).head(len(settings.heights_m)).to_dicts()
-        scene = settings.last_scene(run[0]["seed"], run[0]["episodes"])
-        if not scene.is_random:
-            scene = scene.model_copy(update={"seed": 0})  # So that a learner's cases and a search's are the same.
-        for row in spread_out(run, _MOST_HEIGHTS):
-            for which in ("", "optimal_"):
-                angle, coverage_pct = row[f"{which}divergence_deg"], row[f"{which}coverage_pct"]
-                if (scene, row["height_m"], angle) not in seen:
-                    seen.add((scene, row["height_m"], angle))
-                    yield Case(scenario_id, scene, row["height_m"], angle, coverage_pct)
+    means = on_points.group_by("scenario_id", maintain_order=True).agg(mean(reward.column))
+    ranking = ranked(means, reward)["scenario_id"]
+    other_places = spread_out(range(_BEST_SCENARIOS, len(ranking)), _OTHER_SCENARIOS)
+    return [*ranking.head(_BEST_SCENARIOS), *ranking.gather(other_places)]
+
+
+def _cases_of(scenario_id: str, settings: Settings, rows: pl.DataFrame) -> Iterator[Case]:
+    """Yield the chosen and the optimal divergences of a scenario's first run."""
+    run = rows.filter(scenario_id=scenario_id).head(len(settings.heights_m)).to_dicts()
+    scene = settings.last_scene(run[0]["seed"], run[0]["episodes"])
+    if not scene.is_random:
+        scene = scene.model_copy(update={"seed": 0})  # So that a learner's cases and a search's are the same.
+    for row in spread_out(run, _MOST_HEIGHTS):
+        yield Case(scenario_id, scene, row["height_m"], row["divergence_deg"], row["coverage_pct"])
+        yield Case(scenario_id, scene, row["height_m"], row["optimal_divergence_deg"], row["optimal_coverage_pct"])
 
 
 def _work(scene: Scene) -> int:
@@ -103,27 +111,3 @@ def check_case(case: Case) -> Check:
     found = estimate(_by_area(case.scene), case.height_m, case.divergence_deg)
     assert found.coverage_error_pct is not None
     return Check(case, found.coverage_pct.item(), found.coverage_error_pct.item())
-
-
-def comparison(check: Check) -> str:
-    """Give both figures of a misleading case, and the cure."""
-    return (
-        f"the grid's points give {check.case.coverage_pct:.1f} %, but the covered area is "
-        f"{coverage_text(check.area_pct, check.error_pct)}. Set grid.sampling=area"
-    )
-
-
-def sampling_warning(checks: Sequence[Check], plan: pl.DataFrame, keys: Sequence[str]) -> str | None:
-    """Describe the worst misleading case by its values of the keys, if there is one."""
-    misleading = [check for check in checks if check.is_misleading]
-    if not misleading:
-        return None
-    worst = max(misleading, key=lambda check: check.difference_pct)
-    settings = plan.filter(scenario_id=worst.case.scenario_id).row(0, named=True)
-    place = f"{worst.case.height_m:g} m and {worst.case.divergence_deg:.3g}°"
-    if described := describe(settings, keys):
-        place += f" ({described})"
-    return (
-        f"The grid's sampling puts coverage over a point off in {len(misleading)} of the {len(checks)} cases checked. "
-        f"At {place} {comparison(worst)}"
-    )

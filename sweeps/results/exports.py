@@ -10,34 +10,53 @@ from sweeps.config.messages import suggestion
 from sweeps.errors import InputError
 from sweeps.results.analysis import aggregate
 from sweeps.results.sweep import Sweep
+from sweeps.store.columns import KEY
 from sweeps.store.files import write
 
+_OTHER_KEYS = ("height_m", "seed", "scenario_id", "sweep")
+_FORMULA_START = r"^([=+\-@\t\r])"
 
-def grouped(sweeps: Sequence[Sweep], by: Sequence[str]) -> tuple[pl.DataFrame, list[str]]:
-    """Aggregate by settings, whole sections (their keys that vary), ``height_m``, ``seed`` or ``sweep``."""
+
+def grouping_keys(sweeps: Sequence[Sweep], by: Sequence[str]) -> list[str]:
+    """Check what to group by: settings, whole sections (their keys that vary), ``height_m``, ``seed`` or ``sweep``."""
+    allowed = [*kinds(), *_OTHER_KEYS]
     keys: list[str] = []
     for key in by:
         inside = [other for other in kinds() if other.startswith(f"{key}.")]
         if inside:
             values = pl.concat([sweep.plan.select(inside) for sweep in sweeps], how="diagonal_relaxed")
-            keys += [other for other in inside if values[other].drop_nulls().n_unique() > 1] or inside[:1]
-        elif key in (allowed := [*kinds(), "height_m", "seed", "scenario_id", "sweep"]):
+            varying = [other for other in inside if values[other].drop_nulls().n_unique() > 1]
+            keys += varying or inside[:1]
+        elif key in allowed:
             keys.append(key)
         else:
-            raise InputError(
-                f"--by {key}: not a setting, a section, height_m, seed or sweep: {suggestion(key, allowed)}"
-            )
-    keys = list(dict.fromkeys(keys))
+            hint = suggestion(key, allowed)
+            raise InputError(f"--by {key}: not a setting, a section, height_m, seed or sweep: {hint}")
+    return list(dict.fromkeys(keys))
+
+
+def grouped(sweeps: Sequence[Sweep], keys: Sequence[str]) -> pl.DataFrame:
+    """Aggregate the sweeps together."""
     tables = [sweep.table(keys).with_columns(sweep=pl.lit(sweep.name)) for sweep in sweeps]
-    if len({table.schema.get("array.size") for table in tables}) > 1:
-        square = pl.format("{}x{}", "array.size", "array.size").alias("array.size")
-        tables = [table.with_columns(square) if table["array.size"].dtype.is_integer() else table for table in tables]
+    size_types = {table.schema.get("array.size") for table in tables}
+    if len(size_types) > 1:
+        tables = [_with_size_as_text(table) for table in tables]
     # A run that two sweeps share counts once, unless they are kept apart.
-    once = ["scenario_id", "seed", "height_m", *({"sweep"} & set(keys))]
-    return aggregate(pl.concat(tables, how="diagonal_relaxed").unique(once, maintain_order=True), keys), keys
+    row_keys = [*KEY, "sweep"] if "sweep" in keys else [*KEY]
+    rows = pl.concat(tables, how="diagonal_relaxed").unique(row_keys, maintain_order=True)
+    return aggregate(rows, keys)
+
+
+def _with_size_as_text(table: pl.DataFrame) -> pl.DataFrame:
+    """Write 15 as 15x15, as a sweep with arrays that are not square does."""
+    if not table["array.size"].dtype.is_integer():
+        return table
+    return table.with_columns(pl.format("{}x{}", "array.size", "array.size").alias("array.size"))
 
 
 def write_csv(table: pl.DataFrame, path: Path) -> None:
     """Write the columns that hold anything. Text that a spreadsheet would run as a formula gets an apostrophe."""
-    filled = table.select(column.name for column in table if column.null_count() < len(column) or not len(column))
-    write(path, filled.with_columns(pl.col(pl.String).str.replace(r"^([=+\-@\t\r])", "'$1")).write_csv())
+    if not table.is_empty():
+        table = table.select(column.name for column in table if column.is_not_null().any())
+    table = table.with_columns(pl.col(pl.String).str.replace(_FORMULA_START, "'$1"))
+    write(path, table.write_csv())

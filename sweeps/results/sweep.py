@@ -10,14 +10,14 @@ import polars as pl
 
 from owcsim import Policy
 from sweeps.config.schema import Settings
-from sweeps.errors import InputError, redacted
+from sweeps.errors import InputError
 from sweeps.metrics import COVERAGE_ERROR
 from sweeps.planning.scenario import settings_of
 from sweeps.results import analysis
-from sweeps.results.audit import audit, sampling_warning
 from sweeps.results.rankings import ranked, reward_metric
 from sweeps.store.columns import RESULTS, STORED
 from sweeps.store.folder import PLAN, TRIALS, Store
+from sweeps.store.location import Location, folder_at
 from sweeps.store.remote import Mirror, is_url
 from sweeps.store.tables import PIECES, has_seed, wanted_rows, with_later_keys, with_settings
 
@@ -28,11 +28,12 @@ class Sweep:
     """The present plan of a folder, and what is stored for it. Tables are read when first used."""
 
     def __init__(self, store: Store, mirror: Mirror | None = None) -> None:
-        self.store, self._mirror = store, mirror
+        self.store = store
+        self._mirror = mirror
         #: The folder; for a remote sweep, its local copy.
         self.path = store.path
         #: The folder or URL, for people.
-        self.location = redacted(mirror.url) if mirror else str(store.path)
+        self.location = Location(store, mirror).shown
         manifest = store.manifest()
         if manifest is None:
             inside = sorted(str(path.parent) for path in store.path.glob("*/manifest.json"))
@@ -40,7 +41,8 @@ class Sweep:
             raise InputError(f"{self.location} is not a sweep's folder: {hint}")
         self.manifest: dict[str, Any] = manifest
         self.name: str = manifest["name"]
-        self.seeds: Sequence[int] = range(seeds) if isinstance(seeds := manifest["seeds"], int) else seeds
+        seeds = manifest["seeds"]  # A count or a list.
+        self.seeds: Sequence[int] = range(seeds) if isinstance(seeds, int) else seeds
 
     def __repr__(self) -> str:
         return f"Sweep({self.location!r})"
@@ -68,10 +70,10 @@ class Sweep:
     @cached_property
     def failures(self) -> pl.DataFrame:
         """A row per failed run: ``scenario_id``, ``seed``, ``reason`` and ``details``."""
-        failures = self.store.failure_table().filter(has_seed(self.seeds)).join(self.plan, on="scenario_id", how="semi")
-        return failures.join(self.rows, on=["scenario_id", "seed"], how="anti", nulls_equal=True).sort(
-            "scenario_id", "seed"
-        )
+        failures = self.store.failure_table().filter(has_seed(self.seeds))
+        in_the_plan = failures.join(self.plan, on="scenario_id", how="semi")
+        still_failed = in_the_plan.join(self.rows, on=["scenario_id", "seed"], how="anti", nulls_equal=True)
+        return still_failed.sort("scenario_id", "seed")
 
     @cached_property
     def varying(self) -> list[str]:
@@ -90,7 +92,8 @@ class Sweep:
         """A row per trial, if this is a study that has finished."""
         if "study" not in self.manifest:
             return None
-        return analysis.with_metrics(pl.read_parquet(self.path / TRIALS, glob=False), [COVERAGE_ERROR])
+        stored = pl.read_parquet(self.path / TRIALS, glob=False)
+        return analysis.with_metrics(stored, [COVERAGE_ERROR])
 
     def table(self, keys: Sequence[str]) -> pl.DataFrame:
         """Return the results with only these of the settings, which takes less memory than ``results``."""
@@ -114,55 +117,56 @@ class Sweep:
         """The summary, with the highest mean reward first."""
         return ranked(self.summary, reward_metric(self.plan))
 
-    @cached_property
-    def sampling_warning(self) -> str | None:
-        """A warning if results on ``grid.sampling: points`` are over a point from the covered area, else None.
-
-        Only some results are checked, the best first, so that this is quick for a sweep of any size.
-        """
-        checks = audit(self.rows, self.plan, self.settings)
-        return sampling_warning(checks, self.plan, analysis.design_keys(self.varying))
-
     def policy(self, scenario_id: str | None = None, seed: int | None = None) -> Policy:
         """Return a scenario's height-to-angle table; by default the best scenario's, for its first seed."""
-        rows = self.rows.filter(pl.col("scenario_id") == (scenario_id or self.ranking["scenario_id"].first()))
-        if seed is not None or rows["seed"].is_not_null().any():
-            rows = rows.filter(
-                pl.col("seed").is_null() | (pl.col("seed") == (rows["seed"][0] if seed is None else seed))
-            )
+        wanted_id = scenario_id or self.ranking["scenario_id"].first()
+        rows = self.rows.filter(pl.col("scenario_id") == wanted_id)
+        is_seeded = rows["seed"].is_not_null().any()
+        if is_seeded:
+            rows = rows.filter(seed=rows["seed"][0] if seed is None else seed)
         if rows.is_empty():
             raise InputError(f"{self.location} has no result for that scenario and seed")
-        return Policy(heights_m=tuple(rows["height_m"]), divergences_deg=tuple(rows["divergence_deg"]))
+        return policy_of(rows)
 
     def status(self) -> dict[str, Any]:
         """Count what is done, failed and missing. A run is a scenario with one seed."""
         seeded = int(self.plan["is_seeded"].sum())
-        runs, done = seeded * len(self.seeds) + len(self.plan) - seeded, self.rows.n_unique(["scenario_id", "seed"])
+        deterministic = len(self.plan) - seeded
+        runs = seeded * len(self.seeds) + deterministic
+        done = self.rows.n_unique(["scenario_id", "seed"])
+        failed = len(self.failures)
+
         state = self.manifest["state"]
-        if state == "running" and not self._mirror and not self.store.is_in_use:
+        if state == "running" and not self._mirror and not self.store.is_in_use:  # It was killed.
             state = "interrupted"
+        elif state == "done" and done < runs:  # A part was damaged since.
+            state = "incomplete"
         return {
             "name": self.name,
             "kind": self.manifest["kind"],
-            "state": "incomplete" if state == "done" and done < runs else state,
+            "state": state,
             "scenarios": len(self.plan),
             "runs": runs,
             "done": done,
-            "failed": len(self.failures),
-            "missing": runs - done - len(self.failures),
+            "failed": failed,
+            "missing": runs - done - failed,
             "trials": None if self.trials is None else len(self.trials),
             "updated": self.manifest["updated"],
         }
 
 
+def policy_of(run: pl.DataFrame) -> Policy:
+    """Return the height-to-angle table in the rows of one run."""
+    return Policy(heights_m=tuple(run["height_m"]), divergences_deg=tuple(run["divergence_deg"]))
+
+
 def load(path: str | Path) -> Sweep:
     """Open a sweep's folder or URL. It may be running, or have been interrupted."""
-    mirror = Mirror(str(path)) if is_url(path) else None
-    if mirror:
-        mirror.pull()
-    elif not Path(path).expanduser().is_dir():
+    if not is_url(path) and not Path(path).expanduser().is_dir():
         raise InputError(f"{path}: no such folder: give a sweep's folder, such as runs/rooms")
-    sweep = Sweep(Store(mirror.local if mirror else Path(path).expanduser()), mirror)
+    location = folder_at(path)
+    location.pull()
+    sweep = Sweep(location.store, location.mirror)
     for part in sweep.store.damaged():
         log.warning("%s is damaged, and is left out: run the sweep again to compute its scenarios", part)
     return sweep

@@ -1,102 +1,135 @@
 """Fits settings to measured coverage."""
 
 import math
-from collections.abc import Iterable, Sequence
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from owcsim.section import Floats
+from owcsim.section import Floats, Ints
+from sweeps.config.keys import part_of
 from sweeps.config.loading import Origin
 from sweeps.config.schema import Config
 from sweeps.config.tables import Measurement
-from sweeps.driver.session import Options, Session
+from sweeps.driver.manifest import Kind
+from sweeps.driver.session import Progress, Session
 from sweeps.errors import InputError
+from sweeps.metrics import RMS_ERROR
 from sweeps.planning.plan import plan
-from sweeps.planning.prepared import publish
+from sweeps.planning.scenario import Scenario
+from sweeps.results.study import Fit
 from sweeps.results.sweep import Sweep
 from sweeps.store.files import write
 from sweeps.store.folder import RESIDUALS
-from sweeps.studies.outputs import study_facts, write_best, write_trials
-from sweeps.studies.search import Goal, Search, Verdict, prepare_study, winner
+from sweeps.studies.outputs import record_of, write_best, write_trials
+from sweeps.studies.search import Goal, Search, Verdict, winner
+from sweeps.studies.space import Space, prepare_start
 
 
-def _rms(errors: Iterable[float]) -> float:
-    squares = [error * error for error in errors]
-    return math.sqrt(math.fsum(squares) / len(squares))
+def _rms(errors: Floats) -> float:
+    return math.sqrt(math.fsum(errors * errors) / len(errors))
 
 
 class Calibration:
-    """A checked fit. Each trial is a scenario whose heights and angles are the measured ones."""
+    """The work of ``owcsweep calibrate``. Each trial is one scenario, at the measured heights and divergences."""
+
+    kind: Kind = "calibration"
 
     def __init__(self, config: Config, origin: Origin, measured: Sequence[Measurement]) -> None:
-        self._config, self._measured = config, sorted(measured)
-        self._heights = sorted({row.height_m for row in measured})
-        self._angles = sorted({row.divergence_deg for row in measured})
-        fixed = {"heights_m": self._heights, "divergences_deg": self._angles}
-        fixed_too = {"method": "exhaustive", "reward": "coverage", "dynamics": {}}
-        self.prepared, self.space = prepare_study(config, origin, fixed | fixed_too)
+        self._users_config = config  # best.yaml keeps its heights, divergences and method.
+        self._measured = sorted(measured)
+        heights_m, divergences_deg, self._measured_pct = np.array(self._measured).T
+        # The model gives a table [height, divergence], and each measurement is one place in it.
+        self._heights_m, self._rows = np.unique(heights_m, return_inverse=True)
+        self._divergences_deg, self._columns = np.unique(divergences_deg, return_inverse=True)
+
+        fixed = {
+            "heights_m": self._heights_m.tolist(),
+            "divergences_deg": self._divergences_deg.tolist(),
+            "method": "exhaustive",
+            "reward": "coverage",
+            "dynamics": {},
+        }
+        self.prepared = prepare_start(config, origin, fixed)
+        self.methods = self.prepared.methods
+        self._config = self.prepared.config
+        self._space = Space(self.prepared)
         with origin.blamed():
             if len(self.prepared.scenarios) > 1:
                 raise InputError(
                     "sweep: measurements are of one scene: remove the axes, or put their keys in tune.space"
                 )
-            for key in self.space.distributions:
-                if key.partition(".")[0] in fixed | fixed_too:
+            for key in self._space.distributions:
+                if part_of(key) in fixed:
                     raise InputError(f"tune.space.{key}: only a scene's settings can be fitted")
 
-    def _modelled(self, rows: pl.DataFrame) -> Floats:
-        """Return the model's coverage for each measured row, averaged over seeds if the scene is random."""
-        table = np.array(rows["coverage_curve"].to_list()).reshape(-1, len(self._heights), len(self._angles))
-        heights, angles, _ = np.array(self._measured).T
-        return np.asarray(
-            table.mean(axis=0)[np.searchsorted(self._heights, heights), np.searchsorted(self._angles, angles)]
+    def run(self, session: Session, progress: Progress) -> Sweep:
+        """Fit to all measurements, then once more for each fold of them that is left out."""
+        config = self._config
+        numbers = np.arange(len(self._measured))
+        folds = min(config.tune.folds, len(numbers))
+        if folds < 2:
+            folds = 0
+
+        def progress_after(fits_done: int) -> Callable[[int], object]:
+            trials = config.tune.trials
+            return lambda done: progress(fits_done * trials + done, (1 + folds) * trials)
+
+        search = Search(session, self.prepared, self._space)
+        study = search.run(config.name, self._goal(numbers), progress_after(0))
+        write_trials(session, study, self._space, [RMS_ERROR.objective])
+        best = winner(study)
+
+        held_out_errors = np.full(len(numbers), np.nan)
+        for fold in range(folds):
+            is_left_out = numbers % folds == fold
+            label = f"{config.name} without fold {fold + 1}"
+            partial_study = search.run(label, self._goal(numbers[~is_left_out]), progress_after(1 + fold))
+            its_errors = self._errors_with(session, winner(partial_study).params)
+            held_out_errors[is_left_out] = its_errors[is_left_out]
+
+        errors = self._errors_with(session, best.params)
+        self._write_residuals(session, errors, held_out_errors)
+        write_best(session, self._users_config, self._space.settings(best.params), methods=set())
+        session.set_plan(self._scenarios(best.params), config.seed_list)
+        fit = Fit(
+            rms_pct=_rms(errors),
+            worst_pct=float(np.abs(errors).max()),
+            start_rms_pct=_rms(self._errors_with(session, {})),
+            held_out_rms_pct=_rms(held_out_errors) if folds else None,
+            folds=folds,
         )
+        record = record_of(study, config, self._space, [RMS_ERROR.objective])
+        return session.finish(replace(record, fit=fit))
+
+    def _goal(self, used: Ints) -> Goal:
+        """Return the goal of fitting the measurements with these numbers."""
+
+        def judge(rows: pl.DataFrame) -> Verdict:
+            return Verdict([_rms(self._errors(rows)[used])])
+
+        return Goal([RMS_ERROR], judge, identity=[self._measured[number] for number in used])
+
+    def _scenarios(self, params: Mapping[str, Any]) -> list[Scenario]:
+        return plan(self._config, self._space.settings(params))
+
+    def _errors_with(self, session: Session, params: Mapping[str, Any]) -> Floats:
+        return self._errors(session.rows(self._scenarios(params), self._config.seed_list))
 
     def _errors(self, rows: pl.DataFrame) -> Floats:
-        return np.asarray(self._modelled(rows) - [row.coverage_pct for row in self._measured])
+        """Return the model's coverage less the measured one, [measurement]. A random scene is averaged over seeds."""
+        curves = np.array(rows["coverage_curve"].to_list())
+        by_seed = curves.reshape(-1, len(self._heights_m), len(self._divergences_deg))
+        modelled_pct = by_seed.mean(axis=0)[self._rows, self._columns]
+        return np.asarray(modelled_pct - self._measured_pct)
 
-    def _goal(self, used: list[int]) -> Goal:
-        measured = [self._measured[at] for at in used]
-        return Goal({"rms": "minimize"}, lambda rows: Verdict([_rms(self._errors(rows)[used])]), measured)
-
-    def run(self, options: Options) -> Sweep:
-        """Fit to all rows, then once more for each fold of rows that is left out."""
-        config, space, everything = self.prepared.config, self.space, list(range(len(self._measured)))
-        folds = min(config.tune.folds, len(everything))
-        folds = folds if folds > 1 else 0
-        session = Session(config, options, "calibration", self.prepared.methods)
-
-        def progress(fit: int, done: int) -> None:
-            options.progress(fit * config.tune.trials + done, (folds + 1) * config.tune.trials)
-
-        def errors_of(params: dict[str, object]) -> Floats:
-            return self._errors(session.rows(plan(config, space.settings(params)), config.seed_list))
-
-        with session.opened(self.prepared.scenarios, config.seed_list):
-            search = Search(session, self.prepared, space)
-            study = search.run(config.name, self._goal(everything), partial(progress, 0))
-            write_trials(session, study, space, ["rms"])
-            best, held_out = winner(study), np.full(len(everything), np.nan)
-            for fold in range(folds):
-                goal = self._goal([at for at in everything if at % folds != fold])
-                without = search.run(f"{config.name} without fold {fold + 1}", goal, partial(progress, fold + 1))
-                held_out[fold::folds] = errors_of(winner(without).params)[fold::folds]
-
-            errors = errors_of(best.params)
-            residuals = pl.DataFrame(self._measured, Measurement._fields, orient="row").with_columns(
-                model_pct=pl.col("coverage_pct") + errors, residual_pct=errors, held_out_residual_pct=held_out
-            ).fill_nan(None)  # fmt: skip
-            write(session.store.path / RESIDUALS, residuals.write_csv())
-            write_best(session, self._config, space.settings(best.params), set())
-            session.set_plan(plan(config, space.settings(best.params)), config.seed_list)
-            facts = study_facts(session, study, space, best) | {
-                "objectives": ["rms"],
-                "rms_pct": _rms(errors),
-                "worst_pct": float(np.abs(errors).max()),
-                "start_rms_pct": _rms(errors_of({})),
-                "held_out_rms_pct": _rms(held_out) if folds else None,
-                "folds": folds,
-            }
-            return publish(session, session.finish(study=facts))
+    def _write_residuals(self, session: Session, errors: Floats, held_out_errors: Floats) -> None:
+        table = pl.DataFrame(self._measured, Measurement._fields, orient="row")
+        table = table.with_columns(
+            model_pct=self._measured_pct + errors,
+            residual_pct=errors,
+            held_out_residual_pct=held_out_errors,
+        )
+        write(session.store.path / RESIDUALS, table.fill_nan(None).write_csv())

@@ -15,79 +15,100 @@ from sweeps.config.schema import Config
 from sweeps.config.yamlfile import dump
 from sweeps.driver.session import Session
 from sweeps.plugins.methods import user_code
+from sweeps.results.study import StudyRecord
 from sweeps.store.files import replacing, write
 from sweeps.store.folder import BEST, TRIALS
 from sweeps.store.tables import as_text
+from sweeps.studies.search import winner
 from sweeps.studies.space import Space
 
-
-def _plain(value: Any) -> Any:
-    return value if isinstance(value, int | float) else as_text(value)
+_TRIALS_FOR_IMPORTANCES = 5
 
 
-def _params(trial: FrozenTrial, config: Config, space: Space) -> dict[str, Any]:
-    """A starting value outside its dimension is no parameter of the first trial, and comes from the config."""
+def _searched_values(trial: FrozenTrial, config: Config, space: Space) -> dict[str, Any]:
+    """Return a trial's value of each searched key, as a number or as text."""
     settings = space.settings(trial.params)
-    return {key: _plain(settings[key] if key in settings else value_of(config, key)) for key in space.distributions}
+    values = {}
+    for key in space.distributions:
+        # A starting value outside its dimension is no parameter of the first trial, and comes from the config.
+        value = settings[key] if key in settings else value_of(config, key)
+        values[key] = value if isinstance(value, int | float) else as_text(value)
+    return values
+
+
+def _state(trial: FrozenTrial) -> str:
+    return "failed" if trial.state == TrialState.FAIL else trial.state.name.lower()
 
 
 def write_trials(session: Session, study: optuna.Study, space: Space, objectives: Sequence[str]) -> None:
     """Write a row per trial."""
     trials = study.get_trials(deepcopy=False)
-    front = {trial.number for trial in study.best_trials}
-    params = [_params(trial, session.config, space) for trial in trials]
-    scores = [trial.values if trial.state == TrialState.COMPLETE else [None] * len(objectives) for trial in trials]
-    table = pl.DataFrame(
-        [
-            pl.Series("trial", [trial.number for trial in trials], pl.Int64),
-            pl.Series("state", [trial.state.name.lower().replace("fail", "failed") for trial in trials]),
-            *(pl.Series(name, [values[at] for values in scores], pl.Float64) for at, name in enumerate(objectives)),
-            *(pl.Series(key, [values[key] for values in params], strict=False) for key in space.distributions),
-            pl.Series("on_front", [trial.number in front for trial in trials]),
-            pl.Series("eye_margin_db", [trial.user_attrs.get("eye_margin_db") for trial in trials], pl.Float64),
-            pl.Series("reason", [trial.user_attrs.get("reason") for trial in trials], pl.String),
-            pl.Series("coverage_error_pct", [each.user_attrs.get("coverage_error_pct") for each in trials], pl.Float64),
-        ]
-    )
+    on_front = {trial.number for trial in study.best_trials}
+    searched = [_searched_values(trial, session.config, space) for trial in trials]
+
+    def noted(name: str, dtype: type[pl.DataType]) -> pl.Series:
+        return pl.Series(name, [trial.user_attrs.get(name) for trial in trials], dtype)
+
+    columns = [
+        pl.Series("trial", [trial.number for trial in trials], pl.Int64),
+        pl.Series("state", [_state(trial) for trial in trials]),
+    ]
+    for place, name in enumerate(objectives):
+        scores = [trial.values[place] if trial.state == TrialState.COMPLETE else None for trial in trials]
+        columns.append(pl.Series(name, scores, pl.Float64))
+    for key in space.distributions:
+        columns.append(pl.Series(key, [values[key] for values in searched], strict=False))
+    columns += [
+        pl.Series("on_front", [trial.number in on_front for trial in trials]),
+        noted("eye_margin_db", pl.Float64),
+        noted("reason", pl.String),
+        noted("coverage_error_pct", pl.Float64),
+    ]
     with replacing(session.store.path / TRIALS) as temporary:
-        table.write_parquet(temporary)
+        pl.DataFrame(columns).write_parquet(temporary)
 
 
 def write_best(session: Session, config: Config, settings: dict[str, Any], methods: set[str]) -> None:
     """Write a config with the winning values, which ``owcsweep run`` takes from any folder."""
     data = as_data(config)
-    for section in ("tune", "tracking"):
-        data.pop(section, None)
+    for key in ("name", "tune", "tracking"):
+        data.pop(key, None)
     data.get("execution", {}).pop("address", None)
     for key, value in settings.items():
         apply_value(data, key, value)
-    if folders := [str(path.parent) for path in user_code(methods)]:
-        data.setdefault("execution", {})["python_path"] = folders
-    data = {key: value for key, value in data.items() if value != {} and key != "name"}
-    write(session.store.path / BEST, dump({"name": f"{config.name[:95]}-best"} | data))
+    module_folders = [str(path.parent) for path in user_code(methods)]
+    if module_folders:
+        data.setdefault("execution", {})["python_path"] = module_folders
+    not_empty = {key: value for key, value in data.items() if value != {}}
+    name = f"{config.name[:95]}-best"  # A name has 100 characters at most.
+    write(session.store.path / BEST, dump({"name": name} | not_empty))
 
 
-def study_facts(session: Session, study: optuna.Study, space: Space, best: FrozenTrial) -> dict[str, Any]:
+def record_of(study: optuna.Study, config: Config, space: Space, objectives: Sequence[str]) -> StudyRecord:
     """Return the winner, the start, and how much each key matters to the first objective."""
+    best = winner(study)
     first = study.get_trials(deepcopy=False)[0]
-    return {
-        "study_name": study.study_name,
-        "best_trial": best.number,
-        "best": _params(best, session.config, space),
-        "start": _params(first, session.config, space),
-        "importances": _importances(study, space),
-    }
+    return StudyRecord(
+        study_name=study.study_name,
+        best_trial=best.number,
+        best=_searched_values(best, config, space),
+        start=_searched_values(first, config, space),
+        importances=_importances(study, space),
+        objectives=list(objectives),
+    )
 
 
 def _importances(study: optuna.Study, space: Space) -> dict[str, float]:
-    trials = study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
-    trials = [trial for trial in trials if len(trial.params) == len(space.distributions)]
-    if len(trials) < 5 or len({trial.values[0] for trial in trials}) < 2:
+    complete = study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
+    trials = [trial for trial in complete if len(trial.params) == len(space.distributions)]
+    distinct_scores = {trial.values[0] for trial in trials}
+    if len(trials) < _TRIALS_FOR_IMPORTANCES or len(distinct_scores) < 2:
         return {}
-    single = optuna.create_study(direction=study.directions[0])
+    # Optuna's evaluator takes a study with one objective.
+    first_objective_only = optuna.create_study(direction=study.directions[0])
     for trial in trials:
-        single.add_trial(
-            optuna.create_trial(params=trial.params, distributions=trial.distributions, value=trial.values[0])
-        )
+        copy = optuna.create_trial(params=trial.params, distributions=trial.distributions, value=trial.values[0])
+        first_objective_only.add_trial(copy)
     with warnings.catch_warnings(action="ignore"):
-        return {key: float(share) for key, share in optuna.importance.get_param_importances(single).items()}
+        shares = optuna.importance.get_param_importances(first_objective_only)
+    return {key: float(share) for key, share in shares.items()}

@@ -4,153 +4,176 @@ import hashlib
 import json
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import optuna
 import polars as pl
+from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from sweeps.config.loading import Origin, validated
-from sweeps.config.overrides import drop_axis, put
-from sweeps.config.schema import Config
 from sweeps.driver.session import Session
 from sweeps.errors import InputError, OwcsweepError
-from sweeps.metrics import Direction
+from sweeps.metrics import Metric
 from sweeps.planning.plan import plan
-from sweeps.planning.prepared import Prepared, prepare
+from sweeps.planning.prepared import Prepared
 from sweeps.planning.scenario import Scenario
 from sweeps.store.folder import JOURNAL
 from sweeps.studies.journal import Journal
 from sweeps.studies.space import Space
 
+_TRIALS_BEFORE_PRUNING = 8
+
 
 class Verdict(NamedTuple):
     """What a trial's results are worth."""
 
-    values: list[float]
+    values: list[float]  # One for each objective.
     eye_margin_db: float | None = None
     coverage_error_pct: float | None = None
 
 
 @dataclass(frozen=True)
 class Goal:
-    """What one study optimises. ``identity`` holds whatever else would make its trials mean something else."""
+    """What one study optimises."""
 
-    directions: dict[str, Direction]
+    objectives: Sequence[Metric]
     judge: Callable[[pl.DataFrame], Verdict]
+    """Scores the rows of a trial. A ValueError fails the trial."""
     identity: Any = None
+    """Whatever else would make its trials mean something else, as plain data."""
     prune: bool = False
 
+    @property
+    def directions(self) -> dict[str, Any]:
+        """``minimize`` or ``maximize``, by the objective's name."""
+        return {metric.objective: metric.direction for metric in self.objectives}
 
-@dataclass
-class _Candidate:
+
+class _Candidate(NamedTuple):
     trial: optuna.Trial
-    scenarios: list[Scenario] = field(default_factory=list)
-
-
-def prepare_study(config: Config, origin: Origin, fixed: dict[str, Any] | None = None) -> tuple[Prepared, Space]:
-    """Check a study's starting config. Searched keys, and ``fixed`` ones, stop being axes."""
-    data = config.model_dump(exclude_defaults=True, mode="json")
-    for key in (*config.tune.space, *(fixed or {})):
-        drop_axis(data, key)
-    for key, value in (fixed or {}).items():
-        put(data, key, value)
-    prepared = prepare(validated(data), origin)
-    with origin.blamed():
-        return prepared, Space(prepared.config, prepared.methods)
+    scenarios: list[Scenario]
 
 
 class Search:
     """Runs studies in a session. Rounds have a fixed size and each trial its own seed, so workers change nothing."""
 
     def __init__(self, session: Session, prepared: Prepared, space: Space) -> None:
-        self._session, self._prepared, self._space, self._tune = session, prepared, space, prepared.config.tune
+        self._session = session
+        self._prepared = prepared
+        self._space = space
+        self._tune = prepared.config.tune
+        self._seeds = prepared.config.seed_list
         self._journal = Journal(session.store.path / JOURNAL)
         self._storage = optuna.storages.JournalStorage(self._journal)
-        session.on_save = self._journal.save
+        session.on_save = self._journal.save  # A saved trial then always has its rows saved too.
         optuna.logging.set_verbosity(optuna.logging.ERROR)
 
-    def run(self, label: str, goal: Goal, progress: Callable[[int], object]) -> optuna.Study:
-        """Bring a study up to ``tune.trials``. If anything that its trials depend on has changed, it is a new one."""
-        tune, seeds = self._tune, self._prepared.config.seed_list
-        identity = [
-            [scenario.id for scenario in self._prepared.scenarios], list(seeds), self._space.identity,
-            goal.directions, goal.identity, goal.prune, tune.seed, tune.batch, tune.eye_safe,
-        ]  # fmt: skip
+    def run(self, label: str, goal: Goal, on_trials_done: Callable[[int], object]) -> optuna.Study:
+        """Bring a study up to ``tune.trials``."""
         with warnings.catch_warnings(action="ignore"):  # Optuna calls much of its interface experimental.
-            study = optuna.create_study(
-                storage=self._storage,
-                study_name=f"{label} {hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:8]}",
-                directions=list(goal.directions.values()),
-                pruner=optuna.pruners.MedianPruner(n_startup_trials=8),
-                load_if_exists=True,
-            )
+            study = self._open(label, goal)
             done = len(study.get_trials(deepcopy=False))
-            if not done:
+            if done == 0:
                 study.set_metric_names(list(goal.directions))
-            while done < tune.trials:
-                numbers = range(done, min((done // tune.batch + 1) * tune.batch, tune.trials))
-                candidates = [self._ask(study, number) for number in numbers]
-                candidates = [candidate for candidate in candidates if candidate.scenarios]
-                if goal.prune:
-                    candidates = self._survivors(study, goal, candidates, seeds[: len(seeds) // 4])
-                for candidate, verdict in self._judged(study, goal, candidates, seeds):
-                    self._tell(study, candidate.trial, verdict)
-                self._journal.end_round()
-                self._session.save_if_due()
-                progress(done := numbers.stop)
+            while done < self._tune.trials:
+                # Rounds end at multiples of tune.batch, also in a study that is extended.
+                rounds_done = done // self._tune.batch
+                end = min((rounds_done + 1) * self._tune.batch, self._tune.trials)
+                self._run_round(study, goal, range(done, end))
+                done = end
+                on_trials_done(done)
         return study
 
-    def _ask(self, study: optuna.Study, number: int) -> _Candidate:
-        seed = int.from_bytes(hashlib.sha256(f"{self._tune.seed} {number}".encode()).digest()[:4])
-        study.sampler = optuna.samplers.TPESampler(seed=seed, multivariate=True, group=True)
-        if number == 0:
-            study.enqueue_trial(start := self._space.start())
+    def _open(self, label: str, goal: Goal) -> optuna.Study:
+        """Load the study. Its name holds a hash of all that its trials depend on, so any change starts a new one."""
+        identity = [
+            [scenario.id for scenario in self._prepared.scenarios],
+            list(self._seeds),
+            self._space.identity,
+            goal.directions,
+            goal.identity,
+            goal.prune,
+            self._tune.seed,
+            self._tune.batch,
+            self._tune.eye_safe,
+        ]
+        digest = hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:8]
+        return optuna.create_study(
+            storage=self._storage,
+            study_name=f"{label} {digest}",
+            directions=list(goal.directions.values()),
+            pruner=optuna.pruners.MedianPruner(n_startup_trials=_TRIALS_BEFORE_PRUNING),
+            load_if_exists=True,
+        )
+
+    def _run_round(self, study: optuna.Study, goal: Goal, numbers: range) -> None:
+        proposed = [self._propose(study, number) for number in numbers]
+        candidates = [candidate for candidate in proposed if candidate is not None]
+        if goal.prune:
+            candidates = self._survivors(study, goal, candidates)
+        for candidate, verdict in self._judged(study, goal, candidates, self._seeds):
+            self._complete(study, candidate.trial, verdict)
+        self._journal.end_round()
+        self._session.save_if_due()
+
+    def _propose(self, study: optuna.Study, number: int) -> _Candidate | None:
+        """Ask for a trial. If its scenarios are impossible, it fails and there is no candidate."""
+        digest = hashlib.sha256(f"{self._tune.seed} {number}".encode()).digest()
+        study.sampler = optuna.samplers.TPESampler(seed=int.from_bytes(digest[:4]), multivariate=True, group=True)
+        if number == 0:  # The config as it stands.
+            start = self._space.start()
+            study.enqueue_trial(start)
             trial = study.ask({key: self._space.distributions[key] for key in start})
             return _Candidate(trial, self._prepared.scenarios)
+
         trial = study.ask(self._space.distributions)
         try:
-            return _Candidate(trial, plan(self._prepared.config, self._space.settings(trial.params)))
+            scenarios = plan(self._prepared.config, self._space.settings(trial.params))
         except InputError as error:
             _fail(study, trial, str(error))
-            return _Candidate(trial)
+            return None
+        return _Candidate(trial, scenarios)
 
-    def _judged(
-        self, study: optuna.Study, goal: Goal, candidates: list[_Candidate], seeds: Sequence[int]
-    ) -> list[tuple[_Candidate, Verdict]]:
-        """Evaluate candidates together. Those with a failed run fail, and are left out."""
-        rows = self._session.rows([scenario for candidate in candidates for scenario in candidate.scenarios], seeds)
-        judged = []
-        for candidate in candidates:
-            try:
-                if why := self._session.ledger.failure(candidate.scenarios, seeds):
-                    raise ValueError(why)
-                own = rows.filter(pl.col("scenario_id").is_in([scenario.id for scenario in candidate.scenarios]))
-                judged.append((candidate, goal.judge(own)))
-            except ValueError as error:
-                _fail(study, candidate.trial, str(error))
-        return judged
-
-    def _survivors(
-        self, study: optuna.Study, goal: Goal, candidates: list[_Candidate], seeds: Sequence[int]
-    ) -> list[_Candidate]:
+    def _survivors(self, study: optuna.Study, goal: Goal, candidates: list[_Candidate]) -> list[_Candidate]:
+        """Judge candidates on a quarter of the seeds, and prune those that are worse than the median."""
+        first_seeds = self._seeds[: len(self._seeds) // 4]
         survivors = []
-        for candidate, verdict in self._judged(study, goal, candidates, seeds):
-            candidate.trial.report(verdict.values[0], len(seeds))
+        for candidate, verdict in self._judged(study, goal, candidates, first_seeds):
+            candidate.trial.report(verdict.values[0], step=len(first_seeds))
             if candidate.trial.should_prune():
                 study.tell(candidate.trial, state=TrialState.PRUNED)
             else:
                 survivors.append(candidate)
         return survivors
 
-    def _tell(self, study: optuna.Study, trial: optuna.Trial, verdict: Verdict) -> None:
+    def _judged(
+        self, study: optuna.Study, goal: Goal, candidates: list[_Candidate], seeds: Sequence[int]
+    ) -> list[tuple[_Candidate, Verdict]]:
+        """Compute candidates together, so that all workers are busy. Those that fail are left out."""
+        scenarios = [scenario for candidate in candidates for scenario in candidate.scenarios]
+        rows = self._session.rows(scenarios, seeds)
+        judged = []
+        for candidate in candidates:
+            failure = self._session.ledger.first_failure(candidate.scenarios, seeds)
+            if failure:
+                _fail(study, candidate.trial, failure.reason)
+                continue
+            ids = [scenario.id for scenario in candidate.scenarios]
+            its_rows = rows.filter(pl.col("scenario_id").is_in(ids))
+            try:
+                judged.append((candidate, goal.judge(its_rows)))
+            except ValueError as error:
+                _fail(study, candidate.trial, str(error))
+        return judged
+
+    def _complete(self, study: optuna.Study, trial: optuna.Trial, verdict: Verdict) -> None:
         if verdict.coverage_error_pct is not None:
             trial.set_user_attr("coverage_error_pct", verdict.coverage_error_pct)
         if verdict.eye_margin_db is not None:
             trial.set_user_attr("eye_margin_db", verdict.eye_margin_db)
             if self._tune.eye_safe:
-                trial.set_constraint("eye_safety", -verdict.eye_margin_db)
+                trial.set_constraint("eye_safety", -verdict.eye_margin_db)  # Optuna admits values of 0 or less.
         study.tell(trial, verdict.values)
 
 
@@ -169,5 +192,9 @@ def winner(study: optuna.Study) -> FrozenTrial:
     if not admissible:
         best = max(trial.user_attrs["eye_margin_db"] for trial in complete)
         raise OwcsweepError(f"no trial is eye-safe (the best margin is {best:.1f} dB): allow less power or wider beams")
-    signs = [1 if direction == optuna.study.StudyDirection.MINIMIZE else -1 for direction in study.directions]
-    return min(admissible, key=lambda trial: [sign * value for sign, value in zip(signs, trial.values, strict=True)])
+
+    def losses(trial: FrozenTrial) -> list[float]:
+        pairs = zip(study.directions, trial.values, strict=True)
+        return [value if direction == StudyDirection.MINIMIZE else -value for direction, value in pairs]
+
+    return min(admissible, key=losses)

@@ -1,0 +1,46 @@
+"""Where a sweep's folder is: on this machine, or behind a URL with a local copy."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from sweeps.errors import redacted
+from sweeps.store.files import folder_name
+from sweeps.store.folder import Store
+from sweeps.store.remote import Mirror, is_url
+
+
+class Location(NamedTuple):
+    """A folder's store. That of a remote folder is empty until it has been pulled."""
+
+    store: Store
+    mirror: Mirror | None
+
+    @property
+    def shown(self) -> str:
+        """The folder or URL, for people."""
+        return redacted(self.mirror.url) if self.mirror else str(self.store.path)
+
+    def pull(self) -> None:
+        """Copy a remote folder here."""
+        if self.mirror:
+            self.mirror.pull()
+
+    def push(self) -> None:
+        """Send what has changed to a remote folder."""
+        if self.mirror:
+            self.mirror.push()
+
+
+def folder_at(place: str | Path) -> Location:
+    """Return the folder at a path or a URL."""
+    if is_url(place):
+        mirror = Mirror(str(place))
+        return Location(Store(mirror.local), mirror)
+    return Location(Store(Path(place).expanduser()), None)
+
+
+def folder_in(workspace: str | Path, name: str) -> Location:
+    """Return the folder of the sweep of this name."""
+    if is_url(workspace):
+        return folder_at(f"{str(workspace).rstrip('/')}/{folder_name(name)}")
+    return folder_at(Path(workspace).expanduser() / folder_name(name))
