@@ -7,8 +7,8 @@ import sweeps
 from benchmarks.documents import DOCS, fill
 from sweeps.report.findings import Findings
 from sweeps.report.labels import number
+from sweeps.report.learning import learning_pictures
 from sweeps.report.style import rendered
-from sweeps.report.trends import learning
 
 QUIET: Any = {"tracking": False, "report": False, "executor": "inline"}
 TUNED = ("q_learning", "ucb", "smooth_ucb", "remeasure")
@@ -66,7 +66,7 @@ def main(out: str) -> None:
             ["Method", "Steps to recover", "Lens moves", "Recovered (%)", "Tuned settings"],
             details,
         )
-        (DOCS / "figures/mobility.png").write_bytes(rendered(learning(Findings(sweep), "")[0].figure, "png"))
+        (DOCS / "figures/mobility.png").write_bytes(rendered(learning_pictures(Findings(sweep), "")[0].figure, "png"))
     fill("learning.md", "regret", ["Regret (points per step)", *CASES], ([name, *row] for name, row in regrets.items()))
 
 

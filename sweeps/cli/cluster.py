@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sweeps.cli.compute import request_from, show_plan
+from sweeps.cli.compute import request_from
 from sweeps.cli.terminal import note, show_table
 from sweeps.errors import InputError, redacted
 
@@ -67,6 +67,8 @@ def submit(
 
     For example: owcsweep submit --address http://head:8265 -- run rooms --out s3://bucket/runs
     """
+    from sweeps.cli.preview import show_plan
+
     if words[0] not in ("run", "tune", "calibrate"):
         raise InputError(f"{words[0]}: after -- comes run, tune or calibrate, as in: owcsweep submit -- run rooms")
     group: Any = context.find_root().command
@@ -87,7 +89,7 @@ def submit(
 
 def _show(found: list["Job"]) -> None:
     from sweeps.jobs.submission import FOLDER, NAME
-    from sweeps.report.findings import Table
+    from sweeps.report.tables import Table
 
     rows = [
         [job.id, job.status, f"{datetime.fromtimestamp(job.started_s):%Y-%m-%d %H:%M}"]

@@ -7,13 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sweeps.cli.terminal import note, progress_bar, show_table
+from sweeps.cli.terminal import progress_bar
 from sweeps.errors import InputError
 
 if TYPE_CHECKING:
     from sweeps.api import Request
-    from sweeps.report.findings import Findings
-    from sweeps.results.sweep import Sweep
 
 ConfigName = Annotated[
     str, typer.Argument(metavar="CONFIG", help="A YAML file, or a preset: see `owcsweep init --list`.")
@@ -34,8 +32,6 @@ NoTracking = Annotated[bool, typer.Option("--no-tracking", help="Do not log to M
 NoReport = Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Check, show the plan and what is stored, and write nothing.")]
 RetryFailed = Annotated[bool, typer.Option("--retry-failed", help="Run failed scenarios again.")]
-
-_ROWS = 32
 
 
 def run(
@@ -116,6 +112,8 @@ def request_from(command: str, given: dict[str, Any]) -> "Request":
 
 def _carry_out(context: typer.Context, command: str, unit: str) -> None:
     from sweeps.api import carry_out
+    from sweeps.cli.preview import show_plan
+    from sweeps.cli.printing import show_ending, show_findings
 
     request = request_from(command, context.params)
     if context.params["dry_run"]:
@@ -123,64 +121,10 @@ def _carry_out(context: typer.Context, command: str, unit: str) -> None:
         return
     with progress_bar(unit) as progress:
         findings = carry_out(request, progress)
-    sweep = findings.sweep
     show_findings(findings)
-    _show_ending(request, sweep)
-    if sweep.manifest["state"] == "failed":
+    show_ending(request, findings.sweep)
+    if findings.sweep.manifest["state"] == "failed":
         raise typer.Exit(1)
-
-
-def _show_ending(request: "Request", sweep: "Sweep") -> None:
-    from sweeps.planning.prepared import idle_grid_keys
-    from sweeps.results.analysis import idle_keys
-
-    asked = dict.fromkeys(
-        [*request.work.prepared.origin.overridden, *request.config.sweep.product, *request.config.sweep.zip]
-    )
-    explained = idle_grid_keys(request.work.prepared)  # Those were named, with the reason, before the run.
-    for key in idle_keys(sweep.plan, [key for key in asked if key not in explained]):
-        note(f"Warning: {key} has no effect in any of these scenarios")
-    print()
-    if request.command == "run" and (computed := sweep.manifest["computed"]) < sweep.status()["done"]:
-        print(f"Computed {computed:,} runs; the rest were stored.")
-    files = [name for name in ("results.parquet", "best.yaml", "report.html") if (sweep.path / name).exists()]
-    print(f"Results: {sweep.location}/ ({', '.join(files)})")
-    if request.options.tracking and (sweep.path.parent / "mlflow.db").exists():
-        out = "" if request.options.out == "runs" else f" --out {shlex.quote(str(sweep.path.parent))}"
-        print(f"Compare runs: owcsweep ui{out}")
-
-
-def show_findings(found: "Findings") -> None:
-    """Print what a sweep or study found."""
-    from sweeps.report import study_findings
-
-    sweep = found.sweep
-    trials, tables = sweep.trials, []
-    if description := sweep.manifest["config"]["description"]:
-        print(f"\n{sweep.name}: {description}")
-    if len(sweep.rows) and sweep.manifest["kind"] != "calibration":
-        tables = [found.design_table(_ROWS), found.method_table(_ROWS // 2)]
-        for warning in found.warnings():
-            note(f"Warning: {warning}")
-    if trials is not None:
-        tables += study_findings.tables(sweep, trials, _ROWS // 2)
-    if len(sweep.failures):
-        tables.append(found.failure_table(_ROWS // 4))
-    for table in tables:
-        show_table(table)
-    if trials is not None:
-        print(f"\n{study_findings.headline(sweep, trials)}")
-    elif len(sweep.rows):
-        print("", *found.answer(), sep="\n")
-
-
-def show_plan(request: "Request") -> None:
-    """Print what a run would do."""
-    from sweeps.cli.preview import preview
-
-    sentence, table = preview(request, _ROWS // 2)
-    print(sentence)
-    show_table(table)
 
 
 def init(

@@ -3,34 +3,40 @@
 import json
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sweeps.cli.compute import ConfigName, Overrides, show_findings
+from sweeps.cli.compute import ConfigName, Overrides
 from sweeps.cli.terminal import note, show_table
 from sweeps.errors import InputError, OwcsweepError, without_stars
 
+if TYPE_CHECKING:
+    from sweeps.report.findings import Findings
+
 SweepDir = Annotated[str, typer.Argument(metavar="SWEEP_DIR", help="A sweep's folder or URL, such as runs/rooms.")]
 
-_ROWS = 200
+_MEAN_ROWS = 200
+_FAILURE_ROWS = 20
+_PICTURE_KINDS = ("pdf", "svg", "png")
 
 
 def status(folder: SweepDir, as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False) -> None:
     """Show how much of a sweep is done, failed and missing."""
-    from sweeps.report.findings import Findings
+    from sweeps.report.sweep_tables import failure_table
     from sweeps.results.sweep import load
 
     sweep = load(folder)
     facts = sweep.status()
     if as_json:
-        print(json.dumps(facts | {"failures": sweep.failures.drop("details").to_dicts()}, indent=1))
+        failures = sweep.failures.drop("details").to_dicts()
+        print(json.dumps(facts | {"failures": failures}, indent=1))
         return
     for name, value in facts.items():
         if value is not None:
             print(f"{name:11}{value}")
     if facts["failed"]:
-        show_table(Findings(sweep).failure_table(20))
+        show_table(failure_table(sweep, _FAILURE_ROWS))
 
 
 def report(
@@ -51,46 +57,62 @@ def report(
     kind: Annotated[str, typer.Option("--format", metavar="pdf|svg|png", help="Of those figures.")] = "pdf",
 ) -> None:
     """Write report.html again, or aggregate and export."""
-    from sweeps.report.findings import Findings, result_cells, table_of
+    from sweeps.report.findings import Findings
+    from sweeps.report.sweep_tables import means_table
     from sweeps.results.exports import grouped, grouping_keys, write_csv
     from sweeps.results.sweep import load
-    from sweeps.store.remote import is_url
+    from sweeps.store.files import write
 
-    # In `--by a b`, b arrives among the folders.
-    later = [word for word in words[1:] if by and "/" not in word and not Path(word, "manifest.json").exists()]
-    sweeps = [load(word) for word in words if word not in later]
+    folders, keys = _folders_and_keys(words, by or [])
+    sweeps = [load(folder) for folder in folders]
+    first = sweeps[0]
     if len(sweeps) > 1 and (policy or figures):
         raise InputError("--policy and --figures take one sweep")
-    if kind not in ("pdf", "svg", "png"):
+    if kind not in _PICTURE_KINDS:
         raise InputError(f"--format {kind}: must be pdf, svg or png")
-    keys = [key for word in (*(by or ()), *later) for key in word.split(",")] or ["sweep"] * (len(sweeps) > 1)
+    if len(sweeps) > 1 and not keys:
+        keys = ["sweep"]
+
     if keys:
         keys = grouping_keys(sweeps, keys)
-        table = grouped(sweeps, keys)
-        cells = {"scenarios": lambda row: f"{row['scenarios']:,}"} | result_cells(table)
-        legend = "± is the 95 % interval over seeds."
-        if table["coverage_error_pct"].is_not_null().any():
-            legend += " Sampling: the 95 % interval from placing the points."
-        show_table(table_of("Means", table, keys, cells, _ROWS, legend))
+        means = grouped(sweeps, keys)
+        show_table(means_table(means, keys, _MEAN_ROWS))
     if csv:
-        write_csv(table if keys else sweeps[0].summary, csv)
+        write_csv(means if keys else first.summary, csv)
         note(f"Wrote {csv}")
     if policy:
-        from sweeps.store.files import write
-
-        write(policy, sweeps[0].policy(scenario, seed).model_dump_json() + "\n")
+        write(policy, first.policy(scenario, seed).model_dump_json() + "\n")
         note(f"Wrote {policy}")
     if figures:
         from sweeps.report.page import save_figures
 
-        note(f"Wrote {', '.join(map(str, save_figures(Findings(sweeps[0]), figures, kind)))}")
+        paths = save_figures(Findings(first), figures, kind)
+        note(f"Wrote {', '.join(map(str, paths))}")
     if not (keys or csv or policy or figures):
-        from sweeps.report.page import write_report
+        _report_again(Findings(first), folders[0])
 
-        findings = Findings(sweeps[0])
-        show_findings(findings)
-        if not is_url(words[0]):
-            print(f"\nReport: {write_report(findings)}")
+
+def _folders_and_keys(words: list[str], by: list[str]) -> tuple[list[str], list[str]]:
+    """Sort out `--by a b`, whose b arrives among the folders. Keys may also be joined by commas."""
+    folders = words[:1]
+    key_words = list(by)
+    for word in words[1:]:
+        is_a_folder = "/" in word or Path(word, "manifest.json").exists()
+        if by and not is_a_folder:
+            key_words.append(word)
+        else:
+            folders.append(word)
+    return folders, [key for word in key_words for key in word.split(",")]
+
+
+def _report_again(findings: "Findings", folder: str) -> None:
+    from sweeps.cli.printing import show_findings
+    from sweeps.report.page import write_report
+    from sweeps.store.remote import is_url
+
+    show_findings(findings)
+    if not is_url(folder):  # A remote sweep's local copy is about to be deleted.
+        print(f"\nReport: {write_report(findings)}")
 
 
 def draw_map(
@@ -105,14 +127,16 @@ def draw_map(
     """Draw SINR, serving beam and the cause of each hole."""
     from sweeps.report.explain import Explanation
 
-    if to.suffix.lower() not in (".png", ".pdf", ".svg"):
+    if to.suffix.lower().removeprefix(".") not in _PICTURE_KINDS:
         raise InputError(f"--to {to}: must end in .png, .pdf or .svg")
-    scene = Explanation(config, overrides or (), height, divergence, seed)
-    tables = [scene.causes(), *(scene.budget(at) if at else ())]
-    scene.save(to)
-    for warning in scene.warnings():
+    explanation = Explanation(config, overrides or (), height, divergence, seed)
+    tables = [explanation.causes()]
+    if at:
+        tables += explanation.budget(at)
+    explanation.save(to)
+    for warning in explanation.warnings():
         note(f"Warning: {warning}")
-    print(scene.title)
+    print(explanation.title)
     for table in tables:
         show_table(table)
     print(f"\nPicture: {to}")
@@ -153,7 +177,9 @@ def track(
 
     sweep = load(folder)
     stored = sweep.manifest["config"]["tracking"]
-    uri = backend.server_uri(uri) or without_stars(stored["uri"] or "") or None
+    uri = backend.server_uri(uri)
+    if uri is None and stored["uri"]:
+        uri = without_stars(stored["uri"])
     if uri is None and is_url(folder):
         raise InputError(f"{folder}: a remote sweep has no embedded MLflow store: give --uri")
     with sweep.store.locked():

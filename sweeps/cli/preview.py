@@ -3,16 +3,19 @@
 import polars as pl
 
 from sweeps.api import Request
+from sweeps.cli.terminal import show_table
 from sweeps.driver.ledger import Ledger
-from sweeps.report.findings import Table, table_of
 from sweeps.report.labels import count, text
+from sweeps.report.tables import table_of
 from sweeps.results.analysis import varying_keys
 from sweeps.store.location import folder_in
 from sweeps.store.tables import plan_table
 
+_ROWS = 16
 
-def preview(request: Request, most: int) -> tuple[str, Table]:
-    """Return a sentence on the whole plan, and a table of its first scenarios."""
+
+def show_plan(request: Request) -> None:
+    """Print a sentence on the whole plan, and a table of its first scenarios."""
     config = request.work.prepared.config
     scenarios = request.work.prepared.scenarios
     seeds = config.seed_list
@@ -35,4 +38,5 @@ def preview(request: Request, most: int) -> tuple[str, Table]:
 
     plan = plan_table(scenarios).with_columns(runs=pl.Series(runs), missing=pl.Series(missing))
     cells = {"runs": lambda row: text(row["runs"]), "to compute": lambda row: text(row["missing"])}
-    return sentence, table_of("Scenarios", plan, ["scenario_id", *varying_keys(plan)], cells, most)
+    print(sentence)
+    show_table(table_of("Scenarios", plan, ["scenario_id", *varying_keys(plan)], cells, _ROWS))

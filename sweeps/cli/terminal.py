@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from sweeps.errors import redacted
 
 if TYPE_CHECKING:
-    from sweeps.report.findings import Table
+    from sweeps.report.tables import Table
 
 _LOG_EVERY_S = 10.0
 

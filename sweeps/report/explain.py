@@ -5,25 +5,35 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import owcsim
-from owcsim import Cause
+from owcsim import Cause, LinkBudget, Scene
 from owcsim.maps import fine_step_m
 from sweeps.config.loading import ConfigLike, load_config, validated
 from sweeps.config.messages import explain
 from sweeps.config.overrides import apply_value
 from sweeps.config.schema import SCENE_PARTS
 from sweeps.errors import InputError
-from sweeps.planning.prepared import idle_grid_keys, prepare
+from sweeps.planning.prepared import Prepared, idle_grid_keys, prepare
 from sweeps.planning.scenario import settings_of
 from sweeps.report.eye_limit import milliwatts
-from sweeps.report.findings import Table
-from sweeps.report.labels import coverage_text, number
+from sweeps.report.labels import EMPTY, coverage_text, number
 from sweeps.report.maps import CAUSES, explained, unresolved_spots
 from sweeps.report.sampling import comparison
 from sweeps.report.style import rendered
+from sweeps.report.tables import Table
 from sweeps.results.audit import Case, check_case
 from sweeps.store.files import write
 
 _BEAMS_SHOWN = 6
+
+
+def _scenes_of(source: ConfigLike, overrides: Iterable[str]) -> Prepared:
+    """Check a config for its scenes alone. Its heights, method and dynamics play no part in a map."""
+    config, origin = load_config(source, overrides)
+    data = config.model_dump(mode="json", exclude_defaults=True)
+    data.pop("dynamics", None)
+    apply_value(data, "heights_m", [0])
+    apply_value(data, "method", "exhaustive")
+    return prepare(validated(data), origin)
 
 
 class Explanation:
@@ -32,76 +42,84 @@ class Explanation:
     def __init__(
         self, source: ConfigLike, overrides: Iterable[str], height_m: float, divergence_deg: float, seed: int
     ) -> None:
-        config, origin = load_config(source, overrides)
-        data = config.model_dump(mode="json", exclude_defaults=True)
-        data.pop("dynamics", None)
-        for key, value in {"heights_m": [0], "method": "exhaustive"}.items():
-            apply_value(data, key, value)
-        prepared = prepare(validated(data), origin)
-        scenarios = prepared.scenarios
-        self._idle_keys = idle_grid_keys(prepared)
-        self._scenes = len({scenario.pieces[: len(SCENE_PARTS)] for scenario in scenarios})
-        self._where = height_m, divergence_deg
+        self._prepared = _scenes_of(source, overrides)
+        self._height_m = height_m
+        self._divergence_deg = divergence_deg
+        first = self._prepared.scenarios[0]
         try:
-            self.scene = settings_of(scenarios[0].pieces).scene(seed)
+            self.scene = settings_of(first.pieces).scene(seed)
             found = owcsim.estimate(self.scene, height_m, divergence_deg)
         except ValueError as error:
-            message = (
-                explain(error, owcsim.Scene)
-                .replace("heights_m =", "--height")
-                .replace("divergences_deg =", "--divergence")
-            )
-            raise InputError(message) from None
-        self._case = Case(scenarios[0].id, self.scene, height_m, divergence_deg, found.coverage_pct.item())
+            message = explain(error, Scene).replace("heights_m =", "--height")
+            raise InputError(message.replace("divergences_deg =", "--divergence")) from None
+
+        coverage_pct = found.coverage_pct.item()
         error_pct = None if found.coverage_error_pct is None else found.coverage_error_pct.item()
-        coverage = coverage_text(self._case.coverage_pct, error_pct)
-        self.title = f"{config.name} at {height_m:g} m and {divergence_deg:g}°: {coverage} covered"
+        self._case = Case(first.id, self.scene, height_m, divergence_deg, coverage_pct)
+        coverage = coverage_text(coverage_pct, error_pct)
+        self.title = f"{self._prepared.config.name} at {height_m:g} m and {divergence_deg:g}°: {coverage} covered"
+
         self.map = owcsim.sinr_map(self.scene, height_m, divergence_deg)
-        grid = self.scene.grid
-        self._is_on_points = grid.sampling == "points"
-        self._has_finer_grid = self._is_on_points and grid.resolution_m <= fine_step_m(self.scene, *self._where)
-        self._description = config.description
+        self._is_on_points = self.scene.grid.sampling == "points"
+        step_m = fine_step_m(self.scene, height_m, divergence_deg)
+        self._has_a_fine_grid = self._is_on_points and self.scene.grid.resolution_m <= step_m
 
     def save(self, path: Path) -> None:
         """Write the picture, in the format of the file's ending."""
-        is_fine = self._has_finer_grid or not self._is_on_points
-        drawn = self.map if is_fine else owcsim.fine_map(self.scene, *self._where)
-        write(path, rendered(explained(self.scene, drawn, self.title), path.suffix[1:].lower()))
+        drawn = self.map
+        if self._is_on_points and not self._has_a_fine_grid:
+            drawn = owcsim.fine_map(self.scene, self._height_m, self._divergence_deg)
+        kind = path.suffix.removeprefix(".").lower()
+        write(path, rendered(explained(self.scene, drawn, self.title), kind))
 
     def warnings(self) -> list[str]:
         """Say if the scene was one of several, or if its grid or its picture is too coarse to trust."""
-        scene, messages = self.scene, list(self._idle_keys.values())
-        if self._scenes > 1:
-            room = f"{scene.room.length_m:g} x {scene.room.width_m:g} x {scene.room.height_m:g} m"
+        messages = list(idle_grid_keys(self._prepared).values())
+        scenes = {scenario.pieces[: len(SCENE_PARTS)] for scenario in self._prepared.scenarios}
+        if len(scenes) > 1:
+            room = self.scene.room
             messages.append(
-                f"this is the first of the config's {self._scenes:,} scenes "
-                f"({room}, {scene.array.beam_count:,} beams): choose another with overrides"
+                f"this is the first of the config's {len(scenes):,} scenes "
+                f"({room.length_m:g} x {room.width_m:g} x {room.height_m:g} m, {self.scene.array.beam_count:,} beams): "
+                "choose another with overrides"
             )
-        if self._is_on_points and (check := check_case(self._case)).is_misleading:
-            messages.append(f"the sampling is too coarse: {comparison(check)}")
-        if not self._has_finer_grid and (doubt := unresolved_spots(scene, *self._where)):
+        if self._is_on_points:
+            check = check_case(self._case)
+            if check.is_misleading:
+                messages.append(f"the sampling is too coarse: {comparison(check)}")
+        doubt = unresolved_spots(self.scene, self._height_m, self._divergence_deg)
+        if doubt and not self._has_a_fine_grid:
             messages.append(doubt)
         return messages
 
     def causes(self) -> Table:
         """Count the points by cause."""
         counts = {cause: int((self.map.cause == cause).sum()) for cause in Cause}
-        area = max(self.map.cause.size - counts[Cause.INSIDE_OBSTACLE], 1)
-        rows = [
-            [CAUSES[cause][0], f"{points:,}", "-" if cause == Cause.INSIDE_OBSTACLE else number(100 * points / area)]
-            for cause, points in counts.items()
-            if points
-        ]
-        notes = [self._description, "For the first orientation." * (self.scene.receiver.orientation_count > 1)]
+        in_service = max(self.map.cause.size - counts[Cause.INSIDE_OBSTACLE], 1)
+        rows = []
+        for cause, points in counts.items():
+            if points:
+                share = EMPTY if cause == Cause.INSIDE_OBSTACLE else number(100 * points / in_service)
+                rows.append([CAUSES[cause].label, f"{points:,}", share])
+        return Table("Grid points", ["", "points", "% of service area"], rows, labels=1, note=self._note())
+
+    def _note(self) -> str:
+        sentences = []
+        if self._prepared.config.description:
+            sentences.append(self._prepared.config.description)
+        if self.scene.receiver.orientation_count > 1:
+            sentences.append("The counts are for the first orientation.")
         if not self._is_on_points:
-            notes.append("These count the picture's own points, so they can differ a little from the estimate above.")
-        if self.scene.beam.wavelength_nm is not None:
-            eye = owcsim.eye_safety(self.scene, self._where[1], self._where[0])
-            notes.append(
-                f"Eye safety, an estimate: margin {eye.margin_db:.1f} dB, "
-                f"at most {milliwatts(eye.max_safe_power_w)} an emitter."
+            sentences.append(
+                "These count the picture's own points, so they can differ a little from the estimate above."
             )
-        return Table("Grid points", ["", "points", "% of service area"], rows, 1, " ".join(filter(None, notes)))
+        if self.scene.beam.wavelength_nm is not None:
+            eye = owcsim.eye_safety(self.scene, self._divergence_deg, self._height_m)
+            sentences.append(
+                f"By the eye-safety estimate the margin is {eye.margin_db:.1f} dB, "
+                f"and an emitter may have {milliwatts(eye.max_safe_power_w)}."
+            )
+        return " ".join(sentences)
 
     def budget(self, point: str) -> list[Table]:
         """Tabulate the strongest beams at a point written as ``x,y``, and then the terms of its SINR."""
@@ -110,43 +128,48 @@ class Explanation:
         except ValueError:
             raise InputError(f"--at {point}: must be two numbers in metres, such as 1.5,-2") from None
         try:
-            budget = owcsim.link_budget(self.scene, *self._where, x_m, y_m)
+            budget = owcsim.link_budget(self.scene, self._height_m, self._divergence_deg, x_m, y_m)
         except ValueError as error:
             raise InputError(f"--at {error}") from None
-        link, receiver, beams = self.scene.link, self.scene.receiver, budget.beams[:_BEAMS_SHOWN]
-        lines = {
-            "P: emitted power (W)": "emitted_w",
-            "theta: 1/e² half-angle (deg)": "half_angle_deg",
-            "d: distance (m)": "distance_m",
-            "a: angle off the axis (deg)": "off_axis_deg",
-            "E: irradiance (W/m²)": "irradiance_w_per_m2",
-            "psi: angle of incidence (deg)": "incidence_deg",
-            "A: collecting area (m²)": "collecting_area_m2",
-            "E x A: received (W)": "received_w",
-        }
-        rows = [[label, *(f"{getattr(beam, name):.5g}" for beam in beams)] for label, name in lines.items()]
-        if self.scene.obstacle_count:
-            rows.insert(-2, ["blocked", *("yes" if beam.blocked else "no" for beam in beams)])
-        rest = math.fsum(beam.received_w for beam in budget.beams[_BEAMS_SHOWN:])
-        note = (
-            "E = 2P / (pi (theta d)²) exp(-2 (a / theta)²), with theta in radians. "
-            f"A = {receiver.area_m2:g} m² x cos(psi) x gain {receiver.concentrator_gain:.5g}, "
-            f"or 0 if psi > {receiver.fov_deg:g}° or the path is blocked. All other beams add {rest:.5g} W."
-        )
-        unit = "W" if link.model == "optical" else "A²"
-        terms = [[f"{name} ({unit})", f"{value:.5g}"] for name, value in budget.terms.items()]
-        terms += [
-            ["SINR (dB)", f"{budget.sinr_db:.2f}"],
-            [f"reaches {link.threshold_db:g} dB", "yes" if budget.covered else "no"],
-        ]
-        terms += [] if budget.rate_bps is None else [["data rate (Gbit/s)", f"{budget.rate_bps / 1e9:.4g}"]]
-        return [
-            Table(
-                f"Link budget at x = {x_m:g} m, y = {y_m:g} m",
-                ["beam", *(str(beam.beam) for beam in beams)],
-                rows,
-                1,
-                note,
-            ),
-            Table("SINR: the signal over the sum of the other terms", ["term", "value"], terms, 1),
-        ]
+        title = f"Link budget at x = {x_m:g} m, y = {y_m:g} m"
+        return [_beam_table(title, self.scene, budget), _sinr_table(self.scene, budget)]
+
+
+def _beam_table(title: str, scene: Scene, budget: LinkBudget) -> Table:
+    beams = budget.beams[:_BEAMS_SHOWN]
+
+    def line(label: str, values: Iterable[float]) -> list[str]:
+        return [label, *(f"{value:.5g}" for value in values)]
+
+    rows = [
+        line("P: emitted power (W)", (beam.emitted_w for beam in beams)),
+        line("theta: 1/e² half-angle (deg)", (beam.half_angle_deg for beam in beams)),
+        line("d: distance (m)", (beam.distance_m for beam in beams)),
+        line("a: angle off the axis (deg)", (beam.off_axis_deg for beam in beams)),
+        line("E: irradiance (W/m²)", (beam.irradiance_w_per_m2 for beam in beams)),
+        line("psi: angle of incidence (deg)", (beam.incidence_deg for beam in beams)),
+    ]
+    if scene.obstacle_count:
+        rows.append(["blocked", *("yes" if beam.blocked else "no" for beam in beams)])
+    rows.append(line("A: collecting area (m²)", (beam.collecting_area_m2 for beam in beams)))
+    rows.append(line("E x A: received (W)", (beam.received_w for beam in beams)))
+
+    receiver = scene.receiver
+    rest_w = math.fsum(beam.received_w for beam in budget.beams[_BEAMS_SHOWN:])
+    note = (
+        "E = 2P / (pi (theta d)²) exp(-2 (a / theta)²), with theta in radians. "
+        f"A = {receiver.area_m2:g} m² x cos(psi) x gain {receiver.concentrator_gain:.5g}, "
+        f"or 0 if psi > {receiver.fov_deg:g}° or the path is blocked. All other beams add {rest_w:.5g} W."
+    )
+    headers = ["beam", *(str(beam.beam) for beam in beams)]
+    return Table(title, headers, rows, labels=1, note=note)
+
+
+def _sinr_table(scene: Scene, budget: LinkBudget) -> Table:
+    unit = "W" if scene.link.model == "optical" else "A²"
+    rows = [[f"{name} ({unit})", f"{value:.5g}"] for name, value in budget.terms.items()]
+    rows.append(["SINR (dB)", f"{budget.sinr_db:.2f}"])
+    rows.append([f"reaches {scene.link.threshold_db:g} dB", "yes" if budget.covered else "no"])
+    if budget.rate_bps is not None:
+        rows.append(["data rate (Gbit/s)", f"{budget.rate_bps / 1e9:.4g}"])
+    return Table("SINR: the signal over the sum of the other terms", ["term", "value"], rows, labels=1)

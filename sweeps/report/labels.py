@@ -1,67 +1,113 @@
 """Settings and numbers as short text, for the terminal, the report and MLflow."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-ROOM = ("room.length_m", "room.width_m", "room.height_m")
+from sweeps.metrics import Metric
+
+#: A row of a table, by its columns' names.
+Row = Mapping[str, Any]
+
+#: What a cell shows if it has no value.
+EMPTY = "-"
+
+_ROOM_SIDES = ("room.length_m", "room.width_m", "room.height_m")
+_LONGEST_VALUE = 48
+
+
+class Factor(NamedTuple):
+    """One thing that varies: a key, or the sides of the room together."""
+
+    name: str
+    keys: tuple[str, ...]
+
+    def level(self, row: Row) -> str:
+        """Write a row's value of it."""
+        return "x".join(text(row[key]) for key in self.keys)
+
+
+def factors(keys: Sequence[str]) -> list[Factor]:
+    """Turn the keys that vary into factors."""
+    sides = tuple(key for key in keys if key in _ROOM_SIDES)
+    if len(sides) < 2:
+        return [Factor(key, (key,)) for key in keys]
+    others = [Factor(key, (key,)) for key in keys if key not in sides]
+    return [Factor("room (m)", sides), *others]
+
+
+def short_names(shown: Sequence[Factor]) -> list[str]:
+    """Drop the section from each factor's name where that is unambiguous."""
+    last_names = [factor.name.rpartition(".")[2] for factor in shown]
+    names = []
+    for factor, last_name in zip(shown, last_names, strict=True):
+        names.append(last_name if last_names.count(last_name) == 1 else factor.name)
+    return names
+
+
+def describe(row: Row, keys: Sequence[str], separator: str = ", ") -> str:
+    """Name a row by its values of these keys, as in ``room=4x4x3, size=20, exact``."""
+    shown = factors([key for key in keys if row[key] is not None])
+    parts = []
+    for factor, name in zip(shown, short_names(shown), strict=True):
+        level = factor.level(row)
+        parts.append(level if name == "method" else f"{name.removesuffix(' (m)')}={level}")
+    return separator.join(parts)
 
 
 def text(value: Any, digits: int = 6) -> str:
     """Write a setting's value."""
     if value is None:
-        return "-"
+        return EMPTY
     written = f"{value:.{digits}g}" if isinstance(value, float) else str(value)
     written = "".join(character if character.isprintable() else "?" for character in written)
-    return written if len(written) <= 48 else written[:45] + "..."
+    if len(written) > _LONGEST_VALUE:
+        return written[: _LONGEST_VALUE - 3] + "..."
+    return written
 
 
-def number(value: float | None, decimals: int = 1, interval: float | None = None, scale: float = 1.0) -> str:
+def number(value: float | None, decimals: int = 1, interval: float | None = None) -> str:
     """Write a result, with half the width of its interval if it has one."""
     if value is None:
-        return "-"
-    written = f"{round(value * scale, decimals) + 0.0:,.{decimals}f}"
-    return written if interval is None else f"{written} ± {interval * scale:,.{decimals}f}"
+        return EMPTY
+    rounded = round(value, decimals) + 0.0  # Adding 0 turns -0.0 into 0.0.
+    written = f"{rounded:,.{decimals}f}"
+    return written if interval is None else f"{written} ± {interval:,.{decimals}f}"
+
+
+def metric_text(metric: Metric, row: Row) -> str:
+    """Write a row's value of a metric in its unit, with its interval over seeds if the row has one."""
+    value = row[metric.column]
+    if metric.error_of:
+        return sampling_error(value)
+    if value is None:
+        return EMPTY
+    interval = row.get(f"{metric.column}_ci95")
+    if interval is not None:
+        interval /= metric.per_unit
+    return number(value / metric.per_unit, metric.decimals, interval)
+
+
+def axis_label(metric: Metric) -> str:
+    """Name a metric for an axis, as in ``Coverage (%)``."""
+    label = metric.label_with_unit
+    return label[0].upper() + label[1:]
 
 
 def sampling_error(error_pct: float | None) -> str:
     """Write half the width of a sampling interval as ``± 0.2``. A small one gets a digit more, so it is never 0."""
     if error_pct is None:
-        return "-"
-    return f"± {error_pct:.1f}" if error_pct >= 0.095 else f"± {max(error_pct, 0.01):.2f}"
+        return EMPTY
+    if error_pct >= 0.095:
+        return f"± {error_pct:.1f}"
+    return f"± {max(error_pct, 0.01):.2f}"
 
 
 def coverage_text(coverage_pct: float, error_pct: float | None) -> str:
     """Write a coverage for a sentence or a title, with its sampling error if it has one."""
-    return f"{coverage_pct:.1f} %" + ("" if error_pct is None else f" ({sampling_error(error_pct)})")
-
-
-def factors(keys: Sequence[str]) -> dict[str, tuple[str, ...]]:
-    """Name the things that vary. Sides of the room that vary together are one thing."""
-    sides = tuple(key for key in keys if key in ROOM)
-    named = {"room (m)": sides} if len(sides) > 1 else {}
-    return named | {key: (key,) for key in keys if key not in named.get("room (m)", ())}
-
-
-def level(row: Mapping[str, Any], keys: Sequence[str]) -> str:
-    """Write a row's value of one factor."""
-    return "x".join(text(row[key]) for key in keys)
-
-
-def short_names(names: Sequence[str]) -> list[str]:
-    """Drop the section from each key where that is unambiguous."""
-    tails = [name.rpartition(".")[2] for name in names]
-    return [tail if tails.count(tail) == 1 else name for name, tail in zip(names, tails, strict=True)]
-
-
-def describe(row: Mapping[str, Any], keys: Sequence[str], separator: str = ", ") -> str:
-    """Name a row by its values of these keys."""
-    shown = factors([key for key in keys if row[key] is not None])
-    return separator.join(
-        level(row, group) if name == "method" else f"{name.removesuffix(' (m)')}={level(row, group)}"
-        for name, group in zip(short_names(list(shown)), shown.values(), strict=True)
-    )
+    written = f"{coverage_pct:.1f} %"
+    return written if error_pct is None else f"{written} ({sampling_error(error_pct)})"
 
 
 def count(amount: int, noun: str) -> str:
     """Write ``1 run`` or ``2,000 runs``."""
-    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+    return f"1 {noun}" if amount == 1 else f"{amount:,} {noun}s"

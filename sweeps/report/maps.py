@@ -1,5 +1,6 @@
 """Pictures of the floor plan."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -13,19 +14,29 @@ from PIL import Image
 
 from owcsim import Cause, Scene, SinrMap, fine_map
 from owcsim.maps import fine_step_m, spot_radius_m
-from owcsim.occupants import solids
+from owcsim.occupants import Solid, solids
 from sweeps.report.labels import coverage_text
 from sweeps.report.style import COLOURS, styled
 
 _MOST_PIXELS = 420  # Along a map's longer side.
+_MOST_OUTLINES = 500
+_OUTLINE_COLOUR = "#555555"
+
+
+class CauseStyle(NamedTuple):
+    """How a cause is named and coloured."""
+
+    label: str
+    colour: str
+
 
 CAUSES = {
-    Cause.COVERED: ("covered", "#e8f1f8"),
-    Cause.INTERFERENCE: ("interference", COLOURS[3]),
-    Cause.TOO_WEAK: ("too weak", COLOURS[0]),
-    Cause.BLOCKED: ("blocked", "#000000"),
-    Cause.OUTSIDE_FOV: ("outside the field of view", "#F0E442"),
-    Cause.INSIDE_OBSTACLE: ("inside an obstacle", "#999999"),
+    Cause.COVERED: CauseStyle("covered", "#e8f1f8"),
+    Cause.INTERFERENCE: CauseStyle("interference", COLOURS[3]),
+    Cause.TOO_WEAK: CauseStyle("too weak", COLOURS[0]),
+    Cause.BLOCKED: CauseStyle("blocked", "#000000"),
+    Cause.OUTSIDE_FOV: CauseStyle("outside the field of view", "#F0E442"),
+    Cause.INSIDE_OBSTACLE: CauseStyle("inside an obstacle", "#999999"),
 }
 
 
@@ -51,31 +62,51 @@ def _pixels(values: Any, colours: ScalarMappable) -> Any:
 
 def _draw(plot: Axes, scene: Scene, values: Any, cmap: Any, vmin: float, vmax: float) -> ScalarMappable:
     """Draw values [x, y] with the access points and the outlines of obstacles. Return their scale of colours."""
-    room, (nx, ny) = scene.room, values.shape
-    half_x, half_y = room.length_m / 2, room.width_m / 2
-    out_x, out_y = half_x * nx / (nx - 1), half_y * ny / (ny - 1)
+    half_length_m = scene.room.length_m / 2
+    half_width_m = scene.room.width_m / 2
+    # The outermost points lie on the walls, so the picture reaches half a pixel beyond them.
+    nx, ny = values.shape
+    edge_x_m = half_length_m * nx / (nx - 1)
+    edge_y_m = half_width_m * ny / (ny - 1)
     colours = ScalarMappable(Normalize(vmin, vmax), cmap)
-    plot.imshow(_pixels(values, colours), origin="lower", extent=(-out_x, out_x, -out_y, out_y))
-    outline: Any = {"fill": False, "edgecolor": "#555555", "linewidth": 0.7}
-    for solid in solids(scene)[:500]:
-        corner = solid.x_m - solid.half_x_m, solid.y_m - solid.half_y_m
-        box = Rectangle(corner, 2 * solid.half_x_m, 2 * solid.half_y_m, **outline)
-        plot.add_patch(Circle((solid.x_m, solid.y_m), solid.half_x_m, **outline) if solid.is_round else box)
-    plot.plot(*zip(*scene.array.positions_m, strict=True), "^", color="white", markeredgecolor="black", markersize=6)
-    plot.set(xlim=(-half_x, half_x), ylim=(-half_y, half_y))
+    plot.imshow(_pixels(values, colours), origin="lower", extent=(-edge_x_m, edge_x_m, -edge_y_m, edge_y_m))
+
+    for solid in solids(scene)[:_MOST_OUTLINES]:
+        plot.add_patch(_outline(solid))
+    x_m, y_m = zip(*scene.array.positions_m, strict=True)
+    plot.plot(x_m, y_m, "^", color="white", markeredgecolor="black", markersize=6)
+    plot.set(xlim=(-half_length_m, half_length_m), ylim=(-half_width_m, half_width_m))
     plot.locator_params(nbins=4)
     plot.spines[:].set_visible(True)
     return colours
 
 
-def _sinr(plot: Axes, scene: Scene, result: SinrMap) -> ScalarMappable:
-    threshold = scene.link.threshold_db
-    return _draw(plot, scene, result.sinr_db, cmap="viridis", vmin=threshold - 10, vmax=threshold + 30)
+def _outline(solid: Solid) -> Patch:
+    style: Any = {"fill": False, "edgecolor": _OUTLINE_COLOUR, "linewidth": 0.7}
+    if solid.is_round:
+        return Circle((solid.x_m, solid.y_m), solid.half_x_m, **style)
+    corner = (solid.x_m - solid.half_x_m, solid.y_m - solid.half_y_m)
+    return Rectangle(corner, 2 * solid.half_x_m, 2 * solid.half_y_m, **style)
 
 
-def _causes(plot: Axes, scene: Scene, result: SinrMap) -> None:
-    colours = ListedColormap([colour for _, colour in CAUSES.values()])
+def _draw_sinr(plot: Axes, scene: Scene, result: SinrMap) -> ScalarMappable:
+    threshold_db = scene.link.threshold_db
+    return _draw(plot, scene, result.sinr_db, cmap="viridis", vmin=threshold_db - 10, vmax=threshold_db + 30)
+
+
+def _draw_causes(plot: Axes, scene: Scene, result: SinrMap) -> None:
+    colours = ListedColormap([style.colour for style in CAUSES.values()])
     _draw(plot, scene, result.cause, cmap=colours, vmin=-0.5, vmax=len(CAUSES) - 0.5)
+
+
+def _draw_serving_beams(plot: Axes, scene: Scene, result: SinrMap) -> None:
+    """Give each beam one of six colours, which none of its eight neighbours has."""
+    nx, ny = scene.array.shape
+    row, column = np.divmod(result.serving_beam, ny)
+    access_point = row // nx
+    shade = (column + 2 * row + access_point) % 6
+    served = np.ma.masked_array(shade, mask=result.serving_beam < 0)
+    _draw(plot, scene, served, cmap=ListedColormap(COLOURS[:6]), vmin=-0.5, vmax=5.5)
 
 
 def _causes_in(result: SinrMap) -> set[Cause]:
@@ -83,17 +114,21 @@ def _causes_in(result: SinrMap) -> set[Cause]:
 
 
 def _legend(causes: set[Cause]) -> list[Patch]:
-    present = [entry for cause, entry in CAUSES.items() if cause in causes]
-    return [Patch(facecolor=colour, edgecolor="#555555", linewidth=0.5, label=label) for label, colour in present]
+    styles = [style for cause, style in CAUSES.items() if cause in causes]
+    return [
+        Patch(facecolor=style.colour, edgecolor=_OUTLINE_COLOUR, linewidth=0.5, label=style.label) for style in styles
+    ]
 
 
 def _aspect(scene: Scene) -> float:
+    """Return a map's height over its width, within what a page can show."""
     return min(max(scene.room.width_m / scene.room.length_m, 0.3), 1.5)
 
 
 def first_orientation(scene: Scene) -> Scene:
     """Return the scene with only the first of the orientations that it draws."""
-    return scene.model_copy(update={"receiver": scene.receiver.model_copy(update={"orientations": 1})})
+    receiver = scene.receiver.model_copy(update={"orientations": 1})
+    return scene.model_copy(update={"receiver": receiver})
 
 
 def unresolved_spots(scene: Scene, height_m: float, divergence_deg: float) -> str | None:
@@ -108,61 +143,88 @@ def unresolved_spots(scene: Scene, height_m: float, divergence_deg: float) -> st
 @styled
 def explained(scene: Scene, result: SinrMap, title: str) -> Figure:
     """Draw SINR, serving beam and causes, and the rate and the probability where the scene has them."""
-    extras = {} if result.rate_bps is None else {"Data rate (Gbit/s)": result.rate_bps / 1e9}
+    extras = {}
+    if result.rate_bps is not None:
+        extras["Data rate (Gbit/s)"] = result.rate_bps / 1e9
     if scene.receiver.orientation_count > 1:
         extras["Chance of coverage over orientations (%)"] = 100 * result.probability
-    columns, rows = (2, 2) if len(extras) == 1 else (3, 1 + bool(extras))
-    figure = Figure(figsize=(4.2 * columns, (3.2 * _aspect(scene) + 0.7) * rows + 0.8), layout="constrained")
-    plots = [figure.add_subplot(rows, columns, at + 1, xlabel="x (m)", ylabel="y (m)") for at in range(3 + len(extras))]
-    figure.colorbar(_sinr(plots[0], scene, result), ax=plots[0], extend="both", shrink=0.8).ax.axhline(
-        scene.link.threshold_db, color="white"
-    )
-    # Beam (i, j) takes a colour that none of its eight neighbours has.
-    row, column = np.divmod(result.serving_beam, scene.array.shape[1])
-    shade = np.ma.masked_array((column + 2 * row + row // scene.array.shape[0]) % 6, result.serving_beam < 0)
-    _draw(plots[1], scene, shade, cmap=ListedColormap(COLOURS[:6]), vmin=-0.5, vmax=5.5)
-    _causes(plots[2], scene, result)
-    for plot, values in zip(plots[3:], extras.values(), strict=True):
+    titles = ["SINR (dB)", "Serving beam (colours repeat)", "Cause of each hole", *extras]
+
+    columns = 2 if len(titles) == 4 else 3
+    rows = math.ceil(len(titles) / columns)
+    row_height = 3.2 * _aspect(scene) + 0.7
+    figure = Figure(figsize=(4.2 * columns, row_height * rows + 0.8), layout="constrained")
+    plots = []
+    for number, plot_title in enumerate(titles, start=1):
+        plots.append(figure.add_subplot(rows, columns, number, xlabel="x (m)", ylabel="y (m)", title=plot_title))
+    sinr_plot, beam_plot, cause_plot, *extra_plots = plots
+
+    bar = figure.colorbar(_draw_sinr(sinr_plot, scene, result), ax=sinr_plot, extend="both", shrink=0.8)
+    bar.ax.axhline(scene.link.threshold_db, color="white")
+    _draw_serving_beams(beam_plot, scene, result)
+    _draw_causes(cause_plot, scene, result)
+    for plot, values in zip(extra_plots, extras.values(), strict=True):
         colours = _draw(plot, scene, values, cmap="viridis", vmin=0, vmax=values.max() or 1)
         figure.colorbar(colours, ax=plot, shrink=0.8)
-    for plot, name in zip(
-        plots, ["SINR (dB)", "Serving beam (colours repeat)", "Cause of each hole", *extras], strict=True
-    ):
-        plot.set_title(name)
     figure.legend(handles=_legend(_causes_in(result)), loc="outside lower center", ncols=6)
     figure.suptitle(title)
     return figure
+
+
+class _TwoRows:
+    """A figure with two rows of maps at fixed places, which spares Matplotlib a second pass over eight plots."""
+
+    # In inches.
+    GAP = 0.18
+    LEFT = 0.7
+    RIGHT = 1.0
+    BOTTOM = 0.95
+    TOP = 0.35
+
+    def __init__(self, columns: int, aspect: float) -> None:
+        self._map_width = min(8.9 / columns - self.GAP, 3.2)
+        self._map_height = self._map_width * aspect
+        all_maps = columns * (self._map_width + self.GAP)
+        self._width = max(self.LEFT + all_maps + self.RIGHT, 6.0)  # The legend needs that much.
+        self._height = self.BOTTOM + 2 * self._map_height + self.GAP + self.TOP
+        self._left = self.LEFT + (self._width - self.LEFT - all_maps - self.RIGHT) / 2
+        self.figure = Figure(figsize=(self._width, self._height))
+
+    def add(self, column: int, *, upper: bool, width: float | None = None) -> Axes:
+        """Add a plot, by default as wide as a map."""
+        left = self._left + column * (self._map_width + self.GAP)
+        bottom = self.BOTTOM + self._map_height + self.GAP if upper else self.BOTTOM
+        width = width or self._map_width
+        return self.figure.add_axes(
+            (left / self._width, bottom / self._height, width / self._width, self._map_height / self._height)
+        )
 
 
 @styled
 def over_heights(scene: Scene, choices: Sequence[Choice]) -> Figure:
     """Draw SINR and causes for each choice, in the receiver's first orientation."""
     scene = first_orientation(scene)
-    count = len(choices)
-    # Margins in inches. Fixed ones spare a second pass over eight plots.
-    side, gap, left, right, bottom, top = min(8.9 / count - 0.18, 3.2), 0.18, 0.7, 1.0, 0.95, 0.35
-    tall = side * _aspect(scene)
-    width, height = max(left + count * (side + gap) + right, 6.0), bottom + 2 * tall + gap + top
-    figure, left = Figure(figsize=(width, height)), left + (width - left - count * (side + gap) - right) / 2
-
-    def place(x: float, y: float, across: float) -> Axes:
-        return figure.add_axes((x / width, y / height, across / width, tall / height))
-
+    rows = _TwoRows(len(choices), _aspect(scene))
     causes: set[Cause] = set()
-    for at, choice in enumerate(choices):
+    for column, choice in enumerate(choices):
         result = fine_map(scene, choice.height_m, choice.divergence_deg)  # One at a time, since each is large.
         causes |= _causes_in(result)
-        upper, lower = (place(left + at * (side + gap), y, side) for y in (bottom + tall + gap, bottom))
-        colours = _sinr(upper, scene, result)
-        _causes(lower, scene, result)
+        sinr_plot = rows.add(column, upper=True)
+        cause_plot = rows.add(column, upper=False)
+        colours = _draw_sinr(sinr_plot, scene, result)
+        _draw_causes(cause_plot, scene, result)
+
         coverage = coverage_text(choice.coverage_pct, choice.coverage_error_pct)
-        upper.set(title=f"{choice.height_m:g} m, {choice.divergence_deg:.3g}°: {coverage}", xticks=[])
-        lower.set_xlabel("x (m)")
-        for plot in (upper, lower):
-            plot.set(yticks=[]) if at else plot.set(ylabel="y (m)")
-    bar = figure.colorbar(
-        colours, place(left + count * (side + gap), bottom + tall + gap, 0.12), label="SINR (dB)", extend="both"
-    )
+        sinr_plot.set(title=f"{choice.height_m:g} m, {choice.divergence_deg:.3g}°: {coverage}", xticks=[])
+        cause_plot.set_xlabel("x (m)")
+        for plot in (sinr_plot, cause_plot):
+            if column == 0:
+                plot.set_ylabel("y (m)")
+            else:
+                plot.set_yticks([])
+
+    bar_plot = rows.add(len(choices), upper=True, width=0.12)
+    bar = rows.figure.colorbar(colours, bar_plot, label="SINR (dB)", extend="both")
     bar.ax.axhline(scene.link.threshold_db, color="white")
-    figure.legend(handles=_legend(causes), loc="lower center", ncols=6 if count > 2 else 3)
-    return figure
+    rows.figure.legend(handles=_legend(causes), loc="lower center", ncols=6 if len(choices) > 2 else 3)
+    return rows.figure

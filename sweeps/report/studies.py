@@ -1,111 +1,147 @@
 """Figures of a study: its history, what mattered, its front, and a calibration's fit."""
 
-import numpy as np
+from typing import NamedTuple
+
 import polars as pl
 from matplotlib.axes import Axes
 
-from sweeps.metrics import objective_named
+from sweeps.metrics import COVERAGE
 from sweeps.report.labels import text
-from sweeps.report.study_findings import objective_label, residuals
-from sweeps.report.style import COLOURS, GREY, Picture, error_bars, log_if_wide, panels, styled
+from sweeps.report.study_findings import is_not_admitted, residuals, trials_of
+from sweeps.report.style import COLOURS, GREY, Picture, error_bars, legend_beside, log_if_wide, panels, styled
+from sweeps.results.study import StudyRecord
 from sweeps.results.sweep import Sweep
 
 _MOST_DOTS = 2000
+_MOST_KEYS = 9
+
+
+class _Group(NamedTuple):
+    """Trials that are drawn alike."""
+
+    label: str
+    trials: pl.DataFrame
+    marker: str
+    colour: str
+    size: float
+    alpha: float = 1
 
 
 class _Dots:
     """Draws the finished trials, with the start, the winner and those over the eye-safety limit marked."""
 
-    def __init__(self, sweep: Sweep, trials: pl.DataFrame) -> None:
-        done = trials.filter(pl.col("state") == "complete")
-        unsafe = (pl.col("eye_margin_db") < 0).fill_null(False) & sweep.manifest["config"]["tune"]["eye_safe"]
-        some = done.gather_every(len(done) // _MOST_DOTS + 1)
-        self.all, self.admissible = done, done.filter(~unsafe)
+    def __init__(self, sweep: Sweep, study: StudyRecord) -> None:
+        self._complete = trials_of(sweep).filter(state="complete")
         self._space = sweep.manifest["config"]["tune"]["space"]
+        is_unsafe = is_not_admitted(sweep)
+        self.admitted = self._complete.filter(~is_unsafe)
+        some = _thinned(self._complete)
         self._groups = [
-            ("trial", some.filter(~unsafe), "o", COLOURS[0], 4, 0.55),
-            ("over the eye-safety limit", some.filter(unsafe), "x", GREY, 4, 0.6),
-            ("start", done.filter(pl.col("trial") == 0), "s", COLOURS[1], 7, 1),
-            ("winner", done.filter(pl.col("trial") == sweep.manifest["study"]["best_trial"]), "*", COLOURS[3], 13, 1),
+            _Group("trial", some.filter(~is_unsafe), "o", COLOURS[0], size=4, alpha=0.55),
+            _Group("over the eye-safety limit", some.filter(is_unsafe), "x", GREY, size=4, alpha=0.6),
+            _Group("start", self._complete.filter(trial=0), "s", COLOURS[1], size=7),
+            _Group("winner", self._complete.filter(trial=study.best_trial), "*", COLOURS[3], size=13),
         ]
 
-    def draw(self, plot: Axes, x: str, y: str) -> None:
-        numeric = self.all[x].dtype.is_numeric() and not self.all[x].has_nulls()
-        for label, group, marker, colour, size, alpha in self._groups:
-            if len(group):
-                places = group[x].to_list() if numeric else [text(value)[:20] for value in group[x]]
-                plot.plot(places, group[y].to_list(), marker, color=colour, markersize=size, alpha=alpha, label=label)
-                if y == "coverage":
-                    error_bars(plot, places, group[y].to_list(), group["coverage_error_pct"].to_list(), colour)
-        if numeric:
-            log_if_wide(plot, "x", self.all[x].to_list(), 20 if self._space.get(x, {}).get("log") else 100)
+    def draw(self, plot: Axes, x_column: str, y_column: str) -> None:
+        all_x = self._complete[x_column]
+        is_numeric = all_x.dtype.is_numeric() and not all_x.has_nulls()
+        for group in self._groups:
+            if group.trials.is_empty():
+                continue
+            x = group.trials[x_column].to_list()
+            y = group.trials[y_column].to_list()
+            if not is_numeric:
+                x = [text(value)[:20] for value in x]
+            plot.plot(
+                x, y, group.marker, color=group.colour, markersize=group.size, alpha=group.alpha, label=group.label
+            )
+            if y_column == COVERAGE.objective:
+                error_bars(plot, x, y, group.trials["coverage_error_pct"].to_list(), group.colour)
+        if is_numeric:
+            was_searched_by_log = self._space.get(x_column, {}).get("log")
+            log_if_wide(plot, "x", all_x.to_list(), ratio=20 if was_searched_by_log else 100)
         else:
             plot.margins(x=0.3)
-        log_if_wide(plot, "y", self.all[y].to_list())
+        log_if_wide(plot, "y", self._complete[y_column].to_list())
+
+
+def _thinned(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.gather_every(len(rows) // _MOST_DOTS + 1)
 
 
 @styled
-def study_pictures(sweep: Sweep, trials: pl.DataFrame) -> list[Picture]:
+def study_pictures(sweep: Sweep, study: StudyRecord) -> list[Picture]:
     """Draw what a study did."""
-    study, dots = sweep.manifest["study"], _Dots(sweep, trials)
-    first, label = study["objectives"][0], objective_label(study["objectives"][0])
-    figure, plots = panels(1 + bool(study["importances"]))
-    dots.draw(plots[0], "trial", first)
-    record = (
-        dots.admissible[first].cum_max() if objective_named(first).is_maximised else dots.admissible[first].cum_min()
-    )
-    plots[0].step(
-        dots.admissible["trial"].to_list(),
-        record.to_list(),
-        where="post",
-        color="black",
-        linewidth=1,
-        label="best so far",
-    )
-    plots[0].set(xlabel="Trial", ylabel=label)
+    dots = _Dots(sweep, study)
+    pictures = [_residuals(sweep)] if study.fit else []
+    pictures += [_history(study, dots), _parameters(study, dots)]
+    if len(study.objectives) > 1:
+        pictures.append(_front(study, dots, trials_of(sweep)))
+    return pictures
+
+
+def _history(study: StudyRecord, dots: _Dots) -> Picture:
+    first = study.metrics[0]
+    figure, plots = panels(2 if study.importances else 1)
+    history_plot = plots[0]
+    dots.draw(history_plot, "trial", first.objective)
+    numbers = dots.admitted["trial"].to_list()
+    scores = dots.admitted[first.objective]
+    best_so_far = scores.cum_max() if first.is_maximised else scores.cum_min()
+    history_plot.step(numbers, best_so_far.to_list(), where="post", color="black", linewidth=1, label="best so far")
+    history_plot.set(xlabel="Trial", ylabel=first.label_with_unit)
     figure.legend(loc="outside lower center", ncols=5)
-    if shares := dict(reversed(study["importances"].items())):
-        plots[1].barh(list(shares), list(shares.values()), height=0.6)
-        plots[1].set(xlabel="Importance (share)", xlim=(0, 1))
-        plots[1].grid(False)
-    pictures = [Picture("history", figure, "The search, on its own seeds, and how much each key matters (PED-ANOVA).")]
 
-    keys = list(study["best"])[:9]
-    figure, plots = panels(len(keys), columns=2 if len(keys) == 4 else 3, height=2.9, sharey=True)
+    if study.importances:
+        importance_plot = plots[1]
+        keys = list(reversed(study.importances))  # Bars are drawn from the bottom up.
+        importance_plot.barh(keys, [study.importances[key] for key in keys], height=0.6)
+        importance_plot.set(xlabel="Importance (share)", xlim=(0, 1))
+        importance_plot.grid(False)
+    return Picture("history", figure, "The search, on its own seeds, and how much each key matters (PED-ANOVA).")
+
+
+def _parameters(study: StudyRecord, dots: _Dots) -> Picture:
+    first = study.metrics[0]
+    keys = list(study.best)[:_MOST_KEYS]
+    figure, plots = panels(len(keys), height=2.9, sharey=True)
     for plot, key in zip(plots, keys, strict=True):
-        dots.draw(plot, key, first)
+        dots.draw(plot, key, first.objective)
         plot.set_xlabel(key)
-    figure.supylabel(label, fontsize="medium")
-    pictures.append(Picture("parameters", figure, "Each trial's score against each searched key."))
-
-    if len(study["objectives"]) > 1:
-        second, (figure, (plot,)) = study["objectives"][1], panels(1)
-        dots.draw(plot, second, first)
-        front = trials.filter("on_front").sort(second)
-        plot.plot(
-            front[second].to_list(),
-            front[first].to_list(),
-            "o-" if len(study["objectives"]) == 2 else "o",
-            color="black",
-            fillstyle="none",
-            markersize=7,
-            linewidth=1,
-            label="Pareto front",
-        )
-        plot.set(xlabel=objective_label(second), ylabel=label)
-        plot.legend(loc="center left", bbox_to_anchor=(1, 0.5))
-        pictures.append(Picture("front", figure, "The trade-off. No trial beats one on the front in every objective."))
-    return [_fit(sweep), *pictures] if sweep.manifest["kind"] == "calibration" else pictures
+    figure.supylabel(first.label_with_unit, fontsize="medium")
+    return Picture("parameters", figure, "Each trial's score against each searched key.")
 
 
-def _fit(sweep: Sweep) -> Picture:
-    rows, (figure, (plot,)) = residuals(sweep), panels(1)
-    rows = rows.gather_every(len(rows) // _MOST_DOTS + 1)
+def _front(study: StudyRecord, dots: _Dots, trials: pl.DataFrame) -> Picture:
+    first, second, *more = study.metrics
+    figure, (plot,) = panels(1)
+    dots.draw(plot, second.objective, first.objective)
+    front = trials.filter("on_front").sort(second.objective)
+    plot.plot(
+        front[second.objective].to_list(),
+        front[first.objective].to_list(),
+        "o" if more else "o-",  # With more objectives the front is no line in this plane.
+        color="black",
+        fillstyle="none",
+        markersize=7,
+        linewidth=1,
+        label="Pareto front",
+    )
+    plot.set(xlabel=second.label_with_unit, ylabel=first.label_with_unit)
+    legend_beside(plot)
+    return Picture("front", figure, "The trade-off. No trial beats one on the front in every objective.")
+
+
+def _residuals(sweep: Sweep) -> Picture:
+    rows = _thinned(residuals(sweep))
     measured = rows["coverage_pct"].to_numpy()
+    left_out = rows["held_out_residual_pct"]
+    figure, (plot,) = panels(1)
     plot.axhline(0, color=GREY, linewidth=1)
     plot.plot(measured, rows["residual_pct"].to_numpy(), "o", markersize=6, label="fitted")
-    if not np.isnan(left_out := rows["held_out_residual_pct"].to_numpy()).all():
-        plot.plot(measured, left_out, "s", fillstyle="none", markersize=6, label="left out of the fit")
+    if left_out.is_not_null().any():
+        plot.plot(measured, left_out.to_numpy(), "s", fillstyle="none", markersize=6, label="left out of the fit")
     plot.set(xlabel="Measured coverage (%)", ylabel="Model less measured (points)")
-    plot.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    legend_beside(plot)
     return Picture("residuals", figure, "The residual of each measured row.")

@@ -1,9 +1,10 @@
 """The look that all figures share, and how they are saved."""
 
 import io
+import math
 from collections.abc import Callable, Sequence
 from functools import wraps
-from typing import Any, NamedTuple, ParamSpec, TypeVar
+from typing import Any, Literal, NamedTuple, ParamSpec, TypeVar
 
 import matplotlib
 import numpy as np
@@ -57,17 +58,23 @@ def styled(function: Callable[P, T]) -> Callable[P, T]:
     return inside
 
 
-def panels(count: int, *, columns: int = 3, height: float = 3.4, sharey: bool = False) -> tuple[Figure, list[Axes]]:
-    """Return a figure with so many plots."""
-    columns = min(count, columns)
-    rows = -(-count // columns)
-    figure = Figure(figsize=(7.5 if count == 1 else 10, height * rows), layout="constrained")
-    axes = list(np.ravel(figure.subplots(rows, columns, sharey=sharey)))
-    for plot in axes[count:]:
-        plot.remove()
-    for plot in axes[:count]:
+def panels(count: int, *, height: float = 3.4, sharey: bool = False) -> tuple[Figure, list[Axes]]:
+    """Return a figure with so many plots, up to three in a row. ``height`` is that of a row, in inches."""
+    columns = 2 if count == 4 else min(count, 3)
+    rows = math.ceil(count / columns)
+    width = 7.5 if count == 1 else 10
+    figure = Figure(figsize=(width, height * rows), layout="constrained")
+    plots = list(np.ravel(figure.subplots(rows, columns, sharey=sharey)))
+    for spare in plots[count:]:
+        spare.remove()
+    for plot in plots[:count]:
         plot.grid(axis="y")
-    return figure, axes[:count]
+    return figure, plots[:count]
+
+
+def legend_beside(plot: Axes, title: str | None = None) -> None:
+    """Put a plot's legend to the right of it."""
+    plot.legend(title=title, loc="center left", bbox_to_anchor=(1, 0.5))
 
 
 def error_bars(plot: Axes, x: Sequence[Any], y: Sequence[float], errors: Sequence[float | None], colour: Any) -> None:
@@ -77,13 +84,18 @@ def error_bars(plot: Axes, x: Sequence[Any], y: Sequence[float], errors: Sequenc
         plot.errorbar(x, y, half_widths, fmt="none", ecolor=colour, elinewidth=0.8, capsize=4, capthick=0.8)
 
 
-def log_if_wide(plot: Axes, axis: str, values: Sequence[float], ratio: float = 100) -> None:
+def log_if_wide(plot: Axes, axis: Literal["x", "y"], values: Sequence[float], ratio: float = 100) -> None:
     """Use a logarithmic scale for positive values that span more than this ratio."""
-    if len(values) and min(values) > 0 and max(values) > ratio * min(values):
-        plot.set(**{f"{axis}scale": "log"})
-        getattr(plot, f"{axis}axis").set(
-            major_formatter=FuncFormatter(lambda value, _: f"{value:g}"), minor_formatter=NullFormatter()
-        )
+    is_wide = len(values) > 0 and min(values) > 0 and max(values) > ratio * min(values)
+    if not is_wide:
+        return
+    if axis == "x":
+        plot.set_xscale("log")
+    else:
+        plot.set_yscale("log")
+    ticks = plot.xaxis if axis == "x" else plot.yaxis
+    ticks.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    ticks.set_minor_formatter(NullFormatter())
 
 
 @styled

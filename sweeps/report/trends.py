@@ -1,167 +1,163 @@
-"""Figures across scenarios: how coverage follows what varies, and how learners learn."""
+"""Figures across scenarios: how coverage follows what varies."""
 
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+from matplotlib.image import AxesImage
 
+from sweeps.metrics import COVERAGE
 from sweeps.report.findings import Findings
-from sweeps.report.labels import describe, factors, level, sampling_error
-from sweeps.report.style import GREY, Picture, error_bars, log_if_wide, panels, styled
+from sweeps.report.labels import Factor, axis_label, describe, factors, sampling_error
+from sweeps.report.style import Picture, error_bars, log_if_wide, panels, styled
 from sweeps.results.analysis import spread_out
-from sweeps.results.intervals import mean, means_with_intervals
-from sweeps.store.columns import curve_edges
+from sweeps.results.intervals import mean
 
+_MOST_PLOTS = 6
+_MOST_HEIGHTS = 6
 _MOST_LEVELS = 12
-
-
-def _levels(frame: pl.DataFrame, keys: tuple[str, ...]) -> pl.DataFrame:
-    """Return a factor's distinct values in order, each with its place and label."""
-    levels = frame.select(keys).unique().sort(keys)
-    if levels.dtypes == [pl.String] and levels.to_series().str.contains(r"^\d+x\d+$").all():
-        levels = levels.sort(pl.first().str.extract(r"^(\d+)").cast(pl.Int64), maintain_order=True)
-    labels = [level(row, keys)[:24] for row in levels.head(_MOST_LEVELS).iter_rows(named=True)]
-    return levels.head(_MOST_LEVELS).with_columns(_label=pl.Series(labels)).with_row_index("_x")
-
-
-def _trend(
-    plot: Axes, frame: pl.DataFrame, name: str, keys: tuple[str, ...], column: str, heights: list[float]
-) -> None:
-    values = frame[keys[0]]
-    if len(keys) == 1 and values.dtype.is_numeric() and not values.has_nulls():
-        frame = frame.with_columns(_x=pl.col(keys[0]))
-        if values.n_unique() > 40:  # Bins with equal shares of the values.
-            bins = (pl.col("_x").rank("dense") - 1).cast(pl.Int64) * 20 // values.n_unique()
-            frame = frame.with_columns(pl.col("_x").median().over(bins))
-        elif values.n_unique() <= 6 and values.dtype.is_integer():
-            plot.set_xticks(values.unique().to_list())
-        log_if_wide(plot, "x", values.unique().to_list())
-    else:
-        levels = _levels(frame, keys)
-        frame = frame.join(levels, on=keys, nulls_equal=True, maintain_order="left")
-        crowded = levels["_label"].str.len_chars().sum() > 32
-        plot.set_xticks(
-            levels["_x"].to_list(),
-            levels["_label"].to_list(),
-            rotation=30 * crowded,
-            ha="right" if crowded else "center",
-        )
-        plot.margins(x=0.15)
-    means = frame.group_by("_x", "height_m").agg(mean(column), mean("coverage_error_pct")).sort("_x")
-    for height in heights:
-        line = means.filter(pl.col("height_m") == height)
-        x, y = line["_x"].to_list(), line[column].to_list()
-        (drawn,) = plot.plot(x, y, "o-", label=f"{height:g} m")
-        error_bars(plot, x, y, line["coverage_error_pct"].to_list(), drawn.get_color())
-    plot.set_xlabel(name)
+_MOST_NUMBERS = 40  # More distinct values than this are put into bins.
+_BINS = 20
+_MOST_HEAT_MAPS = 3
 
 
 @styled
-def across(found: Findings) -> list[Picture]:
-    """Plot coverage against each thing that varies, with a line per height."""
-    designs = [(found.by_height, *factor) for factor in factors(found.design_keys).items()]
-    methods = [
-        (found.table.filter(pl.col(key).is_not_null()), key, (key,)) for key in found.method_keys if key != "method"
-    ]
-    shown, heights = (designs + methods)[:6], spread_out(found.by_height["height_m"].unique().sort().to_list(), 6)
+def trend_pictures(found: Findings) -> list[Picture]:
+    """Plot coverage against each thing that varies, with a line per height; and two of them as a heat map."""
+    design_factors = factors(found.design_keys)
+    method_factors = factors([key for key in found.method_keys if key != "method"])
+    shown = (design_factors + method_factors)[:_MOST_PLOTS]
     if not shown:
         return []
-    figure, plots = panels(len(shown), columns=2 if len(shown) == 4 else 3, sharey=True)
-    for plot, (frame, name, keys) in zip(plots, shown, strict=True):
-        _trend(plot, frame, name, keys, "coverage_pct", heights)
-    figure.supylabel("Coverage (%)", fontsize="medium")
+    heights_m = spread_out(found.by_height["height_m"].unique().sort().to_list(), _MOST_HEIGHTS)
+    figure, plots = panels(len(shown), sharey=True)
+    for plot, factor in zip(plots, shown, strict=True):
+        rows = found.by_height if factor in design_factors else found.table.drop_nulls(factor.keys)
+        _draw_trend(plot, rows, factor, heights_m)
+    figure.supylabel(axis_label(COVERAGE), fontsize="medium")
     figure.legend(*plots[0].get_legend_handles_labels(), title="Receiver height", loc="outside right center")
+
     caption = "Coverage against each setting that varies, averaged over the others."
-    caption += " For a scene's settings, at the best divergence." if designs else ""
-    caption += " Bars are the 95 % intervals from sampling." if found.is_by_area else ""
-    return [Picture("settings", figure, caption), *_grid(found)]
+    if design_factors:
+        caption += " For a scene's settings, it is the coverage at the best divergence."
+    if found.is_by_area:
+        caption += " Bars are the 95 % intervals from sampling."
+    return [Picture("settings", figure, caption), *_heat_maps(found)]
 
 
-def _grid(found: Findings) -> list[Picture]:
+def _draw_trend(plot: Axes, rows: pl.DataFrame, factor: Factor, heights_m: list[float]) -> None:
+    values = rows[factor.keys[0]]
+    is_a_number = len(factor.keys) == 1 and values.dtype.is_numeric() and not values.has_nulls()
+    placed = _on_a_numeric_axis(plot, rows, values) if is_a_number else _on_a_labelled_axis(plot, rows, factor)
+    means = placed.group_by("place", "height_m").agg(mean("coverage_pct"), mean("coverage_error_pct")).sort("place")
+    for height_m in heights_m:
+        at_height = means.filter(height_m=height_m)
+        x = at_height["place"].to_list()
+        y = at_height["coverage_pct"].to_list()
+        (line,) = plot.plot(x, y, "o-", label=f"{height_m:g} m")
+        error_bars(plot, x, y, at_height["coverage_error_pct"].to_list(), line.get_color())
+    plot.set_xlabel(factor.name)
+
+
+def _on_a_numeric_axis(plot: Axes, rows: pl.DataFrame, values: pl.Series) -> pl.DataFrame:
+    """Set up the x axis, and return the rows with their ``place`` on it."""
+    distinct = values.unique().to_list()
+    rows = rows.with_columns(place=values)
+    if len(distinct) > _MOST_NUMBERS:  # Each bin takes an equal share of the values.
+        rank = (pl.col("place").rank("dense") - 1).cast(pl.Int64)
+        bin_number = rank * _BINS // len(distinct)
+        rows = rows.with_columns(pl.col("place").median().over(bin_number))
+    elif len(distinct) <= 6 and values.dtype.is_integer():
+        plot.set_xticks(distinct)
+    log_if_wide(plot, "x", distinct)
+    return rows
+
+
+def _on_a_labelled_axis(plot: Axes, rows: pl.DataFrame, factor: Factor) -> pl.DataFrame:
+    """Set up the x axis, and return the rows with their ``place`` on it."""
+    levels = _levels(rows, factor)
+    is_crowded = levels["label"].str.len_chars().sum() > 32
+    plot.set_xticks(
+        levels["place"].to_list(),
+        levels["label"].to_list(),
+        rotation=30 if is_crowded else 0,
+        ha="right" if is_crowded else "center",
+    )
+    plot.margins(x=0.15)
+    return rows.join(levels, on=factor.keys, nulls_equal=True, maintain_order="left")
+
+
+def _levels(rows: pl.DataFrame, factor: Factor) -> pl.DataFrame:
+    """Return a factor's first distinct values in order, each with its ``place`` and ``label``."""
+    levels = rows.select(factor.keys).unique().sort(factor.keys)
+    are_array_sizes = levels.dtypes == [pl.String] and levels.to_series().str.contains(r"^\d+x\d+$").all()
+    if are_array_sizes:  # As text, 15x15 would come before 9x9.
+        first_number = pl.first().str.extract(r"^(\d+)").cast(pl.Int64)
+        levels = levels.sort(first_number, maintain_order=True)
+    levels = levels.head(_MOST_LEVELS)
+    labels = [factor.level(row)[:24] for row in levels.iter_rows(named=True)]
+    return levels.with_columns(label=pl.Series(labels)).with_row_index("place")
+
+
+def _heat_maps(found: Findings) -> list[Picture]:
     """Tabulate in colour the first two factors with few values, with a plot for each value of a third."""
-    designs, named = found.designs, factors(found.design_keys)
-    few = [(name, keys) for name, keys in named.items() if designs.n_unique(list(keys)) <= _MOST_LEVELS]
-    if len(few) < 2:
+    designs = found.designs
+    all_factors = factors(found.design_keys)
+    with_few_values = [factor for factor in all_factors if designs.n_unique(list(factor.keys)) <= _MOST_LEVELS]
+    if len(with_few_values) < 2:
         return []
-    (row_name, row_keys), (column_name, column_keys) = few[:2]
-    rows, columns = _levels(designs, row_keys), _levels(designs, column_keys)
-    splits = [(name, keys) for name, keys in few[2:3] if designs.n_unique(list(keys)) <= 3]
-    parts = designs.sort(splits[0][1]).partition_by(splits[0][1]) if splits else [designs]
-    figure, plots = panels(len(parts), height=1.4 + 0.5 * len(rows), sharey=True)
-    low, high = designs.select(pl.min("coverage_pct"), high=pl.max("coverage_pct")).row(0)
-    leaders = {designs["design"][0], *found.rivals["design"]} if len(found.rivals) else set()
+    down, across, *others = with_few_values
+    splitting = others[0] if others and designs.n_unique(list(others[0].keys)) <= _MOST_HEAT_MAPS else None
+    parts = designs.sort(splitting.keys).partition_by(splitting.keys) if splitting else [designs]
+
+    row_levels = _levels(designs, down)
+    column_levels = _levels(designs, across)
+    coverages = designs["coverage_pct"].to_list()
+    scale = Normalize(min(coverages), max(coverages))
+    tied = {found.best_design["design"], *found.rivals["design"]} if len(found.rivals) else set()
+    figure, plots = panels(len(parts), height=1.4 + 0.5 * len(row_levels), sharey=True)
     for plot, part in zip(plots, parts, strict=True):
-        cells = part.join(rows, on=row_keys, nulls_equal=True).join(columns, on=column_keys, nulls_equal=True)
-        grid = np.full((len(rows), len(columns)), np.nan)
-        best_first = cells.sort("coverage_pct", descending=True, maintain_order=True)
-        for cell in best_first.unique(["_x", "_x_right"], keep="first", maintain_order=True).iter_rows(named=True):
-            i, j, value, error = cell["_x"], cell["_x_right"], cell["coverage_pct"], cell["coverage_error_pct"]
-            grid[i, j] = value
-            plot.text(
-                j,
-                i,
-                f"{value:.1f}" if error is None else f"{value:.1f}\n{sampling_error(error)}",
-                ha="center",
-                va="center",
-                color="black" if value > (low + high) / 2 else "white",
-                fontweight="bold" if cell["design"] in leaders else "normal",
-            )
-        image = plot.imshow(grid, cmap="cividis", vmin=low, vmax=high, aspect="auto", interpolation="none")
-        plot.set_xticks(range(len(columns)), columns["_label"].to_list())
-        plot.set_yticks(range(len(rows)), rows["_label"].to_list())
-        plot.set(xlabel=column_name, title=describe(part.row(0, named=True), splits[0][1]) if splits else "")
+        cells = part.join(row_levels.rename({"place": "row"}), on=down.keys, nulls_equal=True)
+        cells = cells.join(column_levels.rename({"place": "column"}), on=across.keys, nulls_equal=True)
+        image = _draw_cells(plot, cells, (len(row_levels), len(column_levels)), scale, tied)
+        plot.set_xticks(range(len(column_levels)), column_levels["label"].to_list())
+        plot.set_yticks(range(len(row_levels)), row_levels["label"].to_list())
+        title = describe(part.row(0, named=True), splitting.keys) if splitting else ""
+        plot.set(xlabel=across.name, title=title)
         plot.grid(False)
-    plots[0].set_ylabel(row_name)
-    figure.colorbar(image, ax=plots, label="Coverage (%)")
-    others = " Each cell is the best over the other settings." if len(named) > 2 + len(splits) else ""
-    others += " Sampling cannot tell the designs in bold apart." if leaders else ""
-    return [Picture("designs", figure, f"Coverage at the best divergence, averaged over heights.{others}")]
+    plots[0].set_ylabel(down.name)
+    figure.colorbar(image, ax=plots, label=axis_label(COVERAGE))
+
+    caption = "Coverage at the best divergence, averaged over heights."
+    if len(all_factors) > (3 if splitting else 2):
+        caption += " Each cell is the best over the other settings."
+    if tied:
+        caption += " Sampling cannot tell the designs in bold apart."
+    return [Picture("designs", figure, caption)]
 
 
-@styled
-def learning(found: Findings, name: str) -> list[Picture]:
-    """Plot reward and regret over episodes for the best design's methods, with bands over seeds."""
-    sweep, best = found.sweep, found.designs.row(0, named=True)
-    same_design = [pl.col(key).eq_missing(best[key]) for key in found.design_keys]
-    stepped = sweep.summary.filter(pl.col("regret_pct").is_not_null(), *same_design).sort(
-        "regret_pct", maintain_order=True
-    )
-    if stepped.is_empty():
-        return []
-    shown = spread_out(stepped.to_dicts(), 8)
-    details = sweep.details([row["scenario_id"] for row in shown]).filter(pl.col("reward_curve").is_not_null())
-    figure, plots = panels(2, height=3.6 + 0.2 * len(shown) // 2)
-    for row in shown:
-        runs = details.filter(pl.col("scenario_id") == row["scenario_id"])
-        runs = runs.filter(pl.col("episodes") == runs["episodes"][0])
-        edges = curve_edges(runs["episodes"][0])
-        for plot, column in zip(plots, ("reward_curve", "regret_curve"), strict=True):
-            stretches = runs.select("scenario_id", "seed", column, point=pl.int_ranges(len(edges) - 1))
-            values = stretches.explode(column, "point").cast({column: pl.Float64})
-            curve, x = means_with_intervals(values, ["point"], [column]), (edges[1:] + edges[:-1]) / 2
-            (line,) = plot.plot(x, centre := curve[column].to_numpy(), label=describe(row, found.method_keys)[:70])
-            if len(runs) > 1:
-                half = curve[f"{column}_ci95"].to_numpy()
-                plot.fill_between(x, centre - half, centre + half, color=line.get_color(), alpha=0.2, linewidth=0)
-    settings = sweep.settings(shown[0]["scenario_id"])
-    if settings.reward == "coverage" and not settings.dynamics.changes:
-        plots[0].axhline(
-            shown[0]["optimal_coverage_pct"], color=GREY, linestyle="--", linewidth=1, label="exhaustive search"
+def _draw_cells(
+    plot: Axes, designs: pl.DataFrame, shape: tuple[int, int], scale: Normalize, bold: set[str]
+) -> AxesImage:
+    """Colour and write the best of the designs in each ``row`` and ``column``."""
+    assert scale.vmin is not None and scale.vmax is not None
+    middle_of_scale = (scale.vmin + scale.vmax) / 2
+    best_first = designs.sort("coverage_pct", descending=True, maintain_order=True)
+    cells = best_first.unique(["row", "column"], keep="first", maintain_order=True)
+    values = np.full(shape, np.nan)
+    for cell in cells.iter_rows(named=True):
+        coverage_pct = cell["coverage_pct"]
+        values[cell["row"], cell["column"]] = coverage_pct
+        label = f"{coverage_pct:.1f}"
+        if cell["coverage_error_pct"] is not None:
+            label += f"\n{sampling_error(cell['coverage_error_pct'])}"
+        plot.text(
+            cell["column"],
+            cell["row"],
+            label,
+            ha="center",
+            va="center",
+            color="black" if coverage_pct > middle_of_scale else "white",
+            fontweight="bold" if cell["design"] in bold else "normal",
         )
-        plots[0].axhline(
-            shown[0]["fixed_coverage_pct"], color=GREY, linestyle=":", linewidth=1, label="best single angle"
-        )
-    for plot in plots:
-        plot.set_xlabel("Episode")
-        for change in settings.dynamics.changes:
-            plot.axvline(change.episode, color=GREY, linestyle=":", linewidth=1)
-    plots[0].set_ylabel("Reward per step" + (" (%)" if settings.reward == "coverage" else " (Gbit/s)"))
-    plots[1].set(ylabel="Regret per step (points)", ylim=(0, None))
-    handles, labels = plots[0].get_legend_handles_labels()
-    figure.legend(
-        handles,
-        labels,
-        loc="outside lower center",
-        ncols=4 if max(map(len, labels)) < 25 else 2 if max(map(len, labels)) < 55 else 1,
-    )
-    changes = " Dotted lines mark changes to the scene." if settings.dynamics.changes else ""
-    return [Picture("learning", figure, f"Learning in {name}: means over seeds, with 95 % bands.{changes}")]
+    return plot.imshow(values, cmap="cividis", norm=scale, aspect="auto", interpolation="none")

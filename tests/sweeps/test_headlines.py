@@ -12,6 +12,7 @@ import owcsim
 import sweeps
 from support import BARE, quick
 from sweeps.report.findings import Findings
+from sweeps.report.headlines import answer
 from sweeps.report.study_findings import headline
 from sweeps.results.rankings import with_places
 
@@ -43,7 +44,7 @@ def test_designs_within_the_error_are_not_ranked(cli):
 
 def test_the_demo_names_the_design_that_is_best_by_independent_code(tmp_path):
     found = Findings(quick("rooms", tmp_path, overrides=["method=exhaustive"]))
-    assert len(found.designs) == 48 and "(room=4x4x3, size=20, layout=equiangular)" in found.answer()[0]
+    assert len(found.designs) == 48 and "(room=4x4x3, size=20, layout=equiangular)" in answer(found)[0]
     true = []
     for row in found.designs.head(3).iter_rows(named=True):
         sides = (row[f"room.{side}_m"] for side in ("length", "width", "height"))
@@ -104,4 +105,4 @@ def test_only_admitted_trials_count_as_ties(tmp_path):
     config = {"grid": {"sampling": "area", "samples": 500}, "beam": {"wavelength_nm": 1550}, "tune": tune}
     study = sweeps.tune(config, tmp_path, executor="inline", tracking=False, report=False)
     safe = (study.trials["eye_margin_db"] >= 0).sum()
-    assert 1 < safe < 10 and f"tell it from {safe - 1} other trial" in headline(study, study.trials)
+    assert 1 < safe < 10 and f"tell it from {safe - 1} other trial" in headline(study, Findings(study).study)

@@ -1,0 +1,63 @@
+"""Prints what a command found, and where its results are."""
+
+import shlex
+
+from sweeps.api import Request
+from sweeps.cli.terminal import note, show_table
+from sweeps.planning.prepared import idle_grid_keys
+from sweeps.report import study_findings
+from sweeps.report.findings import Findings
+from sweeps.report.headlines import answer
+from sweeps.report.sweep_tables import design_table, failure_table, method_table
+from sweeps.results.analysis import idle_keys
+from sweeps.results.sweep import Sweep
+from sweeps.store.folder import BEST, REPORT, RESULTS_FILE
+from sweeps.tracking.backend import DATABASE
+
+_DESIGN_ROWS = 32
+_OTHER_ROWS = 16
+_FAILURE_ROWS = 8
+
+
+def show_findings(found: Findings) -> None:
+    """Print a sweep's or study's tables, and last its answer, where a terminal leaves it in view."""
+    sweep = found.sweep
+    description = sweep.manifest["config"]["description"]
+    if description:
+        print(f"\n{sweep.name}: {description}")
+    if found.has_an_answer:
+        for warning in found.warnings:
+            note(f"Warning: {warning}")
+        show_table(design_table(found, _DESIGN_ROWS))
+        show_table(method_table(found, _OTHER_ROWS))
+    if found.study:
+        for table in study_findings.tables(sweep, found.study, _OTHER_ROWS):
+            show_table(table)
+    if len(sweep.failures):
+        show_table(failure_table(sweep, _FAILURE_ROWS))
+
+    if found.study:
+        print(f"\n{study_findings.headline(sweep, found.study)}")
+    elif len(sweep.rows):
+        print("", *answer(found), sep="\n")
+
+
+def show_ending(request: Request, sweep: Sweep) -> None:
+    """Warn of keys that had no effect, and say where the results are."""
+    prepared = request.work.prepared
+    set_by_user = dict.fromkeys([*prepared.origin.overridden, *request.config.sweep.product, *request.config.sweep.zip])
+    explained = idle_grid_keys(prepared)  # Those were named, with the reason, before the run.
+    for key in idle_keys(sweep.plan, set_by_user):
+        if key not in explained:
+            note(f"Warning: {key} has no effect in any of these scenarios")
+
+    print()
+    computed = sweep.manifest["computed"]
+    if request.command == "run" and computed < sweep.status()["done"]:
+        print(f"Computed {computed:,} runs; the rest were stored.")
+    files = [name for name in (RESULTS_FILE, BEST, REPORT) if (sweep.path / name).exists()]
+    print(f"Results: {sweep.location}/ ({', '.join(files)})")
+    workspace = sweep.path.parent
+    if request.options.tracking and (workspace / DATABASE).exists():
+        flag = "" if request.options.out == "runs" else f" --out {shlex.quote(str(workspace))}"
+        print(f"Compare runs: owcsweep ui{flag}")

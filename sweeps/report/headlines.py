@@ -1,0 +1,98 @@
+"""A sweep's answer in sentences."""
+
+import polars as pl
+
+from sweeps.metrics import RATE_MEAN
+from sweeps.report import eye_limit
+from sweeps.report.findings import Findings
+from sweeps.report.labels import Row, coverage_text, describe, metric_text, number
+
+_LEARNERS_BY_REGRET = 8
+_LEARNERS_BY_COVERAGE = 3
+
+
+def answer(found: Findings) -> list[str]:
+    """Name the best design, and say what speaks against it: the eye-safety estimate, or others as good."""
+    best = found.best_design
+    when = ", after its last change" if found.best_settings.dynamics.changes else ""
+    first = (
+        f"{_subject(found)} covers {_coverage(best)} of the room, averaged over heights, "
+        f"with a divergence of {_divergences(found, best)}{when}{eye_limit.caveat(best['eye_margin_db'])}."
+    )
+    if best["rate_mean_bps"]:
+        first += f" Its mean data rate is {metric_text(RATE_MEAN, best)} {RATE_MEAN.unit}."
+
+    lines = [first]
+    if eye_limit.is_over(best["eye_margin_db"]):
+        lines.append(eye_limit.safe_power(best["max_safe_power_w"]) + _best_safe_design(found))
+    if len(found.rivals):
+        lines.append(_ties(found))
+    return lines
+
+
+def _subject(found: Findings) -> str:
+    if len(found.designs) == 1:
+        return "The design"
+    rank = "One of the best" if len(found.rivals) else "The best"
+    return f"{rank} of {len(found.designs):,} designs ({describe(found.best_design, found.design_keys)})"
+
+
+def _coverage(design: Row) -> str:
+    return coverage_text(design["coverage_pct"], design["coverage_error_pct"])
+
+
+def _divergences(found: Findings, design: Row) -> str:
+    angles_deg = found.by_height.filter(design=design["design"])["divergence_deg"].to_list()
+    narrowest, widest = min(angles_deg), max(angles_deg)
+    return f"{narrowest:.3g}°" if narrowest == widest else f"{narrowest:.3g}° to {widest:.3g}°"
+
+
+def _best_safe_design(found: Findings) -> str:
+    safe = found.designs.filter(pl.col("eye_margin_db") >= 0)
+    if safe.is_empty():
+        return ""
+    best = safe.row(0, named=True)
+    return (
+        f" The best design whose best angles are within it ({describe(best, found.design_keys)}) "
+        f"covers {_coverage(best)}, with {_divergences(found, best)}."
+    )
+
+
+def _ties(found: Findings) -> str:
+    rival = found.rivals.row(0, named=True)
+    name = describe(rival, found.design_keys)
+    result = f"covers {_coverage(rival)}{eye_limit.caveat(rival['eye_margin_db'])}"
+    advice = "More grid.samples make the error smaller."
+    if len(found.rivals) == 1:
+        return f"Sampling cannot tell it from another design ({name}), which {result}. {advice}"
+    return f"Sampling cannot tell it from {len(found.rivals):,} other designs. The next ({name}) {result}. {advice}"
+
+
+def comparison_of_methods(found: Findings) -> list[str]:
+    """Say what a fixed angle would cost, and how each learner did with its best settings."""
+    best_method = found.methods.row(0, named=True)
+    cost = best_method["optimal_coverage_pct"] - best_method["fixed_coverage_pct"]
+    averaged = ", averaged over the designs" if len(found.designs) > 1 else ""
+    lines = [f"One fixed angle for all heights would cost {number(cost)} points{averaged}."]
+
+    learners = found.methods.drop_nulls("regret_pct").unique("method", keep="first", maintain_order=True)
+    if found.best_settings.dynamics.is_on:
+        shown = learners.head(_LEARNERS_BY_REGRET).to_dicts()
+        regrets = ", ".join(f"{describe(row, found.method_keys)} {row['regret_pct']:.1f}" for row in shown)
+        lines.append(f"Points of coverage lost per step (regret): {regrets}.")
+        return lines
+    for row in learners.head(_LEARNERS_BY_COVERAGE).to_dicts():
+        lines.append(
+            f"{describe(row, found.method_keys)} ends {_compared(row, 'optimal_coverage_pct')} exhaustive search and "
+            f"{_compared(row, 'fixed_coverage_pct')} the fixed angle, after {row['evaluations']:,.0f} of "
+            f"the {row['exhaustive_evaluations']:,.0f} evaluations."
+        )
+    return lines
+
+
+def _compared(method: Row, other_column: str) -> str:
+    lead = method["coverage_pct"] - method[other_column]
+    smallest_real_lead = max(method["coverage_error_pct"] or 0, 0.05)  # Less would be written as 0.0.
+    if abs(lead) < smallest_real_lead:
+        return "level with"
+    return f"{lead:.1f} points above" if lead > 0 else f"{-lead:.1f} points below"

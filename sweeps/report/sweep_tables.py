@@ -1,0 +1,123 @@
+"""The tables of a sweep: its designs, its methods, any other means, and its failures."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import polars as pl
+
+from sweeps.metrics import COVERAGE, COVERAGE_ERROR, EVALUATIONS, LENS_MOVES, METRICS
+from sweeps.report.findings import Findings
+from sweeps.report.labels import EMPTY, Row, count, describe, metric_text, text
+from sweeps.report.tables import Cells, Table, metric_cells, table_of
+from sweeps.results.analysis import MEANS, spread_out
+from sweeps.results.rankings import DESIGN_METRICS
+from sweeps.results.sweep import Sweep
+
+_MOST_HEIGHTS = 6
+_SAMPLING_NOTE = "The sampling error is the 95 % interval from placing the points"
+
+
+def design_table(found: Findings, most: int) -> Table:
+    """Tabulate the best divergence and its coverage at each height, for the first designs."""
+    shown_designs = found.designs["design"].head(most)
+    optima = found.by_height.filter(pl.col("design").is_in(shown_designs.implode()))
+    by_design_and_height = {(row["design"], row["height_m"]): row for row in optima.iter_rows(named=True)}
+    decimals = _decimals_for(optima["divergence_deg"])
+
+    def optimum_at(height_m: float, design: Row) -> str:
+        optimum = by_design_and_height.get((design["design"], height_m))
+        if optimum is None:
+            return EMPTY
+        return f"{optimum['divergence_deg']:.{decimals}f}° {optimum['coverage_pct']:5.1f}"
+
+    heights_m = spread_out(optima["height_m"].unique().sort().to_list(), _MOST_HEIGHTS)
+    cells: Cells = {f"{height_m:g} m": partial(optimum_at, height_m) for height_m in heights_m}
+    # These headings are short, since the heights take most of the width.
+    cells["mean %"] = partial(metric_text, COVERAGE)
+    cells["error"] = partial(metric_text, COVERAGE_ERROR)
+    if len(found.designs) > 1:
+        cells["place"] = _place
+    cells |= metric_cells([metric for metric in DESIGN_METRICS if metric is not COVERAGE])
+
+    title = "Best divergence and its coverage (%) at each receiver height"
+    return table_of(title, found.designs, found.design_keys, cells, most, _design_note(found, optima))
+
+
+def _decimals_for(angles_deg: pl.Series) -> int:
+    """Return as few decimals as show the angles."""
+    for decimals in (0, 1):
+        if (angles_deg.round(decimals) == angles_deg).all():
+            return decimals
+    return 2 if (angles_deg > 0.1).all() else 4
+
+
+def _place(design: Row) -> str:
+    if design["best_place"] == design["worst_place"]:
+        return text(design["best_place"])
+    return f"{design['best_place']}-{design['worst_place']}"
+
+
+def _design_note(found: Findings, optima: pl.DataFrame) -> str:
+    sentences = []
+    if found.is_by_area:
+        sentences.append("The error is the 95 % interval from sampling, averaged over the heights.")
+    if len(found.designs) > 1 and found.designs["best_place"].is_not_null().any():
+        sentences.append("Designs whose intervals overlap share a range of places.")
+    if found.table["seed"].drop_nulls().n_unique() > 1 and found.best_settings.scene().is_random:
+        sentences.append("The values are means over seeds.")
+    if found.table["recovery_steps"].is_not_null().any():
+        sentences.append("The values are for the scene after its last change.")
+    if optima["eye_margin_db"].is_not_null().any():
+        sentences.append("Eye safety is an estimate; under 0 dB is over the limit.")
+    return " ".join(sentences)
+
+
+def method_table(found: Findings, most: int) -> Table:
+    """Tabulate each method against exhaustive search and the fixed angle."""
+    title = f"Methods, mean of {len(found.designs):,} designs" if len(found.designs) > 1 else "Methods"
+    sentences = []
+    seeds = found.methods["seeds"].max()
+    if seeds != 1:
+        sentences.append(f"± is the 95 % interval over {seeds!s} seeds.")
+    if found.is_by_area:
+        sentences.append(f"{_SAMPLING_NOTE}.")
+    sentences.append("The fixed angle is the one divergence that exhaustive search finds best over all heights.")
+    return table_of(title, found.methods, found.method_keys, _mean_cells(found.methods), most, " ".join(sentences))
+
+
+def means_table(means: pl.DataFrame, keys: Sequence[str], most: int) -> Table:
+    """Tabulate what ``aggregate`` returned."""
+    cells: Cells = {"scenarios": lambda row: f"{row['scenarios']:,}"}
+    cells |= _mean_cells(means)
+    note = "± is the 95 % interval over seeds."
+    if means["coverage_error_pct"].is_not_null().any():
+        note += f" {_SAMPLING_NOTE}."
+    return table_of("Means", means, keys, cells, most, note)
+
+
+def _mean_cells(means: pl.DataFrame) -> Cells:
+    cells = metric_cells([metric for metric in METRICS if metric.column in MEANS])
+    cells[EVALUATIONS.heading] = _evaluations
+    if means["recovery_steps"].is_null().all():  # In a room that never changes, the lens moves only to learn.
+        del cells[LENS_MOVES.heading]
+    return cells
+
+
+def _evaluations(row: Row) -> str:
+    if row["evaluations"] is None:
+        return EMPTY
+    return f"{row['evaluations']:,.0f} of {row['exhaustive_evaluations']:,.0f}"
+
+
+def failure_table(sweep: Sweep, most: int) -> Table:
+    """Tabulate the scenarios that failed."""
+    failures = sweep.failures.group_by("scenario_id", "reason", maintain_order=True).agg(runs=pl.len())
+    settings = sweep.plan.select("scenario_id", *sweep.varying)
+    shown = failures.join(settings, on="scenario_id", maintain_order="left").head(most)
+    rows = []
+    for row in shown.iter_rows(named=True):
+        scenario = describe(row, sweep.varying) or row["scenario_id"]
+        rows.append([scenario, row["reason"], text(row["runs"])])
+    title = f"Failed: {count(len(sweep.failures), 'run')}"
+    note = "failures.json has them all, with tracebacks. --retry-failed runs them again."
+    return Table(title, ["scenario", "reason", "runs"], rows, labels=2, note=note)
