@@ -77,7 +77,7 @@ def submit(cluster: Cluster, request: Request, *, install: bool = False) -> Job:
             write(Path(folder, "measured.csv"), "\n".join([",".join(Measurement._fields), *rows]))
         write(Path(folder, "config.yaml"), _with_beams_file(data, Path(folder)))
         job_id = cluster.submit(
-            ["python", "-m", "sweeps.jobs.start"],
+            ["python", "-m", "sweeps.cli.job"],
             modules=modules,
             folder=Path(folder),
             packages=_requirements(out) if install else (),
