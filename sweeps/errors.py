@@ -2,13 +2,15 @@
 
 import re
 
+# The user:password@ of a URI, and the values of query parameters such as ?token=.
 _PASSWORD = re.compile(r"(?<=://)(?<!abfs://)(?<!abfss://)[^/\s]+@")  # Azure puts a container there.
 _QUERY_SECRET = re.compile(r"([?&][\w.-]*(?:token|password|pwd|secret|key|sig|credential)[\w.-]*=)[^&\s\"']+", re.I)
 
 
 def redacted(text: str) -> str:
     """Replace user names, passwords and tokens in the URIs of a text with stars."""
-    return _QUERY_SECRET.sub(r"\1***", _PASSWORD.sub("***@", text))
+    text = _PASSWORD.sub("***@", text)
+    return _QUERY_SECRET.sub(r"\1***", text)
 
 
 def without_stars(uri: str) -> str:

@@ -48,7 +48,8 @@ def _follow(cluster: "Cluster", job_id: str) -> None:
     except KeyboardInterrupt:
         note(f"The job goes on. To end it: owcsweep jobs stop {where}")
         raise
-    if job.status == "FAILED" and not job.message.startswith("Job entrypoint"):
+    log_says_why = job.message.startswith("Job entrypoint")  # Otherwise the command never started.
+    if job.status == "FAILED" and not log_says_why:
         note(job.message[-1500:])
     note(f"Job {job.status.lower()}. To bring its results here: owcsweep jobs fetch {where}")
     raise typer.Exit(job.exit_status)
@@ -69,18 +70,21 @@ def submit(
     """
     from sweeps.cli.preview import show_plan
 
-    if words[0] not in ("run", "tune", "calibrate"):
-        raise InputError(f"{words[0]}: after -- comes run, tune or calibrate, as in: owcsweep submit -- run rooms")
-    group: Any = context.find_root().command
-    given = group.commands[words[0]].make_context(words[0], words[1:], parent=context.find_root()).params
-    request = request_from(words[0], given)
-    if given["dry_run"]:
+    command, *arguments = words
+    if command not in ("run", "tune", "calibrate"):
+        raise InputError(f"{command}: after -- comes run, tune or calibrate, as in: owcsweep submit -- run rooms")
+    # That command's own parser reads its arguments, so that they are checked here, before anything is uploaded.
+    root: Any = context.find_root()
+    parsed = root.command.commands[command].make_context(command, arguments, parent=root)
+    request = request_from(parsed)
+    if parsed.params["dry_run"]:
         show_plan(request)
         return
     from sweeps.jobs import submission
 
+    order = submission.Order(command, request.config, request.options, request.measured, request.work.methods)
     with _connected(address) as cluster:
-        job = submission.submit(cluster, request, install=install)
+        job = submission.submit(cluster, order, install=install)
         print(job.id)
         note(f"The results will be in {submission.whereabouts(job)}")
         if not no_wait:
@@ -91,12 +95,11 @@ def _show(found: list["Job"]) -> None:
     from sweeps.jobs.submission import FOLDER, NAME
     from sweeps.report.tables import Table
 
-    rows = [
-        [job.id, job.status, f"{datetime.fromtimestamp(job.started_s):%Y-%m-%d %H:%M}"]
-        + [job.metadata.get(key, "-") for key in (NAME, FOLDER)]
-        for job in found
-    ]
-    show_table(Table("Jobs", ["id", "status", "started", "name", "results"], rows, 5))
+    rows = []
+    for job in found:
+        started = f"{datetime.fromtimestamp(job.started_s):%Y-%m-%d %H:%M}"
+        rows.append([job.id, job.status, started, job.metadata.get(NAME, "-"), job.metadata.get(FOLDER, "-")])
+    show_table(Table("Jobs", ["id", "status", "started", "name", "results"], rows, labels=5))
 
 
 @jobs.command("list")
@@ -110,7 +113,8 @@ def list_jobs(address: Dashboard = LOCAL) -> None:
 def status(job_id: JobId, address: Dashboard = LOCAL) -> None:
     """Show a job's state, and where its results are."""
     with _connected(address) as cluster:
-        _show([job := cluster.job(job_id)])
+        job = cluster.job(job_id)
+        _show([job])
         print(redacted(job.message.partition(", last available logs")[0]))
 
 

@@ -3,7 +3,7 @@
 import json
 import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -33,8 +33,11 @@ NoReport = Annotated[bool, typer.Option("--no-report", help="Do not write report
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Check, show the plan and what is stored, and write nothing.")]
 RetryFailed = Annotated[bool, typer.Option("--retry-failed", help="Run failed scenarios again.")]
 
+_COMMANDS_FOR_PRESETS = {"calibrate": "calibrate {} MEASURED.csv", "design": "tune {}", "tune": "tune {}"}
 
-def run(
+
+# Typer reads a command's flags from its signature. Their values are then taken from the context, as `submit` does too.
+def run_or_tune(
     context: typer.Context,
     config: ConfigName,
     overrides: Overrides = None,
@@ -47,25 +50,8 @@ def run(
     dry_run: DryRun = False,
     retry_failed: RetryFailed = False,
 ) -> None:
-    """Run a sweep. Only what is not stored yet is computed."""
-    _carry_out(context, "run", "runs")
-
-
-def tune(
-    context: typer.Context,
-    config: ConfigName,
-    overrides: Overrides = None,
-    out: Out = "runs",
-    executor: ExecutorName = None,
-    workers: Workers = None,
-    address: Address = None,
-    no_tracking: NoTracking = False,
-    no_report: NoReport = False,
-    dry_run: DryRun = False,
-    retry_failed: RetryFailed = False,
-) -> None:
-    """Search the keys in tune.space for the best score."""
-    _carry_out(context, "tune", "trials")
+    """``run`` and ``tune`` take the same arguments."""
+    _carry_out(context)
 
 
 def calibrate(
@@ -88,15 +74,16 @@ def calibrate(
     retry_failed: RetryFailed = False,
 ) -> None:
     """Fit the keys in tune.space to measured coverage."""
-    _carry_out(context, "calibrate", "trials")
+    _carry_out(context)
 
 
-def request_from(command: str, given: dict[str, Any]) -> "Request":
-    """Check the parsed arguments of one of the three commands above."""
+def request_from(context: typer.Context) -> "Request":
+    """Check the parsed arguments of ``run``, ``tune`` or ``calibrate``."""
     from sweeps.api import make_request
 
+    given = context.params
     return make_request(
-        command,
+        str(context.info_name),
         given["config"],
         given["out"],
         measured=given.get("measured"),
@@ -110,16 +97,16 @@ def request_from(command: str, given: dict[str, Any]) -> "Request":
     )
 
 
-def _carry_out(context: typer.Context, command: str, unit: str) -> None:
+def _carry_out(context: typer.Context) -> None:
     from sweeps.api import carry_out
     from sweeps.cli.preview import show_plan
     from sweeps.cli.printing import show_ending, show_findings
 
-    request = request_from(command, context.params)
+    request = request_from(context)
     if context.params["dry_run"]:
         show_plan(request)
         return
-    with progress_bar(unit) as progress:
+    with progress_bar("runs" if request.command == "run" else "trials") as progress:
         findings = carry_out(request, progress)
     show_findings(findings)
     show_ending(request, findings.sweep)
@@ -137,20 +124,19 @@ def init(
 
     if show_list:
         for name in presets.names():
-            print(f"{name:12}{presets.shipped(name).read_text(encoding='utf-8').splitlines()[0].removeprefix('# ')}")
+            first_line = presets.shipped(name).read_text(encoding="utf-8").splitlines()[0]
+            print(f"{name:12}{first_line.removeprefix('# ')}")
         return
     source = presets.shipped(preset)
-    target, text = to or Path(source.name), source.read_text(encoding="utf-8")
+    text = source.read_text(encoding="utf-8")
+    target = to or Path(source.name)
     try:
         with target.open("x", encoding="utf-8") as file:
             file.write(text)
     except OSError as error:
         raise InputError(f"{target}: {error.strerror}: choose another name with --to") from None
-    command = "calibrate" if source.stem == "calibrate" else "tune" if source.stem in ("tune", "design") else "run"
-    print(
-        f"Wrote {target}. Edit it, then: owcsweep {command} {shlex.quote(str(target))}"
-        + " MEASURED.csv" * (command == "calibrate")
-    )
+    command = _COMMANDS_FOR_PRESETS.get(source.stem, "run {}").format(shlex.quote(str(target)))
+    print(f"Wrote {target}. Edit it, then: owcsweep {command}")
 
 
 def schema() -> None:

@@ -19,13 +19,15 @@ _LOG_EVERY_S = 10.0
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        note(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        note(prefix + record.getMessage())
 
 
 def show_logs() -> None:
     """Print the library's notes and warnings."""
     logger = logging.getLogger("owcsweep")
-    logger.handlers, logger.propagate = [_Notes()], False
+    logger.handlers = [_Notes()]
+    logger.propagate = False
     logger.setLevel(logging.INFO)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
@@ -45,16 +47,22 @@ def progress_bar(unit: str) -> Iterator[Callable[[int, int], None]]:
 
     columns = BarColumn(), MofNCompleteColumn(), unit, TimeRemainingColumn(), "left"
     bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
-    task, logged_at = bar.add_task("", total=None), time.monotonic()
+    task = bar.add_task("", total=None)
+    logged_at = time.monotonic()
 
     def update(done: int, total: int) -> None:
         nonlocal logged_at
         bar.update(task, completed=done, total=total)
         if bar.console.is_terminal:
-            bar.start() if done < total else bar.stop()
+            if done < total:
+                bar.start()
+            else:
+                bar.stop()
         elif done and time.monotonic() - logged_at > _LOG_EVERY_S:
-            left, logged_at = bar.tasks[0].time_remaining, time.monotonic()
-            note(f"{done:,} of {total:,} {unit}" + (f", {left:,.0f} s left" if left else ""))
+            logged_at = time.monotonic()
+            left_s = bar.tasks[0].time_remaining
+            time_left = f", {left_s:,.0f} s left" if left_s else ""
+            note(f"{done:,} of {total:,} {unit}{time_left}")
 
     try:
         yield update
@@ -74,8 +82,8 @@ def show_table(table: "Table") -> None:
     from rich.text import Text
 
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for at, header in enumerate(table.headers):
-        grid.add_column(Text(header), justify="left" if at < table.labels else "right", max_width=90)
+    for column, header in enumerate(table.headers):
+        grid.add_column(Text(header), justify="left" if column < table.labels else "right", max_width=90)
     for row in table.rows:
         grid.add_row(*map(Text, row))
     console = Console(width=400)

@@ -4,111 +4,168 @@ import json
 import logging
 import re
 import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path, PurePosixPath
-from typing import Any
 
 from owcsim.emitters import Emitter
 from ray_jobs.client import Cluster, Job
 from ray_jobs.staging import stage
-from sweeps.api import Request
 from sweeps.config.loading import as_data
+from sweeps.config.schema import Config
 from sweeps.config.tables import Measurement
 from sweeps.config.yamlfile import dump
+from sweeps.driver.session import Options
 from sweeps.errors import InputError, OwcsweepError, redacted, without_stars
 from sweeps.execution.shipping import ONE_THREAD, own_modules, shipped_modules
 from sweeps.plugins.methods import user_code
 from sweeps.store.files import folder_name, write
-from sweeps.store.folder import MANIFEST, Store
+from sweeps.store.folder import Store, files_to_copy
+from sweeps.store.location import folder_in
 from sweeps.store.remote import Mirror, is_url
 from sweeps.tracking.backend import server_uri
 from sweeps.tracking.sync import LOGGED, download
 
 log = logging.getLogger("owcsweep")
 
-NAME, FOLDER, TRACKING = "owcsweep.name", "owcsweep.folder", "owcsweep.tracking"
+# The keys of a job's metadata.
+NAME = "owcsweep.name"
+FOLDER = "owcsweep.folder"
+TRACKING = "owcsweep.tracking"
+
 #: A relative --out is put here. The job's own folder is in Ray's temporary directory, which does not last.
 HEAD_WORKSPACES = "~/owcsweep"
+_SERVER_SCHEMES = ("http://", "https://", "postgresql", "mysql", "mssql", "databricks")
 
 
-def _requirements(out: str) -> list[str]:
-    """Name the dependencies at the versions that are installed here. Ray must stay the cluster's own."""
-    names = [re.split(r"[^\w.-]", line)[0] for line in metadata.requires("owcsweep") or () if "extra" not in line]
-    pinned = [f"{name}=={metadata.version(name)}" for name in names if name != "ray"]
-    return pinned + ["s3fs"] * out.startswith("s3://")
+@dataclass(frozen=True)
+class Order:
+    """A checked ``run``, ``tune`` or ``calibrate`` for a cluster to carry out."""
+
+    command: str
+    config: Config
+    options: Options
+    measured: Sequence[Measurement]
+    methods: set[str]
 
 
-def submit(cluster: Cluster, request: Request, *, install: bool = False) -> Job:
-    """Start ``run``, ``tune`` or ``calibrate`` on the cluster.
+def submit(cluster: Cluster, order: Order, *, install: bool = False) -> Job:
+    """Start a job. With ``install`` the cluster first installs the dependencies.
 
     All that the user gave travels in files. The job's command line, variables and metadata, which Ray shows and
     logs, hold no config value and no secret.
     """
-    config, options, measured, out = request.config, request.options, request.measured, str(request.options.out)
-    if not is_url(out) and not out.startswith(("/", "~")):
-        out = str(PurePosixPath(HEAD_WORKSPACES, out))
-    uri = server_uri(config.tracking.uri) if options.tracking else None
-    if uri and not uri.startswith(("http://", "https://", "postgresql", "mysql", "mssql", "databricks")):
-        raise InputError(f"tracking.uri = {uri}: a job cannot reach a file of this machine: give a server, or unset it")
-    data: dict[str, Any] = as_data(config) | {
-        "name": config.name,
-        "tracking": {"uri": uri, "max_runs": config.tracking.max_runs},
-    }
-    data["execution"] = data.get("execution", {}) | {"python_path": []}
-    if config.execution.executor != "inline":
-        data["execution"] |= {"address": "auto"}
-    flags = {
-        "--no-tracking": not options.tracking,
-        "--no-report": not options.report,
-        "--retry-failed": options.retry_failed,
-    }
-    arguments = [request.command, "config.yaml", *["measured.csv"] * bool(measured), f"--out={out}"]
-    arguments += [flag for flag, given in flags.items() if given]
-    facts = {NAME: config.name, FOLDER: redacted(f"{out.rstrip('/')}/{folder_name(config.name)}")}
-
-    with (
-        shipped_modules(()) as modules,
-        tempfile.TemporaryDirectory(prefix="owcsweep-") as folder,
-    ):
-        stage(own_modules(user_code(request.work.methods)), Path(folder))  # Ray imports from there.
-        write(Path(folder, "arguments.json"), json.dumps(arguments))
-        if measured:
-            rows = (f"{height!r},{angle!r},{coverage!r}%" for height, angle, coverage in measured)
-            write(Path(folder, "measured.csv"), "\n".join([",".join(Measurement._fields), *rows]))
-        write(Path(folder, "config.yaml"), _with_beams_file(data, Path(folder)))
+    out = _workspace_on_cluster(str(order.options.out))
+    tracking_uri = _reachable_tracking_uri(order)
+    with shipped_modules(()) as modules, tempfile.TemporaryDirectory(prefix="owcsweep-") as temporary:
+        folder = Path(temporary)
+        stage(own_modules(user_code(order.methods)), folder)  # Ray imports from the job's folder.
+        write(folder / "arguments.json", json.dumps(_arguments(order, out)))
+        _write_config(order.config, tracking_uri, folder)
+        if order.measured:
+            _write_measurements(order.measured, folder / "measured.csv")
         job_id = cluster.submit(
             ["python", "-m", "sweeps.cli.job"],
             modules=modules,
-            folder=Path(folder),
+            folder=folder,
             packages=_requirements(out) if install else (),
             variables=ONE_THREAD | {"RAY_USAGE_STATS_ENABLED": "0", "COLUMNS": "120"},
-            metadata=facts | ({TRACKING: redacted(uri)} if uri and uri.startswith("http") else {}),
+            metadata=_metadata(order.config.name, out, tracking_uri),
         )
     return cluster.job(job_id)
 
 
+def _workspace_on_cluster(out: str) -> str:
+    if is_url(out) or out.startswith(("/", "~")):
+        return out
+    return str(PurePosixPath(HEAD_WORKSPACES, out))
+
+
+def _reachable_tracking_uri(order: Order) -> str | None:
+    uri = server_uri(order.config.tracking.uri) if order.options.tracking else None
+    if uri and not uri.startswith(_SERVER_SCHEMES):
+        raise InputError(f"tracking.uri = {uri}: a job cannot reach a file of this machine: give a server, or unset it")
+    return uri
+
+
+def _arguments(order: Order, out: str) -> list[str]:
+    arguments = [order.command, "config.yaml"]
+    if order.measured:
+        arguments.append("measured.csv")
+    arguments.append(f"--out={out}")
+    if not order.options.tracking:
+        arguments.append("--no-tracking")
+    if not order.options.report:
+        arguments.append("--no-report")
+    if order.options.retry_failed:
+        arguments.append("--retry-failed")
+    return arguments
+
+
+def _write_config(config: Config, tracking_uri: str | None, folder: Path) -> None:
+    """Write the config as the job must see it: on its own cluster, with no path of this machine."""
+    data = as_data(config)
+    data["name"] = config.name
+    data["tracking"] = {"uri": tracking_uri, "max_runs": config.tracking.max_runs}
+    execution = data.setdefault("execution", {})
+    execution["python_path"] = []
+    if config.execution.executor != "inline":
+        execution["address"] = "auto"
+    if config.array.beams:  # As YAML, a long list would pass the limit on a config's size.
+        _write_beams(config.array.beams, folder / "beams.csv")
+        data["array"]["beams"] = "beams.csv"
+    write(folder / "config.yaml", dump(data))
+
+
+def _write_beams(beams: Sequence[Emitter], path: Path) -> None:
+    lines = [",".join(Emitter.model_fields)]
+    for beam in beams:
+        cells = ["" if value is None else repr(value) for value in beam.model_dump().values()]
+        lines.append(",".join(cells))
+    write(path, "\n".join(lines))
+
+
+def _write_measurements(measured: Sequence[Measurement], path: Path) -> None:
+    lines = [",".join(Measurement._fields)]
+    for row in measured:  # The % keeps small values from being taken for fractions.
+        lines.append(f"{row.height_m!r},{row.divergence_deg!r},{row.coverage_pct!r}%")
+    write(path, "\n".join(lines))
+
+
+def _requirements(out: str) -> list[str]:
+    """Name the dependencies at the versions that are installed here. Ray must stay the cluster's own."""
+    required = [line for line in metadata.requires("owcsweep") or () if "extra" not in line]
+    names = [re.split(r"[^\w.-]", line)[0] for line in required]
+    requirements = [f"{name}=={metadata.version(name)}" for name in names if name != "ray"]
+    if out.startswith("s3://"):
+        requirements.append("s3fs")
+    return requirements
+
+
+def _metadata(name: str, out: str, tracking_uri: str | None) -> dict[str, str]:
+    """Return what ``fetch`` needs to find the results."""
+    facts = {NAME: name, FOLDER: redacted(f"{out.rstrip('/')}/{folder_name(name)}")}
+    if tracking_uri and tracking_uri.startswith("http"):
+        facts[TRACKING] = redacted(tracking_uri)
+    return facts
+
+
 def whereabouts(job: Job) -> str:
     """Say where a job's results are."""
-    folder, uri = job.metadata[FOLDER], job.metadata.get(TRACKING)
-    return folder + ("" if is_url(folder) else " on the cluster's head") + (f", and in MLflow at {uri}" if uri else "")
-
-
-def _with_beams_file(data: dict[str, Any], folder: Path) -> str:
-    """Write a list of beams as CSV again: as YAML, a long one would pass the limit on a config's size."""
-    if beams := data.get("array", {}).get("beams"):
-        columns = list(Emitter.model_fields)
-        full = (Emitter.model_validate(beam).model_dump().values() for beam in beams)
-        rows = (",".join("" if value is None else repr(value) for value in values) for values in full)
-        write(folder / "beams.csv", "\n".join([",".join(columns), *rows]))
-        data = data | {"array": data["array"] | {"beams": "beams.csv"}}
-    return dump(data)
+    place = job.metadata[FOLDER]
+    if not is_url(place):
+        place += " on the cluster's head"
+    if TRACKING in job.metadata:
+        place += f", and in MLflow at {job.metadata[TRACKING]}"
+    return place
 
 
 def fetch(cluster: Cluster, job: Job, out: Path) -> Path:
     """Copy a job's results into a local workspace: from its URL, else its MLflow server, else the cluster's head."""
     if FOLDER not in job.metadata:
         raise InputError(f"{job.id} is not a job of owcsweep")
-    name, remote = job.metadata[NAME], job.metadata[FOLDER]
+    remote = job.metadata[FOLDER]
     with tempfile.TemporaryDirectory(prefix="owcsweep-") as folder:
         copy = Path(folder)
         if is_url(remote):
@@ -117,11 +174,10 @@ def fetch(cluster: Cluster, job: Job, out: Path) -> Path:
             cluster.download(remote, copy)
         if Store(copy).manifest() is None:
             raise OwcsweepError(f"{remote} holds no results yet: see `owcsweep jobs logs {job.id}`")
-        store = Store(out.expanduser() / folder_name(name))
+        store = folder_in(out, job.metadata[NAME]).store
         with store.locked():  # Parts only add up, so results that were here already are kept.
-            for path in sorted(copy.rglob("[!.]*"), key=lambda path: path.name == MANIFEST):
-                if path.is_file():
-                    write(store.path / path.relative_to(copy), path.read_bytes())
+            for path in files_to_copy(copy):
+                write(store.path / path.relative_to(copy), path.read_bytes())
     return store.path
 
 
@@ -129,9 +185,12 @@ def _from_mlflow(cluster: Cluster, job: Job, folder: Path) -> bool:
     """Fetch the summary run, if this job got as far as logging it. Otherwise it would be an earlier job's."""
     if TRACKING not in job.metadata or LOGGED not in cluster.logs(job.id):
         return False
-    recorded, own = job.metadata[TRACKING], server_uri(None)
+    recorded = job.metadata[TRACKING]
+    # The job's metadata has no password. MLFLOW_TRACKING_URI may name the same server with it.
+    own = server_uri(None)
+    uri = own if own and redacted(own) == recorded else without_stars(recorded)
     try:
-        download(own if own and redacted(own) == recorded else without_stars(recorded), job.metadata[NAME], folder)
+        download(uri, job.metadata[NAME], folder)
     except OwcsweepError as error:
         log.warning("%s. Trying the cluster's head", error)
         return False
