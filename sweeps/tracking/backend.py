@@ -19,7 +19,8 @@ from sweeps.store.files import write
 if TYPE_CHECKING:
     from mlflow import MlflowClient
 
-DATABASE, ARTIFACTS = "mlflow.db", "mlartifacts"
+DATABASE = "mlflow.db"
+ARTIFACTS = "mlartifacts"
 #: The saved view of an experiment, which shows the useful columns. MLflow's table starts with none.
 VIEW = "owcsweep"
 VIEW_TAG = f"mlflow.sharedViewState.{VIEW}"
@@ -49,7 +50,8 @@ def embedded_uri(workspace: Path) -> str:
 @contextmanager
 def server(uri: str) -> Iterator["MlflowClient"]:
     """Yield a quiet client."""
-    with environment(OFFLINE | {name: os.environ.get(name, value) for name, value in _DEFAULTS.items()}):
+    defaults = {name: value for name, value in _DEFAULTS.items() if name not in os.environ}
+    with environment(OFFLINE | defaults):
         logging.getLogger("urllib3").setLevel(logging.ERROR)
         with warnings.catch_warnings(action="ignore"):
             from mlflow import MlflowClient
@@ -76,7 +78,7 @@ def embedded(workspace: Path) -> Iterator["MlflowClient"]:
 
 
 def _sync_less(connection: Any, _: Any) -> None:
-    """With a write-ahead log this stays safe from corruption, and logs runs half again as fast."""
+    """Wait for the disk less often. With a write-ahead log that stays safe, and logs runs 1.5 times as fast."""
     connection.execute("PRAGMA synchronous=NORMAL")
 
 
@@ -87,17 +89,23 @@ def prepare(workspace: Path) -> None:
         if not database.exists():
             _create(database)
         with closing(sqlite3.connect(database, timeout=30)) as connection, connection:
-            here = (workspace.resolve() / ARTIFACTS).as_uri()
-            for key, old in connection.execute("SELECT experiment_id, artifact_location FROM experiments").fetchall():
-                new = f"{here}/{old.rpartition('/')[2]}"
-                if new != old and old.startswith("file:") and old.rpartition("/")[0].endswith(f"/{ARTIFACTS}"):
-                    connection.execute(
-                        "UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?", (new, key)
-                    )
-                    connection.execute(
-                        "UPDATE runs SET artifact_uri = ? || substr(artifact_uri, ?) WHERE experiment_id = ?",
-                        (new, len(old) + 1, key),
-                    )
+            _point_artifacts_at(connection, (workspace.resolve() / ARTIFACTS).as_uri())
+
+
+def _point_artifacts_at(connection: sqlite3.Connection, artifacts_uri: str) -> None:
+    """MLflow stores absolute locations, which go stale when a workspace is moved or copied."""
+    experiments = connection.execute("SELECT experiment_id, artifact_location FROM experiments").fetchall()
+    for experiment, old in experiments:
+        old_parent, _, folder = old.rpartition("/")
+        is_in_a_workspace = old.startswith("file:") and old_parent.endswith(f"/{ARTIFACTS}")
+        if not is_in_a_workspace or old_parent == artifacts_uri:
+            continue
+        new = f"{artifacts_uri}/{folder}"
+        connection.execute("UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?", (new, experiment))
+        connection.execute(
+            "UPDATE runs SET artifact_uri = ? || substr(artifact_uri, ?) WHERE experiment_id = ?",
+            (new, len(old) + 1, experiment),
+        )
 
 
 def _create(database: Path) -> None:

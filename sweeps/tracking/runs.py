@@ -1,48 +1,57 @@
-"""What goes into each MLflow run."""
+"""What goes into each MLflow run: one for each scenario or trial, and a summary."""
 
 import hashlib
 import shutil
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from owcsim import Policy
 from sweeps.config.keys import kinds
 from sweeps.config.yamlfile import dump
-from sweeps.metrics import objective_named
-from sweeps.report.labels import describe
+from sweeps.metrics import COVERAGE, DIVERGENCE, EYE_MARGIN
+from sweeps.report.labels import Row, describe
+from sweeps.report.study_findings import trials_of
 from sweeps.results.intervals import mean
-from sweeps.results.sweep import Sweep
+from sweeps.results.study import StudyRecord
+from sweeps.results.sweep import Sweep, policy_of
 from sweeps.store.columns import curve_edges
 
 SUMMARY = "summary"
-_PICTURED = 3
-_CHUNK = 200
+_WITH_PICTURES = 3  # The best scenarios get pictures, which take a second each.
+_SCENARIOS_PER_READ = 200
+_STATUSES = {"failed": "FAILED", "pruned": "KILLED"}
+
+#: A value at each of some steps.
+Curve = list[tuple[int, float]]
 
 
 @dataclass
 class Content:
-    """A run's values. ``files`` fills a folder with its artifacts."""
+    """A run's values. Those that are None are not logged."""
 
     params: dict[str, Any]
     metrics: dict[str, Any]
-    curves: dict[str, list[tuple[int, float]]] = field(default_factory=dict)
-    files: Callable[[Path], object] | None = None
+    curves: dict[str, Curve] = field(default_factory=dict)
+    write_artifacts: Callable[[Path], object] | None = None
+    """Fills a folder."""
 
 
 @dataclass
 class Run:
-    """A run as it should be. ``key`` says what it stands for, and ``version`` changes if its content does."""
+    """An MLflow run as it should be."""
 
     key: str
+    """What it stands for. An experiment has one run for each key."""
     version: str
+    """This changes if its content does."""
     name: str
     content: Callable[[], Content]
+    """Called only if the run must be logged, since it reads the stored rows."""
     tags: dict[str, str] = field(default_factory=dict)
     status: str = "FINISHED"
 
@@ -51,103 +60,161 @@ def _digest(data: object) -> str:
     return hashlib.sha256(repr(data).encode()).hexdigest()[:12]
 
 
+class _Chunk:
+    """Some scenarios, whose rows and settings are read together when the first of them is logged."""
+
+    def __init__(self, sweep: Sweep, ids: list[str]) -> None:
+        self.sweep = sweep
+        self._ids = ids
+
+    @cached_property
+    def rows(self) -> dict[str, pl.DataFrame]:
+        parts = self.sweep.details(self._ids).partition_by("scenario_id")
+        return {part["scenario_id"][0]: part for part in parts}
+
+    @cached_property
+    def settings(self) -> dict[str, Row]:
+        plan = self.sweep.plan.filter(pl.col("scenario_id").is_in(self._ids))
+        return {row["scenario_id"]: row for row in plan.iter_rows(named=True)}
+
+
 def scenario_runs(sweep: Sweep, most: int | None) -> Iterator[Run]:
     """Yield a run per scenario, the best first."""
     ranking = sweep.ranking if most is None else sweep.ranking.head(most)
-    seeds = _digest(list(sweep.seeds))
-    for number, chunk in enumerate(ranking.iter_slices(_CHUNK)):
-        details = cache(partial(_details, sweep, chunk["scenario_id"].to_list()))
-        for at, row in enumerate(chunk.iter_rows(named=True)):
-            content = partial(_scenario, sweep, row, details, number == 0 and at < _PICTURED)
-            version = f"{row['seeds']} {seeds}" if row["seeds"] > 1 or sweep.seeds[0] else "1"
-            name = describe(row, sweep.varying, " ") or sweep.name
-            yield Run(row["scenario_id"], version, name, content, {"scenario_id": row["scenario_id"]})
+    with_pictures = set(ranking["scenario_id"].head(_WITH_PICTURES))
+    seeds_digest = _digest(list(sweep.seeds))
+    for summaries in ranking.iter_slices(_SCENARIOS_PER_READ):
+        chunk = _Chunk(sweep, summaries["scenario_id"].to_list())
+        for summary in summaries.iter_rows(named=True):
+            scenario_id = summary["scenario_id"]
+            # Its one run is then the same, whatever other seeds the sweep has.
+            ignores_seeds = summary["seeds"] == 1 and sweep.seeds[0] == 0
+            yield Run(
+                key=scenario_id,
+                version="1" if ignores_seeds else f"{summary['seeds']} {seeds_digest}",
+                name=describe(summary, sweep.varying, separator=" ") or sweep.name,
+                content=partial(_scenario_content, chunk, summary, scenario_id in with_pictures),
+                tags={"scenario_id": scenario_id},
+            )
 
 
-def _details(sweep: Sweep, ids: list[str]) -> dict[str, tuple[pl.DataFrame, dict[str, Any]]]:
-    rows = sweep.details(ids).partition_by("scenario_id", as_dict=True)
-    plan = sweep.plan.filter(pl.col("scenario_id").is_in(ids)).iter_rows(named=True)
-    return {settings["scenario_id"]: (rows[settings["scenario_id"],], settings) for settings in plan}
+def _scenario_content(chunk: _Chunk, summary: Row, with_pictures: bool) -> Content:
+    scenario_id = summary["scenario_id"]
+    rows = chunk.rows[scenario_id]
+    settings = chunk.settings[scenario_id]
+    params = {key: settings.get(key) for key in kinds()}
+    params["seeds"] = summary["seeds"]
+    means = {name: value for name, value in summary.items() if name not in settings and name != "seeds"}
+    return Content(
+        params=params,
+        metrics=means | _metrics_by_height(rows),
+        curves=_mean_curves(rows),
+        write_artifacts=partial(_write_scenario_files, chunk.sweep, rows, with_pictures),
+    )
 
 
-def _scenario(sweep: Sweep, summary: dict[str, Any], details: Callable[[], dict[str, Any]], pictured: bool) -> Content:
-    rows, settings = details()[summary["scenario_id"]]
-    metrics = {name: value for name, value in summary.items() if name not in settings and name != "seeds"}
-    by_height = rows.group_by("height_m", maintain_order=True).agg(mean("coverage_pct"), mean("divergence_deg"))
-    for height, coverage, angle in by_height.iter_rows():
-        place = np.format_float_positional(height, trim="-")
-        metrics |= {f"coverage_pct_at_{place}m": coverage, f"divergence_deg_at_{place}m": angle}
+def _metrics_by_height(rows: pl.DataFrame) -> dict[str, float]:
+    columns = [COVERAGE.column, DIVERGENCE.column]
+    by_height = rows.group_by("height_m", maintain_order=True).agg(map(mean, columns))
+    metrics = {}
+    for row in by_height.iter_rows(named=True):
+        height = np.format_float_positional(row["height_m"], trim="-")
+        for column in columns:
+            metrics[f"{column}_at_{height}m"] = row[column]
+    return metrics
+
+
+def _mean_curves(rows: pl.DataFrame) -> dict[str, Curve]:
+    """Average the curves over seeds, unless they differ in length."""
     curves = {}
     for name in ("reward", "regret", "epsilon"):
-        if (values := rows[f"{name}_curve"].drop_nulls().to_list()) and len(set(map(len, values))) == 1:
-            steps = curve_edges(rows["episodes"][0])[1:].tolist()
-            curves[name] = list(zip(steps, np.mean(values, axis=0).tolist(), strict=True))
-
-    def files(folder: Path) -> None:
-        first = rows.head(len(by_height))
-        Policy(heights_m=tuple(first["height_m"]), divergences_deg=tuple(first["divergence_deg"])).save(
-            folder / "policy.json"
-        )
-        if not first["values"].has_nulls():
-            _value_table(first, sweep.settings(summary["scenario_id"]).divergences_deg).write_csv(
-                folder / "q_table.csv"
-            )
-        if pictured:
-            from sweeps.report.scenes import save_pictures
-
-            save_pictures(sweep, summary["scenario_id"], folder)
-
-    params = {key: settings.get(key) for key in kinds()} | {"seeds": summary["seeds"]}
-    return Content(params, metrics, curves, files)
+        by_seed = rows[f"{name}_curve"].drop_nulls().to_list()
+        lengths = {len(curve) for curve in by_seed}
+        if len(lengths) == 1:
+            last_episodes = curve_edges(rows["episodes"][0])[1:].tolist()
+            curves[name] = list(zip(last_episodes, np.mean(by_seed, axis=0).tolist(), strict=True))
+    return curves
 
 
-def _value_table(rows: pl.DataFrame, angles: tuple[float, ...]) -> pl.DataFrame:
+def _write_scenario_files(sweep: Sweep, rows: pl.DataFrame, with_pictures: bool, folder: Path) -> None:
+    scenario_id = rows["scenario_id"][0]
+    first_run = rows.head(rows["height_m"].n_unique())
+    policy_of(first_run).save(folder / "policy.json")
+    if not first_run["values"].has_nulls():
+        angles_deg = sweep.settings(scenario_id).divergences_deg
+        _value_table(first_run, angles_deg).write_csv(folder / "q_table.csv")
+    if with_pictures:
+        from sweeps.report.scenes import save_pictures
+
+        save_pictures(sweep, scenario_id, folder)
+
+
+def _value_table(run: pl.DataFrame, angles_deg: tuple[float, ...]) -> pl.DataFrame:
     """Return a row per state and a column per action."""
-    values = np.array(rows["values"].to_list()).reshape(len(rows), -1, len(angles))
-    states = {"height_m": np.repeat(rows["height_m"].to_numpy(), values.shape[1])}
-    if values.shape[1] > 1:
-        states["lens_deg"] = np.tile(angles, len(rows))
-    return pl.DataFrame(states | {f"{angle} deg": values[:, :, at].ravel() for at, angle in enumerate(angles)})
+    values = np.array(run["values"].to_list()).reshape(len(run), -1, len(angles_deg))  # [height, lens, action]
+    lens_states = values.shape[1]
+    columns = {"height_m": np.repeat(run["height_m"].to_numpy(), lens_states)}
+    if lens_states > 1:
+        columns["lens_deg"] = np.tile(angles_deg, len(run))
+    for action, angle_deg in enumerate(angles_deg):
+        columns[f"{angle_deg} deg"] = values[:, :, action].ravel()
+    return pl.DataFrame(columns)
 
 
-def trial_runs(sweep: Sweep, trials: pl.DataFrame, most: int | None) -> Iterator[Run]:
+def trial_runs(sweep: Sweep, study: StudyRecord, most: int | None) -> Iterator[Run]:
     """Yield a run per trial; if there are too many, the winner and the best by the first objective."""
-    study = sweep.manifest["study"]
-    first = study["objectives"][0]
-    ranked = trials.sort(
-        pl.col("trial") != study["best_trial"],
-        first,
-        descending=[False, objective_named(first).is_maximised],
-        nulls_last=True,
-    )
-    for row in ranked.head(len(trials) if most is None else most).iter_rows(named=True):
-        params = {key: row[key] for key in ("trial", *study["best"])}
-        metrics = {name: row[name] for name in (*study["objectives"], "eye_margin_db")}
-        tags = {"study": study["study_name"], "state": row["state"]} | (
-            {"reason": row["reason"]} if row["reason"] else {}
+    first = study.metrics[0]
+    is_winner = pl.col("trial") == study.best_trial
+    ranking = trials_of(sweep).sort(is_winner, first.objective, descending=[True, first.is_maximised], nulls_last=True)
+    if most is not None:
+        ranking = ranking.head(most)
+    study_digest = study.study_name[-8:]
+    for trial in ranking.iter_rows(named=True):
+        params = {key: trial[key] for key in ("trial", *study.best)}
+        metrics = {name: trial[name] for name in (*study.objectives, EYE_MARGIN.column)}
+        tags = {"study": study.study_name, "state": trial["state"]}
+        if trial["reason"]:
+            tags["reason"] = trial["reason"]
+        yield Run(
+            key=f"{study_digest} {trial['trial']}",
+            version="1",
+            name=f"trial {trial['trial']}",
+            content=partial(Content, params, metrics),
+            tags=tags,
+            status=_STATUSES.get(trial["state"], "FINISHED"),
         )
-        status = {"failed": "FAILED", "pruned": "KILLED"}.get(row["state"], "FINISHED")
-        key = f"{study['study_name'][-8:]} {row['trial']}"
-        yield Run(key, "1", f"trial {row['trial']}", partial(Content, params, metrics), tags, status)
 
 
-def summary_run(sweep: Sweep) -> Run:
+def summary_run(sweep: Sweep, study: StudyRecord | None) -> Run:
     """Return the run that holds the whole folder, so that the sweep can be fetched from MLflow."""
-    status, study = sweep.status(), sweep.manifest.get("study", {})
+    status = sweep.status()
+    params = {"name": sweep.name}
     metrics = {name: status[name] for name in ("scenarios", "runs", "failed", "trials")}
-    metrics |= {"best_coverage_pct": sweep.rows.height and sweep.summary["coverage_pct"].max()}
-    metrics |= {name: study.get(name) for name in ("rms_pct", "held_out_rms_pct")}
-    for side, scores in study.get("scores", {}).items():
-        for name in study["objectives"] if scores else ():
-            metrics |= {f"{side}_{name}": scores[name]["mean"], f"{side}_{name}_ci95": scores[name]["ci95"]}
+    metrics["best_coverage_pct"] = sweep.summary[COVERAGE.column].max() if len(sweep.rows) else 0
+    if study:
+        params |= {f"best.{key}": value for key, value in study.best.items()}
+        metrics |= _study_metrics(study)
 
-    def files(folder: Path) -> None:
-        shutil.copytree(sweep.path, folder, ignore=shutil.ignore_patterns(".*", "damaged"), dirs_exist_ok=True)
-        (folder / "config.yaml").write_text(dump(sweep.manifest["config"]), encoding="utf-8")
+    file_names = sorted(path.name for path in sweep.path.glob("[!.]*") if path.is_file())
+    timeless_status = status | {"updated": None}
+    ids = sweep.plan["scenario_id"].to_list()
+    version = _digest([file_names, timeless_status, sweep.manifest.get("study", {}), ids, list(sweep.seeds)])
+    content = partial(Content, params, metrics, write_artifacts=partial(_copy_folder, sweep))
+    return Run(key=SUMMARY, version=version, name=SUMMARY, content=content)
 
-    names = sorted(path.name for path in sweep.path.glob("[!.]*") if path.is_file())
-    version = _digest(
-        [names, status | {"updated": None}, study, sweep.plan["scenario_id"].to_list(), list(sweep.seeds)]
-    )
-    params = {"name": sweep.name} | {f"best.{key}": value for key, value in study.get("best", {}).items()}
-    return Run(SUMMARY, version, SUMMARY, partial(Content, params, metrics, files=files))
+
+def _study_metrics(study: StudyRecord) -> dict[str, float | None]:
+    if study.fit:
+        return {"rms_pct": study.fit.rms_pct, "held_out_rms_pct": study.fit.held_out_rms_pct}
+    metrics: dict[str, float | None] = {}
+    for side, fresh in study.fresh_scores.items():
+        scores = fresh.scores if fresh else {}
+        for name, score in scores.items():
+            metrics[f"{side}_{name}"] = score.mean
+            metrics[f"{side}_{name}_ci95"] = score.ci95
+    return metrics
+
+
+def _copy_folder(sweep: Sweep, folder: Path) -> None:
+    shutil.copytree(sweep.path, folder, ignore=shutil.ignore_patterns(".*", "damaged"), dirs_exist_ok=True)
+    (folder / "config.yaml").write_text(dump(sweep.manifest["config"]), encoding="utf-8")

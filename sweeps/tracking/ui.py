@@ -17,12 +17,14 @@ from urllib.parse import urlencode
 from sweeps.errors import InputError, OwcsweepError
 from sweeps.tracking import backend
 
-HOST, USUAL_PORT = "127.0.0.1", 5000
+HOST = "127.0.0.1"
+USUAL_PORT = 5000
 _START_S = 120
 
 
 def _free_port(wanted: int | None) -> int:
-    for port in (USUAL_PORT, 0) if wanted is None else (wanted,):
+    candidates = (USUAL_PORT, 0) if wanted is None else (wanted,)  # For 0 the system picks one.
+    for port in candidates:
         with suppress(OSError), socket.create_server((HOST, port)) as probe:
             return int(probe.getsockname()[1])
     raise InputError(f"--port {wanted}: is in use or not allowed: choose another, or leave it out")
@@ -39,7 +41,9 @@ def _links(workspace: Path, port: int) -> dict[str, str]:
         experiments = connection.execute(query, (backend.VIEW_TAG,)).fetchall()
     links = {}
     for name, identity, saved_view in experiments:
-        view = {"workflowType": "machine_learning"} | ({"viewStateShareKey": backend.VIEW} if saved_view else {})
+        view = {"workflowType": "machine_learning"}
+        if saved_view:
+            view["viewStateShareKey"] = backend.VIEW
         links[name] = f"http://{HOST}:{port}/#/experiments/{identity}/runs?{urlencode(view)}"
     return links or {"MLflow": f"http://{HOST}:{port}/"}
 
@@ -71,7 +75,8 @@ def serving(workspace: Path, port: int | None) -> Iterator[tuple["subprocess.Pop
             while not _answers(port):
                 if server.poll() is not None or time.monotonic() > deadline:
                     output.seek(0)
-                    raise OwcsweepError(f"MLflow did not start:\n{output.read().decode(errors='replace')[-600:]}")
+                    last_words = output.read().decode(errors="replace")[-600:]
+                    raise OwcsweepError(f"MLflow did not start:\n{last_words}")
                 time.sleep(0.2)
             yield server, _links(workspace, port)
         finally:
@@ -83,8 +88,8 @@ def _stop(server: "subprocess.Popen[bytes]") -> None:
     with suppress(ProcessLookupError):
         os.killpg(server.pid, signal.SIGTERM)
         for _ in range(30):
-            server.poll()
-            os.killpg(server.pid, 0)
+            server.poll()  # An ended child counts as alive until it is polled.
+            os.killpg(server.pid, 0)  # This raises once all of them have gone.
             time.sleep(0.1)
         os.killpg(server.pid, signal.SIGKILL)
     server.wait()
