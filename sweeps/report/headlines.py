@@ -73,7 +73,9 @@ def comparison_of_methods(found: Findings) -> list[str]:
     best_method = found.methods.row(0, named=True)
     cost = best_method["optimal_coverage_pct"] - best_method["fixed_coverage_pct"]
     averaged = ", averaged over the designs" if len(found.designs) > 1 else ""
-    lines = [f"One fixed angle for all heights would cost {number(cost)} points{averaged}."]
+    # It can be under 0: by sampling error, or if the reward is a data rate.
+    price = f"{number(cost)} points" if cost >= 0.05 else "no coverage"
+    lines = [f"One fixed angle for all heights would cost {price}{averaged}."]
 
     learners = found.methods.drop_nulls("regret_pct").unique("method", keep="first", maintain_order=True)
     if found.best_settings.dynamics.is_on:
