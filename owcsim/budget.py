@@ -8,6 +8,7 @@ from owcsim import dense
 from owcsim.arguments import check_height, check_orientation, checked_divergences
 from owcsim.maps import decibels
 from owcsim.scene import Scene
+from owcsim.section import Floats
 
 
 @dataclass(frozen=True)
@@ -47,26 +48,38 @@ def link_budget(
     check_orientation(scene, orientation)
     checked_divergences([divergence_deg])
     scene.check_inside(x_m, y_m, f"x = {x_m:g}, y = {y_m:g}", "the point")
-    path, link = dense.paths(scene, np.array([[x_m, y_m, height_m]], np.float64))[orientation], scene.link
-    irradiance, power = dense.irradiance(path, divergence_deg), dense.received_power(path, divergence_deg)
-    columns = (
-        np.arange(power.size),
-        path.power_w,
-        path.width * divergence_deg,
-        path.distance_m[0],
-        np.degrees(path.off_axis_rad[0]),
-        irradiance[0],
-        np.degrees(np.arccos(path.cos_incidence[0].clip(-1, 1))),
-        path.blocked[0],
-        path.collecting_area_m2[0],
-        power[0],
-    )
-    beams = [BeamBudget(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
-    ratio = dense.sinr(link, power)
+    point_m = np.array([[x_m, y_m, height_m]], np.float64)
+    path = dense.paths(scene, point_m)[orientation]
+    power_w = dense.received_power(path, divergence_deg)  # [1, beam]
+    link = scene.link
+    ratio = dense.sinr(link, power_w)
+    beams = _beam_budgets(path, divergence_deg, power_w)
     return LinkBudget(
         beams=sorted(beams, key=lambda beam: (-beam.received_w, beam.off_axis_deg)),
-        terms={name: float(value[0]) for name, value in dense.link_terms(link, power).items()},
-        sinr_db=float(decibels(ratio)[0]),
-        covered=bool(ratio[0] >= link.threshold),
-        rate_bps=float(dense.rate_bps(link, ratio)[0]) if link.model == "electrical" else None,
+        terms={name: value.item() for name, value in dense.link_terms(link, power_w).items()},
+        sinr_db=decibels(ratio).item(),
+        covered=ratio.item() >= link.threshold,
+        rate_bps=dense.rate_bps(link, ratio).item() if link.model == "electrical" else None,
     )
+
+
+def _beam_budgets(path: dense.Paths, divergence_deg: float, power_w: Floats) -> list[BeamBudget]:
+    """Return each beam's terms, from the paths to one point."""
+    irradiance = dense.irradiance(path, divergence_deg)
+    off_axis_deg = np.degrees(path.off_axis_rad)
+    incidence_deg = np.degrees(np.arccos(path.cos_incidence.clip(-1, 1)))
+    return [
+        BeamBudget(
+            beam=beam,
+            emitted_w=path.power_w.item(beam),
+            half_angle_deg=path.width.item(beam) * float(divergence_deg),
+            distance_m=path.distance_m.item(beam),
+            off_axis_deg=off_axis_deg.item(beam),
+            irradiance_w_per_m2=irradiance.item(beam),
+            incidence_deg=incidence_deg.item(beam),
+            blocked=path.blocked.item(beam),
+            collecting_area_m2=path.collecting_area_m2.item(beam),
+            received_w=power_w.item(beam),
+        )
+        for beam in range(power_w.size)
+    ]

@@ -19,7 +19,8 @@ def _as_floats(value: Any) -> Any:
         return {key: _as_floats(inner) for key, inner in value.items()}
     if isinstance(value, list | tuple):
         return [_as_floats(inner) for inner in value]
-    return float(value) if type(value) is int and abs(value) < 2**53 else value
+    is_exact_as_float = type(value) is int and abs(value) < 2**53
+    return float(value) if is_exact_as_float else value
 
 
 class Change(Section):
@@ -92,10 +93,12 @@ class Dynamics(Section):
                 raise ValueError(f"dynamics.transitions: must be {heights} x {heights}, a row and column per height")
             matrix = np.array(self.transitions)
             return np.asarray(matrix / matrix.sum(axis=1, keepdims=True))
-        if self.stay is None:
+        if self.stay is None:  # Each height leads to the next, and the last to the first.
             return np.roll(np.eye(heights), 1, axis=1)
-        moves = (np.eye(heights, k=1) + np.eye(heights, k=-1)) * (1 - self.stay) / 2
-        return np.asarray(moves + np.diag(1 - moves.sum(axis=1)))
+        is_a_neighbour = np.eye(heights, k=1) + np.eye(heights, k=-1)
+        moves = is_a_neighbour * (1 - self.stay) / 2
+        stays = 1 - moves.sum(axis=1)  # At the lowest and the highest, a move out of the range stays too.
+        return np.asarray(moves + np.diag(stays))
 
     def last_phase(self, episodes: int) -> int:
         """Return the index of the phase in which a run of so many episodes ends."""

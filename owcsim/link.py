@@ -1,7 +1,7 @@
 """The settings of the receiver and the link."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
@@ -11,6 +11,14 @@ BOLTZMANN_J_PER_K = 1.380649e-23
 ELECTRON_C = 1.602176634e-19
 #: DCO-OFDM biases the light at three standard deviations of the signal.
 BIAS_RATIO = 3.0
+
+
+class NoiseTerms(NamedTuple):
+    """At a photocurrent of I amperes, the noise's variance is thermal + shot x I + intensity x I^2, in A^2."""
+
+    thermal: float
+    shot: float
+    intensity: float
 
 
 class Receiver(Section):
@@ -33,7 +41,7 @@ class Receiver(Section):
 
     @property
     def concentrator_gain(self) -> float:
-        """n^2 / sin^2(FoV)."""
+        """n^2 / sin^2(FoV): the gain of an ideal non-imaging concentrator, as in the paper."""
         return (self.refractive_index / math.sin(math.radians(self.fov_deg))) ** 2
 
     @property
@@ -84,15 +92,23 @@ class Link(Section):
         return float(10 ** (self.threshold_db / 10))
 
     @property
-    def noise_terms(self) -> tuple[float, float, float]:
-        """Thermal, shot and intensity noise: the variance in A^2 is their sum with weights 1, I and I^2."""
-        thermal = 4 * BOLTZMANN_J_PER_K * self.temperature_k * 10 ** (self.noise_figure_db / 10) / self.load_ohm
-        band = self.bandwidth_hz
-        return thermal * band, 2 * ELECTRON_C * band, 10 ** (self.rin_db_per_hz / 10) * band
+    def noise_terms(self) -> NoiseTerms:
+        """The textbook noise of a photodiode, with B the bandwidth and F the noise figure as a ratio.
+
+        thermal = 4 k T F B / R_load,    shot = 2 q B,    intensity = RIN x B
+        """
+        noise_figure = 10 ** (self.noise_figure_db / 10)
+        thermal_per_hz = 4 * BOLTZMANN_J_PER_K * self.temperature_k * noise_figure / self.load_ohm
+        intensity_per_hz = 10 ** (self.rin_db_per_hz / 10)
+        return NoiseTerms(
+            thermal=thermal_per_hz * self.bandwidth_hz,
+            shot=2 * ELECTRON_C * self.bandwidth_hz,
+            intensity=intensity_per_hz * self.bandwidth_hz,
+        )
 
     @property
     def sinr_gap(self) -> float:
-        """The factor by which QAM at the target error ratio falls short of Shannon's SINR."""
+        """-ln(5 BER) / 1.5: the textbook factor by which QAM at the target error ratio needs more SINR than Shannon."""
         return -math.log(5 * self.target_ber) / 1.5
 
     def unused(self) -> set[str]:

@@ -9,19 +9,22 @@ from numpy.typing import NDArray
 
 from owcsim.kernels.draws import BYSTANDERS, ORIENTATIONS, uniforms
 from owcsim.layout import grid_axes
+from owcsim.obstacles import Cylinder, Upright
 from owcsim.scene import Scene
 from owcsim.section import Floats
 
 #: Obstacles are shrunk by this, so that a receiver on a desk is outside it and a grazing ray passes.
 SKIN_M = 1e-9
-#: Mean and standard deviation of a device's tilt. docs/model.md gives the source.
-_WALKING_DEG, _SITTING_DEG = (29.67, 7.78), (41.39, 7.68)
+# A device's tilt, after Soltani et al. (arXiv:1805.07999). docs/model.md says which figures were checked.
+_WALKING_TILT_DEG = NormalDist(mu=29.67, sigma=7.78)
+_SITTING_MEAN_DEG = 41.39
+_SITTING_DEVIATION_DEG = 7.68
 
 
 class Solid(NamedTuple):
     """An obstacle. A cylinder has its radius as both half-sides."""
 
-    is_round: float
+    is_round: float  # 0 or 1, since the kernels take a solid as a row of floats
     x_m: float
     y_m: float
     half_x_m: float
@@ -31,18 +34,39 @@ class Solid(NamedTuple):
 
 
 def solids(scene: Scene) -> list[Solid]:
-    """Return the boxes, the cylinders and the bystanders. What stands on the floor reaches below it."""
-    given, room = scene.obstacles, scene.room
-    rows = [(0.0, b.x_m, b.y_m, b.length_m / 2, b.width_m / 2, b.bottom_m, b.top_m) for b in given.boxes]
-    rows += [(1.0, c.x_m, c.y_m, c.radius_m, c.radius_m, c.bottom_m, c.top_m) for c in given.cylinders]
-    if scene.bystander_count:
-        places = uniforms(scene.seed, BYSTANDERS, 2 * scene.bystander_count).reshape(-1, 2) - 0.5
-        radius, top = given.bystander_radius_m, given.bystander_height_m
-        rows += [(1.0, x * room.length_m, y * room.width_m, radius, radius, 0.0, top) for x, y in places.tolist()]
-    return [
-        Solid(kind, x, y, half_x - SKIN_M, half_y - SKIN_M, bottom + SKIN_M if bottom else -1.0, top - SKIN_M)
-        for kind, x, y, half_x, half_y, bottom, top in rows
-    ]
+    """Return the boxes, the cylinders and the bystanders, in metres."""
+    given = scene.obstacles
+    found = []
+    for box in given.boxes:
+        found.append(_solid(box, box.length_m / 2, box.width_m / 2, is_round=False))
+    for cylinder in (*given.cylinders, *_bystanders(scene)):
+        found.append(_solid(cylinder, cylinder.radius_m, cylinder.radius_m, is_round=True))
+    return found
+
+
+def _bystanders(scene: Scene) -> list[Cylinder]:
+    """Return people at uniform places that the scene's seed draws."""
+    if not scene.bystander_count:
+        return []
+    shares = uniforms(scene.seed, BYSTANDERS, 2 * scene.bystander_count).reshape(-1, 2) - 0.5
+    places_m = shares * (scene.room.length_m, scene.room.width_m)
+    radius_m = scene.obstacles.bystander_radius_m
+    top_m = scene.obstacles.bystander_height_m
+    return [Cylinder(x_m=x_m, y_m=y_m, radius_m=radius_m, top_m=top_m) for x_m, y_m in places_m.tolist()]
+
+
+def _solid(item: Upright, half_x_m: float, half_y_m: float, *, is_round: bool) -> Solid:
+    # What stands on the floor reaches below it, so that a receiver at height 0 is inside it.
+    bottom_m = item.bottom_m + SKIN_M if item.bottom_m > 0 else -1.0
+    return Solid(
+        is_round=float(is_round),
+        x_m=item.x_m,
+        y_m=item.y_m,
+        half_x_m=half_x_m - SKIN_M,
+        half_y_m=half_y_m - SKIN_M,
+        bottom_m=bottom_m,
+        top_m=item.top_m - SKIN_M,
+    )
 
 
 def _contains(solid: Solid, dx: Floats, dy: Floats) -> NDArray[np.bool_] | bool:
@@ -59,9 +83,10 @@ def service_area(scene: Scene, height_m: float) -> NDArray[np.bool_]:
     blocked = np.zeros(scene.grid_shape, np.bool_)
     x, y = grid_axes(scene)
     for solid in _solids_at(scene, height_m):
-        dx, dy = x - solid.x_m, y - solid.y_m
-        near = np.ix_(np.abs(dx) < solid.half_x_m, np.abs(dy) < solid.half_y_m)
-        blocked[near] |= _contains(solid, dx[near[0]], dy[near[1]])
+        dx = x - solid.x_m
+        dy = y - solid.y_m
+        near_i, near_j = np.ix_(np.abs(dx) < solid.half_x_m, np.abs(dy) < solid.half_y_m)
+        blocked[near_i, near_j] |= _contains(solid, dx[near_i], dy[near_j])
     return ~blocked
 
 
@@ -69,27 +94,40 @@ def outside_obstacles(scene: Scene, height_m: float, x_m: Floats, y_m: Floats) -
     """Return which of any points lie outside every obstacle, in the shape of ``x_m`` and ``y_m``."""
     blocked = np.zeros(x_m.shape, np.bool_)
     for solid in _solids_at(scene, height_m):
-        dx, dy = x_m - solid.x_m, y_m - solid.y_m
+        dx = x_m - solid.x_m
+        dy = y_m - solid.y_m
         near = (np.abs(dx) < solid.half_x_m) & (np.abs(dy) < solid.half_y_m)
         blocked[near] |= _contains(solid, dx[near], dy[near])
     return ~blocked
 
 
 def _tilt_deg(posture: str, share: float) -> float:
-    """Invert the tilt's distribution: Gaussian when walking, Laplace when sitting."""
+    """Return the tilt under which a share of devices lie: Gaussian when walking, Laplace when sitting. 0 to 90."""
     if posture == "walking":
-        return NormalDist(*_WALKING_DEG).inv_cdf(share)
-    mean, deviation = _SITTING_DEG
-    return mean - math.copysign(deviation / math.sqrt(2), share - 0.5) * math.log(2 * min(share, 1 - share))
+        tilt_deg = _WALKING_TILT_DEG.inv_cdf(share)
+    else:
+        scale_deg = _SITTING_DEVIATION_DEG / math.sqrt(2)
+        tail = min(share, 1 - share)
+        tilt_deg = _SITTING_MEAN_DEG - math.copysign(scale_deg, share - 0.5) * math.log(2 * tail)
+    return min(max(tilt_deg, 0.0), 90.0)
+
+
+def _normal(tilt_deg: float, azimuth_deg: float) -> tuple[float, float, float]:
+    tilt = math.radians(tilt_deg)
+    azimuth = math.radians(azimuth_deg)
+    return math.sin(tilt) * math.cos(azimuth), math.sin(tilt) * math.sin(azimuth), math.cos(tilt)
 
 
 def normals(scene: Scene) -> list[tuple[float, float, float]]:
-    """Return the unit normal of the receiver, for each orientation."""
+    """Return the receiver's unit normal for each orientation: (sin t cos a, sin t sin a, cos t).
+
+    The tilt t is from straight up, and the azimuth a from +x towards +y. A posture draws both from the scene's seed.
+    """
     receiver = scene.receiver
     if receiver.posture == "fixed":
-        angles = [(receiver.tilt_deg, receiver.azimuth_deg)]
-    else:
-        draws = uniforms(scene.seed, ORIENTATIONS, 2 * receiver.orientations).reshape(-1, 2).tolist()
-        angles = [(min(max(_tilt_deg(receiver.posture, a), 0.0), 90.0), 360 * b) for a, b in draws]
-    turned = [(math.radians(tilt), math.radians(azimuth)) for tilt, azimuth in angles]
-    return [(math.sin(t) * math.cos(a), math.sin(t) * math.sin(a), math.cos(t)) for t, a in turned]
+        return [_normal(receiver.tilt_deg, receiver.azimuth_deg)]
+    draws = uniforms(scene.seed, ORIENTATIONS, 2 * receiver.orientations).reshape(-1, 2)
+    found = []
+    for tilt_share, azimuth_share in draws.tolist():
+        found.append(_normal(_tilt_deg(receiver.posture, tilt_share), 360 * azimuth_share))
+    return found

@@ -22,7 +22,8 @@ class Policy(Section):
     @model_validator(mode="after")
     def _is_a_table(self) -> Self:
         checked_divergences(self.divergences_deg)
-        if len(self.heights_m) != len(self.divergences_deg) or any(a >= b for a, b in pairwise(self.heights_m)):
+        ascends = all(lower < higher for lower, higher in pairwise(self.heights_m))
+        if not ascends or len(self.heights_m) != len(self.divergences_deg):
             raise ValueError("heights_m must ascend, with one divergence for each")
         return self
 
@@ -33,7 +34,8 @@ class Policy(Section):
         """
         if not np.isfinite(height_m):
             raise ValueError(f"height_m = {height_m}: must be a finite number")
-        return self.divergences_deg[int(np.abs(np.array(self.heights_m) - height_m).argmin())]
+        distances_m = np.abs(np.array(self.heights_m) - height_m)
+        return self.divergences_deg[int(distances_m.argmin())]
 
     def save(self, path: str | Path) -> None:
         """Write the table as JSON."""

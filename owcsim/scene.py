@@ -67,9 +67,10 @@ class Scene(SceneSections):
     @property
     def grid_shape(self) -> tuple[int, int]:
         """Grid points along x and y."""
-        # The slack rounds 0.3 / 0.2 as decimal arithmetic would.
-        step, half = self.grid.resolution_m, 0.5 + 1e-9
-        return int(self.room.length_m / step + half) + 1, int(self.room.width_m / step + half) + 1
+        half = 0.5 + 1e-9  # The slack rounds 0.3 / 0.2 as decimal arithmetic would.
+        steps_x = int(self.room.length_m / self.grid.resolution_m + half)
+        steps_y = int(self.room.width_m / self.grid.resolution_m + half)
+        return steps_x + 1, steps_y + 1
 
     @property
     def point_count(self) -> int:
@@ -126,27 +127,36 @@ class Scene(SceneSections):
 
     @model_validator(mode="after")
     def _inside_the_room(self) -> Self:
-        room, array = self.room, self.array
-        if array.aim_height_m >= room.height_m and "aim_height_m" not in array.unused():
+        if self.array.aim_height_m >= self.room.height_m and "aim_height_m" not in self.array.unused():
             raise ValueError(
-                f"array.aim_height_m = {array.aim_height_m:g}: "
-                f"must be below the ceiling (room.height_m = {room.height_m:g})"
+                f"array.aim_height_m = {self.array.aim_height_m:g}: "
+                f"must be below the ceiling (room.height_m = {self.room.height_m:g})"
             )
-        left, right, front, back = array.extent_m
-        spaced = f" with array.pitch_m = {array.pitch_m:g}" if array.pitch_m else ""
-        spaced = " with the offsets in array.beams" if array.beams else spaced
-        for x, y in array.positions_m:
-            farthest = max(abs(x + left), abs(x + right)), max(abs(y + front), abs(y + back))
-            self.check_inside(*farthest, f"array.positions_m = [{x:g}, {y:g}]{spaced}", "emitters")
+        self._check_emitters_inside()
         for key, items in (("boxes", self.obstacles.boxes), ("cylinders", self.obstacles.cylinders)):
             for item in items:
                 setting = f"obstacles.{key} has x_m = {item.x_m:g}, y_m = {item.y_m:g}"
                 self.check_inside(item.x_m, item.y_m, setting, "an obstacle's middle")
         return self
 
+    def _check_emitters_inside(self) -> None:
+        array = self.array
+        spacing = ""
+        if array.beams:
+            spacing = " with the offsets in array.beams"
+        elif array.pitch_m:
+            spacing = f" with array.pitch_m = {array.pitch_m:g}"
+        extent = array.extent_m
+        for x_m, y_m in array.positions_m:
+            farthest_x_m = max(abs(x_m + extent.low_x), abs(x_m + extent.high_x))
+            farthest_y_m = max(abs(y_m + extent.low_y), abs(y_m + extent.high_y))
+            setting = f"array.positions_m = [{x_m:g}, {y_m:g}]{spacing}"
+            self.check_inside(farthest_x_m, farthest_y_m, setting, "emitters")
+
     def check_inside(self, x_m: float, y_m: float, setting: str, what: str) -> None:
         """Raise ValueError, naming the setting and what it places, unless the point lies within the walls."""
-        half_x, half_y = self.room.length_m / 2, self.room.width_m / 2
+        half_x = self.room.length_m / 2
+        half_y = self.room.width_m / 2
         if not (abs(x_m) <= half_x + 1e-9 and abs(y_m) <= half_y + 1e-9):
             raise ValueError(
                 f"{setting}: {what} must lie in the room, within +-{half_x:g} m in x and +-{half_y:g} m in y"
