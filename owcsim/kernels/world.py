@@ -9,7 +9,8 @@ from owcsim.kernels.draws import HEIGHTS, REPORTS, stream_key, uniform
 from owcsim.kernels.jit import helper, kernel
 from owcsim.section import Floats, Ints
 
-REWARD, REGRET, MOVES = range(3)  # Rows of Record.totals.
+# Rows of Record.totals, and their number.
+REWARD, REGRET, MOVES, TOTALS = range(4)
 
 
 class World(NamedTuple):
