@@ -26,42 +26,61 @@ def beyond_intervals(link: Link) -> str | None:
 
 
 def question_for(link: Link, low_u: float, high_u: float) -> Question:
-    """Pack a link and a range of u for the interval solver."""
-    return Question(float(low_u), float(high_u), math.log(link.threshold), math.log(link.noise_w))
+    """Pack a link and a range of u = 1 / divergence^2 (radians) for the interval solver."""
+    return Question(
+        low=float(low_u),
+        high=float(high_u),
+        log_threshold=math.log(link.threshold),
+        log_noise=math.log(link.noise_w),
+    )
+
+
+def widest_deg(question: Question) -> float:
+    """Return the widest divergence that a question asks about."""
+    return math.degrees(question.low**-0.5)
 
 
 def covered_intervals(view: View, question: Question, tiles: Floats) -> Floats:
-    """Return the intervals of u on which the tiles' points are covered, a column for each."""
-    found = len(tiles) * WIDTH
+    """Return the intervals of u on which the tiles' points are covered, as [INTERVAL_ROWS, interval]."""
+    room_for = len(tiles) * WIDTH  # Most points have one interval at most.
     while True:
-        intervals = np.empty((INTERVAL_ROWS, found + 1))
+        intervals = np.empty((INTERVAL_ROWS, room_for + 1))  # The kernel writes what does not fit to the last column.
         found = find_intervals(view, question, tiles, scratch_for(view), intervals)
-        if found < intervals.shape[1]:
+        if found <= room_for:
             return np.ascontiguousarray(intervals[:, :found])
+        room_for = found
 
 
 def _count_changes(view: View, question: Question, ladder: Ladder, groups: int, tiles: Floats) -> Ints:
-    """Return [group, u + 1], whose running sums along u are the numbers of covered points."""
+    """Return [group, u + 1], whose running sums along u are the numbers of covered points.
+
+    The quick screening kernel counts most tiles. The interval solver takes those that it is not sure of.
+    """
     ascending_u = ladder.rungs[0, 1:-1]
     changes = np.zeros((groups, len(ascending_u) + 1), np.int64)
     doubtful = np.empty(len(tiles), np.int64)
     doubts = screen(view, question, ladder, tiles, scratch_for(view), changes, doubtful)
     if doubts:
-        tally(covered_intervals(view, question, tiles[doubtful[:doubts]]), ascending_u, changes)
+        doubtful_tiles = tiles[doubtful[:doubts]]
+        intervals = covered_intervals(view, question, doubtful_tiles)
+        tally(intervals, ascending_u, changes)
     return changes
 
 
 def covered_counts(scene: Scene, sample: Sample, heights_m: Floats, divergences_deg: Floats) -> Iterator[Ints]:
     """Yield for each height the number of covered points [group, divergence], summed over orientations."""
+    # The kernels work in ascending u, which is descending divergence.
     widest_first = (-divergences_deg).argsort()
-    places = widest_first.argsort()
+    callers_order = widest_first.argsort()
     ascending_u = sharpness(divergences_deg[widest_first])
     question = question_for(scene.link, ascending_u[0], ascending_u[-1])
     ladder = ladder_of(ascending_u)
-    for plane in views(scene, heights_m.tolist(), math.degrees(question.low**-0.5)):
+
+    for views_at_height in views(scene, heights_m.tolist(), widest_deg(question)):
         changes = np.zeros((sample.groups, len(ascending_u) + 1), np.int64)
-        for orientation, view in enumerate(plane):
-            count = partial(_count_changes, view, question, ladder, sample.groups)
-            for band in over_bands(sample, orientation, count):
-                changes += band
-        yield changes.cumsum(axis=1)[:, places]
+        for orientation, view in enumerate(views_at_height):
+            count_band = partial(_count_changes, view, question, ladder, sample.groups)
+            for changes_in_band in over_bands(sample, orientation, count_band):
+                changes += changes_in_band
+        counts = changes.cumsum(axis=1)
+        yield counts[:, callers_order]

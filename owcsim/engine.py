@@ -51,15 +51,20 @@ def measure(scene: Scene, heights_m: ArrayLike, divergences_deg: ArrayLike) -> M
 
 
 def estimate(scene: Scene, heights_m: ArrayLike, divergences_deg: ArrayLike) -> Estimate:
-    """Return what ``measure`` does, and with ``grid.sampling: area`` the error of the coverage."""
+    """Return what ``measure`` does, and with ``grid.sampling: area`` the error of the coverage.
+
+    coverage_pct = 100 x covered points / points outside obstacles, both summed over the receiver's orientations.
+    """
     heights = checked_heights(scene, heights_m)
     angles = checked_divergences(divergences_deg)
+    # Where a point is covered on an interval of angles, finding its ends is far quicker than trying every angle.
     needs_fields = beyond_intervals(scene.link) is not None
     sample = sample_of(scene, weighted=not needs_fields)
     coverage_pct, error_pct, rate_mean_bps, rate_p5_bps = np.zeros((4, len(heights), len(angles)))
     is_area = scene.grid.sampling == "area"
 
-    def take(row: int, covered: Ints) -> None:
+    def enter_counts(row: int, covered: Ints) -> None:
+        """Fill a height's row from its covered points [group, divergence]."""
         in_service = sample.service_counts(heights[row])
         coverage_pct[row] = 100 * covered.sum(axis=0) / max(in_service.sum(), 1)
         if is_area:
@@ -67,12 +72,12 @@ def estimate(scene: Scene, heights_m: ArrayLike, divergences_deg: ArrayLike) -> 
 
     if needs_fields:
         for row, digest in enumerate(digests(scene, sample, heights, angles)):
-            take(row, digest.covered)
+            enter_counts(row, digest.covered)
             rate_mean_bps[row] = digest.rate_mean_bps
             rate_p5_bps[row] = digest.rate_p5_bps
     else:
         for row, covered in enumerate(covered_counts(scene, sample, heights, angles)):
-            take(row, covered)
+            enter_counts(row, covered)
 
     has_rates = scene.link.model == "electrical"
     return Estimate(

@@ -1,6 +1,5 @@
 """The whole curve of coverage against divergence, and its global maximum. docs/exact.md has the proof."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from owcsim.arguments import checked_divergences, checked_heights
-from owcsim.counting import beyond_intervals, covered_intervals, question_for
-from owcsim.kernels.intervals import HIGH_U, LOW_U, POINT_WEIGHT
+from owcsim.counting import beyond_intervals, covered_intervals, question_for, widest_deg
+from owcsim.kernels.intervals import HIGH_U, INTERVAL_ROWS, LOW_U, POINT_WEIGHT
 from owcsim.kernels.views import sharpness, views
 from owcsim.lattice import for_search
 from owcsim.samples import over_bands, sample_of
@@ -52,21 +51,23 @@ class Optimum:
 
 def check_exact(scene: Scene) -> None:
     """Raise ValueError if the scene has an option for which the optimum would not be exact."""
-    if setting := beyond_intervals(scene.link):
+    setting = beyond_intervals(scene.link)
+    if setting:
         raise ValueError(f"method = exact cannot solve {setting}: use exhaustive with fine steps")
 
 
 def exact_optimum(scene: Scene, heights_m: ArrayLike, divergences_deg: ArrayLike) -> list[Optimum]:
     """Return the optimum at each height over all angles from the least to the greatest of ``divergences_deg``."""
     check_exact(scene)
-    heights, angles = checked_heights(scene, heights_m), checked_divergences(divergences_deg)
-    ends = np.array([angles.min(), angles.max()])
-    optima = list(_optima(for_search(scene), heights, ends))
+    heights = checked_heights(scene, heights_m)
+    angles = checked_divergences(divergences_deg)
+    ends_deg = np.array([angles.min(), angles.max()])
+    optima = list(_optima(for_search(scene), heights, ends_deg))
     if scene.grid.sampling == "points":
         return optima
     confirmed = []
-    for optimum, fresh in zip(optima, _optima(scene, heights, ends), strict=True):
-        coverage_pct = float(fresh.coverage_at(optimum.divergence_deg)[0])
+    for optimum, fresh in zip(optima, _optima(scene, heights, ends_deg), strict=True):
+        coverage_pct = fresh.coverage_at(optimum.divergence_deg).item()
         confirmed.append(
             replace(optimum, coverage_pct=coverage_pct, edges_deg=fresh.edges_deg, curve_pct=fresh.curve_pct)
         )
@@ -78,36 +79,61 @@ def _optima(scene: Scene, heights_m: Floats, ends_deg: Floats) -> Iterator[Optim
     high_u, low_u = sharpness(ends_deg)
     question = question_for(scene.link, low_u, high_u)
     sample = sample_of(scene, weighted=True)
-    for plane in views(scene, heights_m.tolist(), math.degrees(low_u**-0.5)):
-        height_m = plane[0].height
-        # An interval of weight 0 over the whole range makes the curve span it.
-        found = [np.array([[low_u], [high_u], [0.0], [0.0]])]
-        for orientation, view in enumerate(plane):
-            found += over_bands(sample, orientation, partial(covered_intervals, view, question))
-        points = max(int(sample.service_counts(height_m).sum()), 1)
-        yield _optimum(height_m, np.concatenate(found, axis=1), ends_deg, points)
+    # An interval of weight 0 over the whole range makes the curve span it.
+    whole_range = np.zeros((INTERVAL_ROWS, 1))
+    whole_range[LOW_U] = low_u
+    whole_range[HIGH_U] = high_u
+
+    for views_at_height in views(scene, heights_m.tolist(), widest_deg(question)):
+        height_m = views_at_height[0].height
+        intervals = [whole_range]
+        for orientation, view in enumerate(views_at_height):
+            intervals += over_bands(sample, orientation, partial(covered_intervals, view, question))
+        edges_u, counts = _steps(np.concatenate(intervals, axis=1))
+
+        edges_deg = np.degrees(1 / np.sqrt(edges_u))
+        edges_deg[[0, -1]] = ends_deg  # Going through u has rounded them.
+        in_service = max(int(sample.service_counts(height_m).sum()), 1)
+        yield _maximum_of_curve(height_m, edges_deg, 100 * counts / in_service)
 
 
 def _steps(intervals: Floats) -> tuple[Floats, Floats]:
-    """Return the values of u at which the count changes, descending, and the count between each and the next."""
-    low, high, weight = intervals[LOW_U], intervals[HIGH_U], intervals[POINT_WEIGHT]
+    """Return the values of u at which the count changes, descending, and the count between each and the next.
+
+    Going down in u, a point's weight is added at the top of its interval and taken off at the bottom.
+    """
     # Making the intervals half-open gives every step a width, even where one interval ends as another starts.
-    events = np.concatenate([np.nextafter(high, np.inf), low])
-    order = events.argsort()[::-1]
-    events, counts = events[order], np.concatenate([weight, -weight])[order].cumsum()
-    last = np.flatnonzero(events[:-1] != events[1:])
-    counts = counts[last]
-    changed = np.concatenate([[True], counts[1:] != counts[:-1]])
-    return np.concatenate([events[last[changed]], events[-1:]]), counts[changed]
+    tops = np.nextafter(intervals[HIGH_U], np.inf)
+    weights = intervals[POINT_WEIGHT]
+    events_u = np.concatenate([tops, intervals[LOW_U]])
+    changes = np.concatenate([weights, -weights])
+    descending = events_u.argsort()[::-1]
+    events_u = events_u[descending]
+    running_counts = changes[descending].cumsum()
+
+    # Of several events at one u, the last has the count that holds from there on.
+    last_at_its_u = np.flatnonzero(events_u[:-1] != events_u[1:])
+    counts = running_counts[last_at_its_u]
+    starts_a_step = np.concatenate([[True], counts[1:] != counts[:-1]])
+    starts_u = events_u[last_at_its_u[starts_a_step]]
+    return np.concatenate([starts_u, events_u[-1:]]), counts[starts_a_step]
 
 
-def _optimum(height_m: float, intervals: Floats, ends_deg: Floats, points: int) -> Optimum:
-    edges_u, counts = _steps(intervals)
-    edges, curve = np.degrees(1 / np.sqrt(edges_u)), 100 * counts / points
-    edges[0], edges[-1] = ends_deg
-    best = int(curve.argmax())
-    worse = np.flatnonzero(curve < curve[best] - TOLERANCE_PCT - 1e-12)
-    place = int(worse.searchsorted(best))
-    first, stop = worse[place - 1] + 1 if place else 0, worse[place] if place < len(worse) else len(curve)
-    low, high, near_low, near_high = edges[[best, best + 1, first, stop]].tolist()
-    return Optimum(height_m, (low + high) / 2, float(curve[best]), (low, high), (near_low, near_high), edges, curve)
+def _maximum_of_curve(height_m: float, edges_deg: Floats, curve_pct: Floats) -> Optimum:
+    """Step n of the curve runs from edge n to edge n + 1."""
+    best = int(curve_pct.argmax())
+    too_low = np.flatnonzero(curve_pct < curve_pct[best] - TOLERANCE_PCT - 1e-12)
+    too_low_before_best = int(too_low.searchsorted(best))
+    first_tolerable = too_low[too_low_before_best - 1] + 1 if too_low_before_best > 0 else 0
+    end_of_tolerable = too_low[too_low_before_best] if too_low_before_best < len(too_low) else len(curve_pct)
+    low_deg = edges_deg.item(best)
+    high_deg = edges_deg.item(best + 1)
+    return Optimum(
+        height_m=height_m,
+        divergence_deg=(low_deg + high_deg) / 2,
+        coverage_pct=curve_pct.item(best),
+        plateau_deg=(low_deg, high_deg),
+        tolerance_deg=(edges_deg.item(first_tolerable), edges_deg.item(end_of_tolerable)),
+        edges_deg=edges_deg,
+        curve_pct=curve_pct,
+    )

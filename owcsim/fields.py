@@ -28,12 +28,27 @@ class Digest(NamedTuple):
 
 
 def _detector(link: Link, complete: bool) -> Detector:
-    noise = (link.noise_w, 0.0, 0.0)
-    if link.model == "electrical":
-        thermal, shot, intensity = (BIAS_RATIO**2 * term for term in link.noise_terms)
-        noise = (thermal / link.responsivity_a_per_w**2, shot / link.responsivity_a_per_w, intensity)
-    floor = -math.inf if complete else math.log(negligible_w(link))
-    return Detector(link.serving_beams, link.model == "electrical", *noise, floor)
+    """Express a link in watts of light. The electrical SINR's terms are all divided by (R / 3)^2."""
+    log_negligible = -math.inf if complete else math.log(negligible_w(link))
+    if link.model == "optical":
+        return Detector(
+            link.serving_beams,
+            squared=False,
+            constant=link.noise_w,
+            linear=0.0,
+            quadratic=0.0,
+            log_negligible=log_negligible,
+        )
+    noise = link.noise_terms
+    responsivity = link.responsivity_a_per_w
+    return Detector(
+        link.serving_beams,
+        squared=True,
+        constant=BIAS_RATIO**2 * noise.thermal / responsivity**2,
+        linear=BIAS_RATIO**2 * noise.shot / responsivity,
+        quadratic=BIAS_RATIO**2 * noise.intensity,
+        log_negligible=log_negligible,
+    )
 
 
 def fields(
@@ -58,29 +73,43 @@ def fields(
 
 def digests(scene: Scene, sample: Sample, heights_m: Floats, divergences_deg: Floats) -> Iterator[Digest]:
     """Yield for each height the covered points and the data rates of the service area, over all orientations."""
-    for plane in views(scene, heights_m.tolist(), float(divergences_deg.max())):
-        yield _digest(scene.link, plane, sample, divergences_deg)
+    for views_at_height in views(scene, heights_m.tolist(), float(divergences_deg.max())):
+        yield _digest(scene.link, views_at_height, sample, divergences_deg)
 
 
-def _digest(link: Link, plane: list[View], sample: Sample, divergences_deg: Floats) -> Digest:
+def _digest(link: Link, views_at_height: list[View], sample: Sample, divergences_deg: Floats) -> Digest:
     angles = len(divergences_deg)
-    digest = Digest(np.zeros((sample.groups, angles), np.int64), np.zeros(angles), np.zeros(angles))
-    in_service = sample.in_service(plane[0].height)
+    digest = Digest(
+        covered=np.zeros((sample.groups, angles), np.int64),
+        rate_mean_bps=np.zeros(angles),
+        rate_p5_bps=np.zeros(angles),
+    )
+    in_service = sample.in_service(views_at_height[0].height)
     if not in_service.any():
         return digest
-    chunk = max(_CHUNK_VALUES // in_service.size, 1)
-    for start in range(0, angles, chunk):
-        part = slice(start, start + chunk)
-        values = []
-        for orientation, view in enumerate(plane):
-            sinr = fields(link, view, sample, orientation, divergences_deg[part])[SINR]
-            digest.covered[:, part] += sample.count((sinr >= link.threshold) & in_service[orientation]).T
+    angles_per_chunk = max(_CHUNK_VALUES // in_service.size, 1)
+    for first in range(0, angles, angles_per_chunk):
+        chunk = slice(first, first + angles_per_chunk)
+        sinr_in_service = []  # For each orientation, [divergence, point].
+        for orientation, view in enumerate(views_at_height):
+            sinr = fields(link, view, sample, orientation, divergences_deg[chunk])[SINR]
+            is_covered = (sinr >= link.threshold) & in_service[orientation]
+            digest.covered[:, chunk] += sample.count(is_covered).T
             if link.model == "electrical":
-                values.append(sinr.reshape(len(sinr), -1).compress(in_service[orientation].ravel(), axis=1))
-        if values:
-            # Rows in C order are summed in the same way however many angles share the chunk.
-            sinr = np.hstack(values) if len(values) > 1 else values[0]
-            digest.rate_mean_bps[part] = rate_bps(link, sinr).mean(axis=1)
-            rank = (sinr.shape[1] - 1) // 20
-            digest.rate_p5_bps[part] = rate_bps(link, np.partition(sinr, rank, axis=1)[:, rank])
+                flat = sinr.reshape(len(sinr), -1)
+                sinr_in_service.append(flat.compress(in_service[orientation].ravel(), axis=1))
+        if sinr_in_service:
+            digest.rate_mean_bps[chunk], digest.rate_p5_bps[chunk] = _rates(link, sinr_in_service)
     return digest
+
+
+def _rates(link: Link, sinr_by_orientation: list[Floats]) -> tuple[Floats, Floats]:
+    """Return the mean and the 5th percentile of the data rate in bit/s, each [divergence].
+
+    The percentile is the rate of an actual point: the lowest that at least 5 % of the points do not exceed.
+    """
+    # Rows in C order are summed in the same way however many angles share the chunk.
+    sinr = np.hstack(sinr_by_orientation) if len(sinr_by_orientation) > 1 else sinr_by_orientation[0]
+    rank = (sinr.shape[1] - 1) // 20
+    sinr_p5 = np.partition(sinr, rank, axis=1)[:, rank]  # The rate rises with the SINR, so they share their ranks.
+    return rate_bps(link, sinr).mean(axis=1), rate_bps(link, sinr_p5)

@@ -14,7 +14,8 @@ from owcsim.layout import symmetry
 from owcsim.scene import Scene
 from owcsim.section import Floats, Ints
 
-PATCHES_PER_SIDE, COPIES = 4, 2
+PATCHES_PER_SIDE = 4
+COPIES = 2
 #: The points of one copy are counted as a group.
 GROUPS = PATCHES_PER_SIDE**2 * COPIES
 
@@ -36,7 +37,8 @@ def _points_per_copy(scene: Scene) -> int:
     """Return a multiple of 4, so that the two copies of a patch fill whole tiles."""
     mirrors = symmetry(scene)
     # Mirror images repeat their errors, so 1 / m of the floor needs m^(-1/3) of the points for the same error.
-    points = scene.point_count / math.cbrt(2 ** (mirrors.x + mirrors.y))
+    images = 2 ** (mirrors.x + mirrors.y)
+    points = scene.point_count / math.cbrt(images)
     return 4 * math.ceil(points / (4 * GROUPS * scene.receiver.orientation_count))
 
 
@@ -55,8 +57,10 @@ def lattice_points(scene: Scene) -> tuple[Floats, Floats]:
 
     column, row = np.divmod(np.arange(PATCHES_PER_SIDE**2)[:, None, None], PATCHES_PER_SIDE)
     length_m, width_m = sampled_sides_m(scene)
-    x_m = (column + along) * (length_m / PATCHES_PER_SIDE) + (scene.room.length_m / 2 - length_m)
-    y_m = (row + across) * (width_m / PATCHES_PER_SIDE) + (scene.room.width_m / 2 - width_m)
+    first_x_m = scene.room.length_m / 2 - length_m
+    first_y_m = scene.room.width_m / 2 - width_m
+    x_m = (column + along) * (length_m / PATCHES_PER_SIDE) + first_x_m
+    y_m = (row + across) * (width_m / PATCHES_PER_SIDE) + first_y_m
     return x_m, y_m
 
 
@@ -69,8 +73,11 @@ def sampling_error_pct(covered: Ints, in_service: Ints) -> Floats:
     share = covered.sum(axis=0) / total
     # Obstacles make the number of points in service random too. Taking off each group's due allows for that.
     excess = covered - in_service[:, None] * share
-    first_copies, second_copies = excess[0:GROUPS:COPIES], excess[1:GROUPS:COPIES]
-    deviation = np.sqrt(np.square(first_copies - second_copies).cumsum(axis=0)[-1])
+    first_copies = excess[0:GROUPS:COPIES]
+    second_copies = excess[1:GROUPS:COPIES]
+    # Unlike sum, cumsum adds in the same order however many angles there are, so an angle's error keeps its bits.
+    variance = np.square(first_copies - second_copies).cumsum(axis=0)[-1]
+    deviation = np.sqrt(variance)
     # Where one small spot or hole makes all of the error, its few copies may agree by luck. So never claim less than
     # the error of a disc of m points, which has the shortest edge: about 1.2 m^(1/4). Nor less than 3 points, the size
     # of a spot that all points miss one time in twenty.

@@ -25,7 +25,8 @@ Flags = NDArray[np.bool_]
 FLOOR_DB = -300.0
 
 # A fine map's points along the room's longer side, and the most work that it may take.
-_LEAST_POINTS, _MOST_POINTS = 300, 640
+_LEAST_POINTS = 300
+_MOST_POINTS = 640
 _MOST_EVALUATIONS = 3_000_000  # points x orientations
 _MOST_PAIRS = 1_000_000_000  # points x orientations x (beams + obstacles)
 
@@ -75,7 +76,8 @@ class SinrMap:
     @property
     def coverage_pct(self) -> float:
         """The covered share of the map's own points outside obstacles, over all orientations."""
-        return float(100 * self.probability.sum() / max(np.count_nonzero(self.cause != Cause.INSIDE_OBSTACLE), 1))
+        in_service = np.count_nonzero(self.cause != Cause.INSIDE_OBSTACLE)
+        return float(100 * self.probability.sum() / max(in_service, 1))
 
 
 def decibels(ratio: Floats) -> Floats:
@@ -102,11 +104,12 @@ def fine_map(scene: Scene, height_m: float, divergence_deg: float, orientation: 
     """
     _check(scene, height_m, divergence_deg, orientation)
     grid = Grid(resolution_m=fine_step_m(scene, height_m, divergence_deg))
-    return _map(scene.model_copy(update={"grid": grid}), float(height_m), divergence_deg, orientation, every_beam=False)
+    fine_scene = scene.model_copy(update={"grid": grid})
+    return _map(fine_scene, float(height_m), divergence_deg, orientation, every_beam=False)
 
 
 def spot_radius_m(scene: Scene, height_m: float, divergence_deg: float) -> float:
-    """Return the 1/e^2 radius of the narrowest beam's spot, if it pointed straight down."""
+    """Return the 1/e^2 radius of the narrowest beam's spot, if it pointed straight down: theta x distance."""
     half_angle = math.radians(divergence_deg) * scene.beam.width_scale * min(scene.beam.edge_scale, 1)
     return half_angle * (scene.room.height_m - height_m)
 
@@ -120,9 +123,11 @@ def fine_step_m(scene: Scene, height_m: float, divergence_deg: float) -> float:
     step_m = min(max(step_m, longer_m / _MOST_POINTS), longer_m / _LEAST_POINTS)
 
     # Emitters that stand apart each need a line of sight of their own, which takes several times as long.
-    pairs_per_point = (scene.array.beam_count + scene.obstacle_count) * (1 if _emitters_coincide(scene) else 5)
-    affordable = min(_MOST_EVALUATIONS, _MOST_PAIRS / pairs_per_point) / scene.receiver.orientation_count
-    step_m = max(step_m, math.sqrt(room.length_m * room.width_m / affordable), 1e-6)
+    cost_per_pair = 1 if _emitters_coincide(scene) else 5
+    pairs_per_point = (scene.array.beam_count + scene.obstacle_count) * cost_per_pair
+    affordable_points = min(_MOST_EVALUATIONS, _MOST_PAIRS / pairs_per_point) / scene.receiver.orientation_count
+    affordable_step_m = math.sqrt(room.length_m * room.width_m / affordable_points)
+    step_m = max(step_m, affordable_step_m, 1e-6)
     return min(step_m, room.length_m, room.width_m)
 
 
@@ -140,14 +145,16 @@ def _lines_of_sight(scene: Scene, sample: GridSample, height_m: float, orientati
     """Return where any emitter is in the field of view, and where one of those is not hidden by an obstacle."""
     if _emitters_coincide(scene):  # Then one beam of each access point tells as much as all.
         scene = scene.model_copy(update={"array": Array(size=1, positions_m=scene.array.positions_m)})
-    view = next(views(scene, [height_m], None))[orientation]
+    (views_at_height,) = views(scene, [height_m], widest_deg=None)
+    view = views_at_height[orientation]
 
     def sees_an_emitter(view: View) -> Flags:
         layers = fields(scene.link, view, sample, orientation, np.ones(1), complete=True)
         return np.asarray(layers[SERVER, 0] >= 0)
 
     in_view = sees_an_emitter(_without_obstacles(view))
-    return in_view, sees_an_emitter(view) if len(view.solids) else in_view
+    in_sight = sees_an_emitter(view) if len(view.solids) else in_view
+    return in_view, in_sight
 
 
 def _without_obstacles(view: View) -> View:
@@ -155,38 +162,46 @@ def _without_obstacles(view: View) -> View:
 
 
 def _map(scene: Scene, height_m: float, divergence_deg: float, orientation: int, *, every_beam: bool) -> SinrMap:
-    link, angle = scene.link, np.array([divergence_deg], np.float64)
+    link = scene.link
+    angles_deg = np.array([divergence_deg], np.float64)
     sample = GridSample(scene, weighted=False)
-    plane = next(views(scene, [height_m], None if every_beam else divergence_deg))
+    (views_at_height,) = views(scene, [height_m], widest_deg=None if every_beam else divergence_deg)
+    view = views_at_height[orientation]
 
     def is_covered(view: View) -> Flags:
-        return np.asarray(fields(link, view, sample, orientation, angle)[SINR, 0] >= link.threshold)
+        sinr = fields(link, view, sample, orientation, angles_deg)[SINR, 0]
+        return np.asarray(sinr >= link.threshold)
 
-    view = plane[orientation]
-    layers = fields(link, view, sample, orientation, angle, complete=True)[:, 0]
+    layers = fields(link, view, sample, orientation, angles_deg, complete=True)[:, 0]  # [layer, x, y]
     covered = layers[SINR] >= link.threshold
     covered_if_empty = is_covered(_without_obstacles(view)) if len(view.solids) else covered
-    in_view = in_sight = layers[SERVER] >= 0
-    if not in_sight.all():
+    has_a_server = layers[SERVER] >= 0
+    if has_a_server.all():  # Then no more need be computed.
+        in_view, in_sight = has_a_server, has_a_server
+    else:
         in_view, in_sight = _lines_of_sight(scene, sample, height_m, orientation)
-    reasons = {
+    first_that_applies = {
         Cause.INSIDE_OBSTACLE: ~service_area(scene, height_m),
         Cause.COVERED: covered,
         Cause.OUTSIDE_FOV: ~in_view,
         Cause.BLOCKED: covered_if_empty | ~in_sight,
         Cause.TOO_WEAK: layers[SNR] < link.threshold,
     }
-    cause = np.select(list(reasons.values()), list(reasons), Cause.INTERFERENCE).astype(np.int8)
-    hits = covered.astype(np.float64)
-    for other in plane[:orientation] + plane[orientation + 1 :]:
-        hits += is_covered(other)
+    cause = np.select(list(first_that_applies.values()), list(first_that_applies), default=Cause.INTERFERENCE)
+
+    covering_orientations = covered.astype(np.float64)
+    for other, other_view in enumerate(views_at_height):
+        if other != orientation:
+            covering_orientations += is_covered(other_view)
+    x_m, y_m = grid_axes(scene)
     return SinrMap(
-        *grid_axes(scene),
+        x_m=x_m,
+        y_m=y_m,
         sinr_db=decibels(layers[SINR]),
         power_w=layers[SIGNAL_W],
         interference_w=layers[OTHERS_W],
         serving_beam=layers[SERVER].astype(np.int64),
-        cause=cause,
+        cause=cause.astype(np.int8),
         rate_bps=rate_bps(link, layers[SINR]) if link.model == "electrical" else None,
-        probability=hits / len(plane),
+        probability=covering_orientations / len(views_at_height),
     )

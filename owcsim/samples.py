@@ -20,6 +20,7 @@ from owcsim.section import Floats, Ints
 T = TypeVar("T")
 
 _BAND_POINTS = 16_384  # Bounds the memory of one call, and is enough work to be worth a thread.
+_PER_COPY = WIDTH // COPIES  # The points that a tile has of each copy of the lattice.
 
 
 class GridSample:
@@ -32,18 +33,21 @@ class GridSample:
         """If ``weighted``, a point stands for its mirror images too, and ``arranged`` cannot be used."""
         self._scene = scene
         self._mirrors = symmetry(scene) if weighted else NO_MIRRORS
-        self._shape = nx, ny = scene.grid_shape
+        self._shape = scene.grid_shape
+        nx, ny = self._shape
         self._step_m = scene.room.length_m / (nx - 1), scene.room.width_m / (ny - 1)
         self._tiles_across = math.ceil(nx / TILE_X)
         rows_per_band = TILE_Y * max(_BAND_POINTS // (TILE_Y * nx), 1)
-        self._first_rows = range(ny // 2 if self._mirrors.y else 0, ny, rows_per_band)
+        first_row = ny // 2 if self._mirrors.y else 0
+        self._first_rows = range(first_row, ny, rows_per_band)
         self.bands = len(self._first_rows)
         self._only_band = self._band(0) if self.bands == 1 else None
 
     def _band(self, band: int) -> Floats:
         first_j = self._first_rows[band]
         stop_j = min(first_j + self._first_rows.step, self._shape[1])
-        tiles = aligned_zeros(self._tiles_across * math.ceil((stop_j - first_j) / TILE_Y), TILE_COLUMNS)
+        tiles_along_y = math.ceil((stop_j - first_j) / TILE_Y)
+        tiles = aligned_zeros(self._tiles_across * tiles_along_y, TILE_COLUMNS)
         count = tile_grid(self._shape, self._step_m, self._mirrors, first_j, stop_j, tiles)
         return tiles[:count]
 
@@ -89,27 +93,20 @@ class AreaSample:
     def __init__(self, scene: Scene) -> None:
         self._scene = scene
         x_m, y_m = lattice_points(scene)
-        orientations, patches, _, size = x_m.shape
-        per_tile = WIDTH // COPIES
-
-        # Cut each copy into strips along y, so wide that four points in a row fill about a square, and walk each.
-        length_m, width_m = sampled_sides_m(scene)
-        per_strip = per_tile * max(round(math.sqrt(size * width_m / length_m / per_tile)), 1)
-        strip = np.arange(size) // per_strip
-        order = (y_m + strip * width_m).argsort()
-        order += np.arange(0, x_m.size, size).reshape(*x_m.shape[:3], 1)
-        order = order.reshape(orientations, patches, COPIES, -1, per_tile).swapaxes(2, 3).reshape(-1, WIDTH)
+        orientations, patches, _, points_per_copy = x_m.shape
+        order = _order_in_tiles(scene, y_m)
 
         tiles = aligned_zeros(len(order), TILE_COLUMNS)
         tiles[:, X : X + WIDTH] = x_m.take(order)
         tiles[:, Y : Y + WIDTH] = y_m.take(order)
         tiles[:, WEIGHT : WEIGHT + WIDTH] = 1
         by_patch = tiles.reshape(orientations, patches, -1, TILE_COLUMNS)
-        by_patch[..., GROUP : GROUP + WIDTH] = np.arange(GROUPS).repeat(per_tile).reshape(patches, 1, WIDTH)
+        group_of_lane = np.arange(GROUPS).repeat(_PER_COPY).reshape(patches, 1, WIDTH)
+        by_patch[..., GROUP : GROUP + WIDTH] = group_of_lane
         enclose(tiles)
         self._tiles = tiles.reshape(orientations, -1, TILE_COLUMNS)
-        self._points_per_group = orientations * size
-        self.bands = math.ceil(GROUPS * size / _BAND_POINTS)
+        self._points_per_group = orientations * points_per_copy
+        self.bands = math.ceil(GROUPS * points_per_copy / _BAND_POINTS)
 
     def tiles(self, orientation: int, band: int) -> Floats:
         """Return a band's tiles."""
@@ -137,6 +134,22 @@ class AreaSample:
         if self._scene.obstacle_count:
             return np.asarray(self.count(self.in_service(height_m)).sum(axis=0))
         return np.full(GROUPS, self._points_per_group)
+
+
+def _order_in_tiles(scene: Scene, y_m: Floats) -> Ints:
+    """Return [tile, lane]: places in the flattened lattices [orientation, patch, copy, point], so that tiles are small.
+
+    Each copy is cut into strips along y, so wide that four points in a row fill about a square, and each is walked.
+    """
+    orientations, patches, _, points_per_copy = y_m.shape
+    length_m, width_m = sampled_sides_m(scene)
+    tiles_per_strip = max(round(math.sqrt(points_per_copy * width_m / length_m / _PER_COPY)), 1)
+    strip = np.arange(points_per_copy) // (tiles_per_strip * _PER_COPY)  # Along a copy, x ascends.
+    order = (y_m + strip * width_m).argsort()
+    first_of_copy = np.arange(0, y_m.size, points_per_copy).reshape(orientations, patches, COPIES, 1)
+    order += first_of_copy
+    by_copy_then_tile = order.reshape(orientations, patches, COPIES, -1, _PER_COPY)
+    return by_copy_then_tile.swapaxes(2, 3).reshape(-1, WIDTH)
 
 
 Sample = GridSample | AreaSample

@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from owcsim.section import Floats
 
 _THREAD = threading.local()
 _NO_SOLIDS = np.empty((0, len(Solid._fields)))
+_ANY_CHORD = 3.0  # Longer than any chord between unit vectors.
 
 
 def sharpness(divergences_deg: Floats) -> Floats:
@@ -26,9 +28,48 @@ def sharpness(divergences_deg: Floats) -> Floats:
 
 def negligible_w(link: Link) -> float:
     """Return a power so small that leaving it out changes no SINR near or over the threshold by TOLERANCE."""
+    threshold = min(link.threshold, 1.0)
     if link.model == "optical":
-        return TOLERANCE * link.noise_w * min(link.threshold, 1.0)
-    return TOLERANCE * math.sqrt(link.noise_terms[0] * min(link.threshold, 1.0)) / link.responsivity_a_per_w
+        return TOLERANCE * link.noise_w * threshold
+    return TOLERANCE * math.sqrt(link.noise_terms.thermal * threshold) / link.responsivity_a_per_w
+
+
+class _PackedBeams(NamedTuple):
+    """``View.beams``, and the two figures that bound the light far from any axis."""
+
+    table: Floats
+    total_weight: float
+    greatest_width: float
+
+
+def _packed_beams(scene: Scene, height_m: float) -> _PackedBeams:
+    """Write ``dense.received_power`` in terms of u. With w a beam's width, its half-angle is w / sqrt(u), and so
+
+    power = u x weight x cos(psi) / d^2 x exp(-spread a^2 u),    spread = 2 / w^2,    weight = P spread area gain / pi.
+    """
+    source = beams(scene, height_m)
+    receiver = scene.receiver
+    spread = 2 / (source.width * source.width)
+    weight = source.power_w * spread * (receiver.area_m2 * receiver.concentrator_gain / math.pi)
+    count = len(weight)
+    table = np.zeros((BEAM_ROWS, count + WIDTH))
+    table[ORIGIN : ORIGIN + 3, :count] = source.origin_m
+    table[DIRECTION : DIRECTION + 3, :count] = source.direction
+    table[LOG_WEIGHT, :count] = np.log(weight)
+    table[SPREAD, :count] = spread
+    return _PackedBeams(table, float(weight.sum()), float(source.width.max()))
+
+
+def _reach(packed: _PackedBeams, drop_m: float, widest_deg: float, negligible: float) -> float:
+    """Return the chord from a beam's axis beyond which it is negligible, for receivers ``drop_m`` under the ceiling.
+
+    Even if every beam were just at the reach, and at the least distance, their sum would be negligible.
+    """
+    divergence_rad = math.radians(widest_deg)
+    peak_w = packed.total_weight / (divergence_rad * drop_m) ** 2
+    exponent = max(math.log(peak_w / negligible), 1)
+    cone_rad = packed.greatest_width * divergence_rad * math.sqrt(exponent / 2)
+    return 2 * math.sin(cone_rad / 2) if cone_rad < math.pi else _ANY_CHORD
 
 
 def views(scene: Scene, heights_m: list[float], widest_deg: float | None) -> Iterator[list[View]]:
@@ -36,43 +77,41 @@ def views(scene: Scene, heights_m: list[float], widest_deg: float | None) -> Ite
 
     Beams are left out only where they are negligible at every angle up to ``widest_deg`` (None: never).
     """
-    receiver, room = scene.receiver, scene.room
-    count = scene.array.beam_count
-    per_hub = count // len(scene.array.positions_m)
-    obstacles, facing, negligible = solids(scene), normals(scene), negligible_w(scene.link)
     hubs = _hubs(scene)
-    for index, height in enumerate(heights_m):
-        if index == 0 or scene.array.follows_receiver:
-            source = beams(scene, height)
-            spread = 2 / (source.width * source.width)
-            weight = source.power_w * spread * (receiver.area_m2 * receiver.concentrator_gain / math.pi)
-            table = np.zeros((BEAM_ROWS, count + WIDTH))
-            table[ORIGIN : ORIGIN + 3, :count] = source.origin_m
-            table[DIRECTION : DIRECTION + 3, :count] = source.direction
-            table[LOG_WEIGHT, :count], table[SPREAD, :count] = np.log(weight), spread
-            total_weight, widest = float(weight.sum()), float(source.width.max())
-
-        reach = 3.0  # longer than any chord
-        if widest_deg is not None:
-            # Even if every beam were at the reach and at the least distance, their sum would be negligible.
-            angle = math.radians(widest_deg)
-            peak_w = total_weight / (angle * (room.height_m - height)) ** 2
-            cone = widest * angle * math.sqrt(max(math.log(peak_w / negligible), 1) / 2)
-            reach = 2 * math.sin(cone / 2) if cone < math.pi else reach
-        tall = np.array(above) if (above := [solid for solid in obstacles if solid.top_m > height]) else _NO_SOLIDS
-        yield [View(table, hubs, tall, per_hub, height, normal, receiver.min_cosine, reach) for normal in facing]
+    beams_per_hub = scene.array.beam_count // len(hubs)
+    obstacles = solids(scene)
+    receiver_normals = normals(scene)
+    min_cosine = scene.receiver.min_cosine
+    negligible = negligible_w(scene.link)
+    packed = None
+    for height_m in heights_m:
+        if packed is None or scene.array.follows_receiver:
+            packed = _packed_beams(scene, height_m)
+        drop_m = scene.room.height_m - height_m
+        reach = _ANY_CHORD if widest_deg is None else _reach(packed, drop_m, widest_deg, negligible)
+        above = [solid for solid in obstacles if solid.top_m > height_m]  # Only these can cast a shadow.
+        shading = np.array(above) if above else _NO_SOLIDS
+        yield [
+            View(packed.table, hubs, shading, beams_per_hub, height_m, normal, min_cosine, reach)
+            for normal in receiver_normals
+        ]
 
 
 def _hubs(scene: Scene) -> Floats:
-    """Return a ball round each access point's emitters."""
-    left, right, front, back = scene.array.extent_m
-    ball = scene.room.height_m, math.hypot(right - left, back - front) / 2
-    return np.array([(x + (left + right) / 2, y + (front + back) / 2, *ball) for x, y in scene.array.positions_m])
+    """Return a ball round each access point's emitters, as [access point, (x, y, z, radius)] in metres."""
+    extent = scene.array.extent_m
+    middle_x_m = (extent.low_x + extent.high_x) / 2
+    middle_y_m = (extent.low_y + extent.high_y) / 2
+    radius_m = math.hypot(extent.high_x - extent.low_x, extent.high_y - extent.low_y) / 2
+    z_m = scene.room.height_m
+    return np.array([(x_m + middle_x_m, y_m + middle_y_m, z_m, radius_m) for x_m, y_m in scene.array.positions_m])
 
 
 def scratch_for(view: View) -> Floats:
-    """Return this thread's working memory for kernels."""
-    if len(getattr(_THREAD, "scratch", ())) < view.beams.shape[1]:
-        _THREAD.scratch = aligned_zeros(view.beams.shape[1], SCRATCH_COLUMNS)
-    scratch: Floats = _THREAD.scratch
+    """Return this thread's working memory for kernels, with a row for each beam."""
+    rows = view.beams.shape[1]
+    scratch: Floats | None = getattr(_THREAD, "scratch", None)
+    if scratch is None or len(scratch) < rows:
+        scratch = aligned_zeros(rows, SCRATCH_COLUMNS)
+        _THREAD.scratch = scratch
     return scratch
