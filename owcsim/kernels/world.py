@@ -51,13 +51,14 @@ class State(NamedTuple):
 @helper
 def start(world: World) -> State:
     """A run starts at the first height, with the lens at the middle action."""
-    return State(0, 0, 0, 0, 0, len(world.angles) // 2)
+    return State(step=0, episode=0, slot=0, phase=0, height=0, lens=len(world.angles) // 2)
 
 
 @helper
 def observation(world: World, state: State) -> int:
     """The height's index, combined with the lens's if that is part of the state."""
-    return state.height * world.lens_states + (state.lens if world.lens_states > 1 else 0)
+    lens = state.lens if world.lens_states > 1 else 0
+    return state.height * world.lens_states + lens
 
 
 @helper
@@ -67,42 +68,63 @@ def move_cost(world: World, lens: int, action: int) -> float:
 
 
 @helper
+def _reported_pct(world: World, record: Record, step: int, coverage_pct: float) -> float:
+    """Return the covered share of ``world.users`` users, each of whom is covered with the chance ``coverage_pct``."""
+    key = stream_key(record.seed, REPORTS)
+    covered = 0
+    for user in range(world.users):
+        covered += 100 * uniform(key, step * world.users + user) < coverage_pct
+    return 100 * covered / world.users
+
+
+@helper
+def _drawn_height(world: World, record: Record, step: int, height: int) -> int:
+    """Draw the next height from the Markov chain, by counting the cumulative chances that a uniform draw passes."""
+    draw = uniform(stream_key(record.seed, HEIGHTS), step)
+    next_height = 0
+    for other in range(len(world.chain) - 1):
+        next_height += draw >= world.chain[height, other]
+    return next_height
+
+
+@helper
 def advance(world: World, record: Record, state: State, action: int) -> tuple[State, float]:
-    """Take a step and record it. Return the next state, whose ``lens`` is the action reached, and the reward."""
+    """Take a step and record it. Return the next state, whose ``lens`` is the action reached, and the reward.
+
+    reward = the coverage, or what users report of it, - the cost of moving the lens
+    regret = the best coverage at this height - the true coverage + that cost
+    """
     step, episode, slot, phase, height, lens = state
     if step < len(record.trace):
-        record.trace[step, 0], record.trace[step, 1] = height, action
+        record.trace[step, 0] = height
+        record.trace[step, 1] = action
     cost = 0.0
     if world.lens_states > 1:
         action = min(max(action, world.reach[lens, 0]), world.reach[lens, 1])
         cost = move_cost(world, lens, action)
-    seen = expected = world.rewards[phase, height, action]
-    if world.users:
-        key, covered = stream_key(record.seed, REPORTS), 0
-        for user in range(world.users):
-            covered += 100 * uniform(key, step * world.users + user) < expected
-        seen = 100 * covered / world.users
+    expected = world.rewards[phase, height, action]
+    seen = _reported_pct(world, record, step, expected) if world.users else expected
+
     record.asked[height, action] = True
     record.totals[REWARD, episode] += seen - cost
     record.totals[REGRET, episode] += world.best[phase, height] - expected + cost
     record.totals[MOVES, episode] += action != lens
 
-    heights, slot = world.rewards.shape[1], slot + 1
-    if slot == heights:
-        slot, episode = 0, episode + 1
-        phase += episode == world.phase_ends[phase]
-    following = slot
-    if len(world.chain):
-        draw, following = uniform(stream_key(record.seed, HEIGHTS), step), 0
-        for other in range(heights - 1):
-            following += draw >= world.chain[height, other]
-    return State(step + 1, episode, slot, phase, following, action), seen - cost
+    slot += 1
+    if slot == world.rewards.shape[1]:  # An episode has a step for each height.
+        slot = 0
+        episode += 1
+        if episode == world.phase_ends[phase]:
+            phase += 1
+    next_height = _drawn_height(world, record, step, height) if len(world.chain) else slot
+    return State(step + 1, episode, slot, phase, next_height, action), seen - cost
 
 
 @kernel
 def begin(world: World) -> tuple[State, int]:
     """Return the first state and its observation."""
-    return start(world), observation(world, start(world))
+    state = start(world)
+    return state, observation(world, state)
 
 
 @kernel

@@ -1,6 +1,8 @@
 """What a method returns."""
 
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,42 +50,54 @@ class Outcome:
 def new_run(env: VCSELEnv, seed: int, trace: bool, episodes: int = DEFAULT_EPISODES) -> Record:
     """Allocate the record of a compiled run, whose length ``dynamics.episodes`` sets if it is given."""
     episodes = env.dynamics.episodes or episodes
-    return env.new_record(seed, episodes, episodes * len(env.heights_m) if trace else 0)
+    traced_steps = episodes * len(env.heights_m) if trace else 0
+    return env.new_record(seed, episodes, traced_steps)
+
+
+class _Recovery(NamedTuple):
+    episodes: int
+    happened: bool
 
 
 def history(env: VCSELEnv, totals: Floats) -> History:
-    """Digest the totals of a run."""
-    steps, episodes = len(env.heights_m), totals.shape[1]
-    regret = totals[REGRET] / steps
-    starts = [change.episode for change in env.dynamics.changes if change.episode < episodes]
-    delays, recoveries = [], []
-    for first, stop in zip(starts, [*starts[1:], episodes], strict=False):
-        window = min(RECOVERY_WINDOW, stop - first)
-        running = np.concatenate([[0.0], regret[first:stop].cumsum()])
-        good = running[window:] - running[:-window] <= window * env.dynamics.recovered_pct + 1e-9
-        recoveries.append(bool(good.any()))
-        delays.append(steps * (int(good.argmax()) if recoveries[-1] else stop - first))
-    means = (sum(delays) / len(starts), sum(recoveries) / len(starts)) if starts else (None, None)
-    return History(totals[REWARD] / steps, regret, int(totals[MOVES].sum()), *means)
+    """Digest the totals of a run, [REWARD | REGRET | MOVES, episode]."""
+    steps_per_episode = len(env.heights_m)
+    episodes = totals.shape[1]
+    regret = totals[REGRET] / steps_per_episode
+    changes = [change.episode for change in env.dynamics.changes if change.episode < episodes]
+    recoveries = []
+    for first, stop in pairwise([*changes, episodes]):
+        recoveries.append(_recovery(regret[first:stop], env.dynamics.recovered_pct))
+
+    recovery_steps = None
+    recovered = None
+    if changes:
+        recovery_steps = steps_per_episode * sum(recovery.episodes for recovery in recoveries) / len(changes)
+        recovered = sum(recovery.happened for recovery in recoveries) / len(changes)
+    return History(
+        reward=totals[REWARD] / steps_per_episode,
+        regret=regret,
+        lens_moves=int(totals[MOVES].sum()),
+        recovery_steps=recovery_steps,
+        recovered=recovered,
+    )
+
+
+def _recovery(regret: Floats, recovered_pct: float) -> _Recovery:
+    """Find the first episode of a phase from which the mean regret over a window is low enough."""
+    window = min(RECOVERY_WINDOW, len(regret))
+    running_sums = np.concatenate([[0.0], regret.cumsum()])
+    window_sums = running_sums[window:] - running_sums[:-window]
+    is_low = window_sums <= window * recovered_pct + 1e-9
+    if is_low.any():
+        return _Recovery(episodes=int(is_low.argmax()), happened=True)
+    return _Recovery(episodes=len(regret), happened=False)
 
 
 def learned(env: VCSELEnv, record: Record, values: Floats, epsilon: Floats | None = None) -> Outcome:
-    """Make the outcome of a compiled run from its record and its final values [height, lens, action].
-
-    Where the lens is part of the state, a height's divergence is the one at which the lens comes to rest if the
-    user stays there.
-    """
-    policy, rows = env.best_actions(values), np.arange(len(values))
-    actions = policy[:, 0]
-    if policy.shape[1] > 1:
-        reach, actions = env.world.reach, np.full(len(rows), policy.shape[1] // 2)
-        for _ in range(policy.shape[1]):
-            actions, before = (
-                np.minimum(np.maximum(policy[rows, actions], reach[actions, 0]), reach[actions, 1]),
-                actions,
-            )
-            if (actions == before).all():
-                break
+    """Make the outcome of a compiled run from its record and its final values [height, lens, action]."""
+    policy = env.best_actions(values)  # [height, lens]
+    actions = policy[:, 0] if policy.shape[1] == 1 else _resting_actions(policy, env.world.reach)
     return Outcome(
         divergences_deg=env.divergences_deg[actions],
         evaluations=int(np.count_nonzero(record.asked)),
@@ -92,3 +106,17 @@ def learned(env: VCSELEnv, record: Record, values: Floats, epsilon: Floats | Non
         epsilon=epsilon,
         trace=record.trace if len(record.trace) else None,
     )
+
+
+def _resting_actions(policy: Ints, reach: Ints) -> Ints:
+    """Return where the lens comes to rest at each height if the user stays there, starting from the middle."""
+    heights, lens_states = policy.shape
+    rows = np.arange(heights)
+    lens = np.full(heights, lens_states // 2)
+    for _ in range(lens_states):  # A lens that has not stopped by then goes round in a circle.
+        wanted = policy[rows, lens]
+        reached = np.minimum(np.maximum(wanted, reach[lens, 0]), reach[lens, 1])
+        if (reached == lens).all():
+            break
+        lens = reached
+    return lens

@@ -15,8 +15,9 @@ from owcsim.kernels.world import Record, World, advance, observation, start
 from owcsim.methods.outcome import DEFAULT_EPISODES, Outcome, learned, new_run
 from owcsim.section import Floats, Fraction, Number, Section
 
-# Columns of the leaders table, which saves scanning a row of Q at every step.
-_TOP, _ACTION, _TIES, _RUNNER_UP = range(4)
+# The leaders table saves scanning a row of Q at every step. For each state it holds the highest Q-value, the first
+# action that has it, how many actions have it, and a bound on the Q-values of all actions but that first one.
+_TOP, _ACTION, _TIES, _RUNNER_UP, _LEADER_COLUMNS = range(5)
 
 
 class QLearning(Section):
@@ -48,14 +49,19 @@ def q_learning(env: VCSELEnv, settings: QLearning | None = None, seed: int = 0, 
     """Learn by epsilon-greedy Q-learning. Ties break at random while learning, and to the narrowest angle after."""
     settings = settings or QLearning()
     record = new_run(env, seed, trace, settings.episodes)
-    epsilon = _schedule(settings.epsilon_min, settings.epsilon_max, settings.epsilon_decay, record.totals.shape[1])
-    q = np.full((len(env.heights_m) * env.lens_states, len(env.divergences_deg)), settings.initial_q)
-    _learn(env.world, record, settings.alpha, settings.gamma, epsilon, q, np.empty((len(q), 4)))
-    return learned(env, record, q.reshape(len(env.heights_m), env.lens_states, -1), epsilon)
+    episodes = record.totals.shape[1]
+    epsilon = _schedule(settings.epsilon_min, settings.epsilon_max, settings.epsilon_decay, episodes)
+    heights = len(env.heights_m)
+    states = heights * env.lens_states
+    q = np.full((states, len(env.divergences_deg)), settings.initial_q)
+    leaders = np.empty((states, _LEADER_COLUMNS))
+    _learn(env.world, record, settings.alpha, settings.gamma, epsilon, q, leaders)
+    return learned(env, record, q.reshape(heights, env.lens_states, -1), epsilon)
 
 
 @lru_cache(maxsize=1)
 def _schedule(least: float, most: float, decay: float, episodes: int) -> Floats:
+    """Return epsilon = least + (most - least) exp(-decay x episode), for episodes 1, 2, ... All seeds share it."""
     epsilon: Floats = least + (most - least) * np.exp(-decay * np.arange(1, episodes + 1))
     epsilon.flags.writeable = False
     return epsilon
@@ -65,31 +71,44 @@ def _schedule(least: float, most: float, decay: float, episodes: int) -> Floats:
 def _learn(
     world: World, record: Record, alpha: float, gamma: float, epsilon: Floats, q: Floats, leaders: Floats
 ) -> None:
+    """Run the paper's Algorithm 1 on ``q`` [state, action], with ``epsilon`` [episode].
+
+    Q(s, a) += alpha (reward + gamma max Q(s', .) - Q(s, a))
+    """
     for row in range(len(q)):
         _rescan(q, leaders, row)
-    key, state = stream_key(record.seed, LEARNER), start(world)
+    key = stream_key(record.seed, LEARNER)
+    actions = q.shape[1]
+    state = start(world)
     while state.episode < len(epsilon):
+        # Each step has two draws: whether to explore, and which action.
         row = observation(world, state)
-        if uniform(key, 2 * state.step) < epsilon[state.episode]:
-            action = int(uniform(key, 2 * state.step + 1) * q.shape[1])
+        first_draw = 2 * state.step
+        if uniform(key, first_draw) < epsilon[state.episode]:
+            action = int(uniform(key, first_draw + 1) * actions)
         elif leaders[row, _TIES] > 1:
-            action = _nth_best(q, leaders, row, int(uniform(key, 2 * state.step + 1) * leaders[row, _TIES]))
+            which_of_the_tied = int(uniform(key, first_draw + 1) * leaders[row, _TIES])
+            action = _tied_action(q, leaders, row, which_of_the_tied)
         else:
             action = int(leaders[row, _ACTION])
 
-        state, target = advance(world, record, state, action)
-        if state.slot or world.endless:
+        state, reward = advance(world, record, state, action)
+        target = reward
+        has_a_future = state.slot > 0 or world.endless
+        if has_a_future:
             target += gamma * leaders[observation(world, state), _TOP]
-        _assign(q, leaders, row, action, q[row, action] + alpha * (target - q[row, action]))
+        updated = q[row, action] + alpha * (target - q[row, action])
+        _assign(q, leaders, row, action, updated)
 
 
 @helper
 def _assign(q: Floats, leaders: Floats, row: int, action: int, value: float) -> None:
-    """Set a Q-value. _RUNNER_UP is kept as a bound on all actions but the leader, so that most steps need no scan."""
-    was_top, q[row, action] = q[row, action] == leaders[row, _TOP], value
-    if was_top and leaders[row, _TIES] == 1 and value > leaders[row, _RUNNER_UP]:
+    """Set a Q-value, and scan its row only if the leader may have changed."""
+    was_top = q[row, action] == leaders[row, _TOP]
+    q[row, action] = value
+    if was_top and leaders[row, _TIES] == 1 and value > leaders[row, _RUNNER_UP]:  # It still leads alone.
         leaders[row, _TOP] = value
-    elif not was_top and value < leaders[row, _TOP]:
+    elif not was_top and value < leaders[row, _TOP]:  # It still trails.
         leaders[row, _RUNNER_UP] = max(leaders[row, _RUNNER_UP], value)
     else:
         _rescan(q, leaders, row)
@@ -97,21 +116,27 @@ def _assign(q: Floats, leaders: Floats, row: int, action: int, value: float) -> 
 
 @helper
 def _rescan(q: Floats, leaders: Floats, row: int) -> None:
-    top, runner_up, leader, ties = -math.inf, -math.inf, 0, 0
+    """Fill a state's row of the leaders table."""
+    top = -math.inf
+    runner_up = -math.inf
+    leader = 0
+    ties = 0
     for action in range(q.shape[1]):
         value = q[row, action]
-        leader, ties = (action, 1) if value > top else (leader, ties + (value == top))
-        top, runner_up = max(top, value), max(runner_up, min(top, value))
-    leaders[row, _TOP], leaders[row, _ACTION], leaders[row, _TIES], leaders[row, _RUNNER_UP] = (
-        top,
-        leader,
-        ties,
-        runner_up,
-    )
+        is_new_top = value > top
+        leader = action if is_new_top else leader
+        ties = 1 if is_new_top else ties + (value == top)
+        runner_up = max(runner_up, min(top, value))
+        top = max(top, value)
+    leaders[row, _TOP] = top
+    leaders[row, _ACTION] = leader
+    leaders[row, _TIES] = ties
+    leaders[row, _RUNNER_UP] = runner_up
 
 
 @helper
-def _nth_best(q: Floats, leaders: Floats, row: int, skip: int) -> int:
+def _tied_action(q: Floats, leaders: Floats, row: int, skip: int) -> int:
+    """Return the action with the highest Q-value, after skipping so many that have it too."""
     for action in range(q.shape[1]):
         skip -= q[row, action] == leaders[row, _TOP]
         if skip < 0:

@@ -1,20 +1,27 @@
 """A look-up table that is measured again at intervals, from the same feedback that the learners get."""
 
 import math
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from owcsim.dynamics import Episodes
 from owcsim.env import VCSELEnv
-from owcsim.kernels.jit import kernel
+from owcsim.kernels.jit import helper, kernel
 from owcsim.kernels.world import Record, World, advance, move_cost, start
 from owcsim.methods.outcome import Outcome, learned, new_run
 from owcsim.section import Floats, Ints, Section, Whole
 
-_TABLE, _SUMS = range(2)
-_CURSOR, _DUE, _CHOICE = range(3)
+
+class _Surveys(NamedTuple):
+    """Each height is surveyed by itself, as users come there."""
+
+    table: Floats  # [height, action], the mean rewards of the last finished survey
+    sums: Floats  # [height, action], the rewards of the present one
+    taken: Ints  # [height], how many rewards the present survey has; 0 between surveys
+    due: Ints  # [height], the episode from which the next survey is due
+    choice: Ints  # [height], the best action of the table
 
 
 class Remeasure(Section):
@@ -28,34 +35,53 @@ class Remeasure(Section):
 
 def remeasure(env: VCSELEnv, settings: Remeasure | None = None, seed: int = 0, *, trace: bool = False) -> Outcome:
     """Step through every angle at each height as users come there, then play the best until the next survey."""
-    settings, record = settings or Remeasure(), new_run(env, seed, trace)
-    values = np.zeros((2, len(env.heights_m), len(env.divergences_deg)))
-    surveys = np.zeros((3, len(env.heights_m)), np.int64)
-    _follow(env.world, record, settings.interval_episodes, settings.repeats, values, surveys)
-    return learned(env, record, values[_TABLE][:, None])
+    settings = settings or Remeasure()
+    record = new_run(env, seed, trace)
+    heights = len(env.heights_m)
+    shape = heights, len(env.divergences_deg)
+    surveys = _Surveys(
+        table=np.zeros(shape),
+        sums=np.zeros(shape),
+        taken=np.zeros(heights, np.int64),
+        due=np.zeros(heights, np.int64),
+        choice=np.zeros(heights, np.int64),
+    )
+    _follow(env.world, record, settings.interval_episodes, settings.repeats, surveys)
+    return learned(env, record, surveys.table[:, None])
 
 
 @kernel
-def _follow(world: World, record: Record, interval: int, repeats: int, values: Floats, surveys: Ints) -> None:
-    state, actions = start(world), len(world.angles)
+def _follow(world: World, record: Record, interval: int, repeats: int, surveys: _Surveys) -> None:
+    """Play a run. A survey takes ``repeats`` rewards of each action in turn, every ``interval`` episodes."""
+    actions = len(world.angles)
+    state = start(world)
     while state.episode < record.totals.shape[1]:
-        height, lens, episode = state.height, state.lens, state.episode
-        cursor = surveys[_CURSOR, height]
-        surveying = cursor > 0 or episode >= surveys[_DUE, height]
-        action = cursor // repeats if surveying else surveys[_CHOICE, height]
-        state, reward = advance(world, record, state, action)
-        if not surveying or state.lens != action:
+        before = state
+        height = before.height
+        taken = surveys.taken[height]
+        is_surveying = taken > 0 or before.episode >= surveys.due[height]
+        action = taken // repeats if is_surveying else surveys.choice[height]
+        state, reward = advance(world, record, before, action)
+        if not is_surveying or state.lens != action:  # A slow lens has not got there yet.
             continue
-        if cursor == 0:
-            surveys[_DUE, height] = (episode // interval + 1) * interval
-        values[_SUMS, height, action] += reward + move_cost(world, lens, action)
-        surveys[_CURSOR, height] = (cursor + 1) % (actions * repeats)
-        if surveys[_CURSOR, height] == 0:
-            top = -math.inf
-            for other in range(actions):
-                values[_TABLE, height, other], values[_SUMS, height, other] = (
-                    values[_SUMS, height, other] / repeats,
-                    0.0,
-                )
-                if values[_TABLE, height, other] > top:
-                    top, surveys[_CHOICE, height] = values[_TABLE, height, other], other
+
+        if taken == 0:
+            surveys.due[height] = (before.episode // interval + 1) * interval
+        surveys.sums[height, action] += reward + move_cost(world, before.lens, action)
+        surveys.taken[height] = taken + 1
+        if taken + 1 == actions * repeats:
+            _finish_survey(surveys, height, repeats)
+
+
+@helper
+def _finish_survey(surveys: _Surveys, height: int, repeats: int) -> None:
+    """Replace a height's row of the table, and choose its best action."""
+    surveys.taken[height] = 0
+    best = -math.inf
+    for action in range(surveys.table.shape[1]):
+        mean = surveys.sums[height, action] / repeats
+        surveys.table[height, action] = mean
+        surveys.sums[height, action] = 0.0
+        if mean > best:
+            best = mean
+            surveys.choice[height] = action

@@ -6,7 +6,7 @@ every reward informs every nearby action and height, and old rewards fade.
 
 import math
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,9 +32,22 @@ from owcsim.kernels.world import Record, World, advance, move_cost, start
 from owcsim.methods.outcome import Outcome, learned, new_run
 from owcsim.section import Floats, Fraction, Number, Section, Whole
 
-_PRIOR_MEAN_PCT, _PRIOR_VARIANCE = 50.0, 30.0**2
-_MEAN, _VARIANCE, _INDEX = range(3)  # Rows of the beliefs, which have a column per height and action.
-_WEIGHTS, _GAIN, _FEATURES = range(3)  # Rows of the vectors, which have a column per bump.
+_PRIOR_MEAN_PCT = 50.0
+_PRIOR_VARIANCE = 30.0**2
+_MEAN, _VARIANCE, _BOUND = range(3)  # Rows of _Filter.beliefs.
+_WEIGHTS, _GAIN, _FEATURES = range(3)  # Rows of _Filter.vectors.
+
+
+class _Filter(NamedTuple):
+    """The Kalman filter. A *cell* is a height with an action. Bumps and cells are padded to whole lanes."""
+
+    basis: Floats  # [bump, cell], each bump's value there
+    covariance: Floats  # [bump, bump], of the weights
+    vectors: Floats  # [_WEIGHTS | _GAIN | _FEATURES, bump]; the last two are working memory
+    beliefs: Floats  # [_MEAN | _VARIANCE | _BOUND, cell], of the coverage in percent
+    exploration: float
+    drift: float
+    noise_variance: float
 
 
 class SmoothUcb(Section):
@@ -62,7 +75,8 @@ class SmoothOutcome(Outcome):
 
     def predict(self, heights_m: ArrayLike) -> Floats:
         """Return the estimated coverage in percent, [height, action]."""
-        return np.asarray(_PRIOR_MEAN_PCT + (_features(self.env, self.settings, heights_m) * self.weights).sum(axis=2))
+        features = _features(self.env, self.settings, heights_m)
+        return np.asarray(_PRIOR_MEAN_PCT + (features * self.weights).sum(axis=2))
 
     def divergences_at(self, heights_m: ArrayLike) -> Floats:
         """Return the best divergence by that estimate at each height."""
@@ -71,107 +85,127 @@ class SmoothOutcome(Outcome):
 
 def _bumps(values: Floats, span: Floats, count: int) -> Floats:
     """Return [value, bump], with rows of unit length so that the prior is equally wide everywhere."""
+    # Bumps stand one apart, from the start of the span to its end.
     place = (values - span.min()) / (np.ptp(span) or 1.0) * (count - 1)
-    distance = np.square(place[:, None] - np.arange(count))
-    bumps = np.exp((distance.min(axis=1, keepdims=True) - distance) / 2)
-    return np.asarray(bumps / np.sqrt(np.square(bumps).sum(axis=1, keepdims=True)))
+    squared_distance = np.square(place[:, None] - np.arange(count))
+    nearest = squared_distance.min(axis=1, keepdims=True)  # Taking it off keeps a far value's bumps from all being 0.
+    bumps = np.exp((nearest - squared_distance) / 2)
+    length = np.sqrt(np.square(bumps).sum(axis=1, keepdims=True))
+    return np.asarray(bumps / length)
 
 
 def _features(env: VCSELEnv, settings: SmoothUcb, heights_m: ArrayLike) -> Floats:
-    """Return [height, action, bump]."""
+    """Return [height, action, bump], where a bump is the product of one over height and one over log(angle)."""
+    log_angles = np.log(env.divergences_deg)
     by_height = _bumps(np.array(heights_m, np.float64, ndmin=1), env.heights_m, settings.height_bumps)
-    by_angle = _bumps(np.log(env.divergences_deg), np.log(env.divergences_deg), settings.angle_bumps)
-    return (by_height[:, None, :, None] * by_angle[None, :, None, :]).reshape(len(by_height), len(by_angle), -1)
+    by_angle = _bumps(log_angles, log_angles, settings.angle_bumps)
+    products = by_height[:, None, :, None] * by_angle[None, :, None, :]
+    return products.reshape(len(by_height), len(by_angle), -1)
 
 
 def smooth_ucb(
     env: VCSELEnv, settings: SmoothUcb | None = None, seed: int = 0, *, trace: bool = False
 ) -> SmoothOutcome:
     """Play the action whose estimate, plus a bonus for doubt, less the cost of moving there, is highest."""
-    settings, record = settings or SmoothUcb(), new_run(env, seed, trace)
+    settings = settings or SmoothUcb()
+    record = new_run(env, seed, trace)
     features = _features(env, settings, env.heights_m)
     heights, actions, bumps = features.shape
-    cells, columns = (-(-count // WIDTH) * WIDTH for count in (heights * actions, bumps))
-    basis, beliefs, vectors = aligned_zeros(columns, cells), aligned_zeros(3, cells), aligned_zeros(3, columns)
-    basis[:bumps, : heights * actions] = features.reshape(-1, bumps).T
-    beliefs[_MEAN], beliefs[_VARIANCE], beliefs[_INDEX] = _PRIOR_MEAN_PCT, _PRIOR_VARIANCE, _PRIOR_MEAN_PCT
-    np.fill_diagonal(covariance := aligned_zeros(columns, columns), _PRIOR_VARIANCE)
-    knobs = settings.exploration, settings.drift, settings.noise_pct**2
-    _learn(env.world, record, knobs, basis, covariance, vectors, beliefs)
-    outcome = learned(env, record, beliefs[_MEAN, : heights * actions].reshape(heights, 1, actions))
-    return SmoothOutcome(**vars(outcome), env=env, settings=settings, weights=vectors[_WEIGHTS, :bumps])
+    model = _prior(features, settings)
+    _learn(env.world, record, model)
+    means = model.beliefs[_MEAN, : heights * actions].reshape(heights, 1, actions)
+    outcome = learned(env, record, means)
+    return SmoothOutcome(**vars(outcome), env=env, settings=settings, weights=model.vectors[_WEIGHTS, :bumps])
+
+
+def _prior(features: Floats, settings: SmoothUcb) -> _Filter:
+    heights, actions, bumps = features.shape
+    cells = heights * actions
+    padded_cells = math.ceil(cells / WIDTH) * WIDTH
+    padded_bumps = math.ceil(bumps / WIDTH) * WIDTH
+
+    basis = aligned_zeros(padded_bumps, padded_cells)
+    basis[:bumps, :cells] = features.reshape(cells, bumps).T
+    covariance = aligned_zeros(padded_bumps, padded_bumps)
+    np.fill_diagonal(covariance, _PRIOR_VARIANCE)
+    beliefs = aligned_zeros(3, padded_cells)
+    beliefs[_MEAN] = _PRIOR_MEAN_PCT
+    beliefs[_VARIANCE] = _PRIOR_VARIANCE
+    beliefs[_BOUND] = _PRIOR_MEAN_PCT
+    vectors = aligned_zeros(3, padded_bumps)
+    return _Filter(basis, covariance, vectors, beliefs, settings.exploration, settings.drift, settings.noise_pct**2)
 
 
 @kernel
-def _learn(
-    world: World,
-    record: Record,
-    knobs: tuple[float, float, float],
-    basis: Floats,
-    covariance: Floats,
-    vectors: Floats,
-    beliefs: Floats,
-) -> None:
-    state, actions = start(world), len(world.angles)
+def _learn(world: World, record: Record, model: _Filter) -> None:
+    """Play a run: take the first action with the highest bound less the cost of moving, and learn from its reward."""
+    actions = len(world.angles)
+    state = start(world)
     while state.episode < record.totals.shape[1]:
-        first, lens, top, choice = state.height * actions, state.lens, -math.inf, 0
+        first_cell = state.height * actions
+        lens_before = state.lens
+        highest = -math.inf
+        choice = 0
         for action in range(actions):
-            index = beliefs[_INDEX, first + action] - move_cost(world, lens, action)
-            top, choice = (index, action) if index > top else (top, choice)
+            bound = model.beliefs[_BOUND, first_cell + action] - move_cost(world, lens_before, action)
+            choice = action if bound > highest else choice
+            highest = bound if bound > highest else highest
+
         state, reward = advance(world, record, state, choice)
-        seen = reward + move_cost(world, lens, state.lens)
-        _update(knobs, basis, covariance, vectors, beliefs, first + state.lens, seen)
+        reached = state.lens  # A slow lens may stop short of the action.
+        coverage_pct = reward + move_cost(world, lens_before, reached)
+        _update(model, first_cell + reached, coverage_pct)
 
 
 @helper
 def _product(vectors: Floats, row: int, matrix: Floats, column: int) -> Lanes:
-    """Eight entries of a vector times a matrix, as four sums that overlap in the CPU."""
+    """Return eight entries of ``vectors[row] @ matrix``, from that column on. The four sums overlap in the CPU."""
     a = b = c = d = fill(0.0)
     for n in range(0, len(matrix), 4):
-        a, b = (
-            fma(load(matrix, n, column), item(vectors, row, n), a),
-            fma(load(matrix, n + 1, column), item(vectors, row, n + 1), b),
-        )
-        c, d = (
-            fma(load(matrix, n + 2, column), item(vectors, row, n + 2), c),
-            fma(load(matrix, n + 3, column), item(vectors, row, n + 3), d),
-        )
+        a = fma(load(matrix, n, column), item(vectors, row, n), a)
+        b = fma(load(matrix, n + 1, column), item(vectors, row, n + 1), b)
+        c = fma(load(matrix, n + 2, column), item(vectors, row, n + 2), c)
+        d = fma(load(matrix, n + 3, column), item(vectors, row, n + 3), d)
     return (a + b) + (c + d)
 
 
 @helper
-def _update(
-    knobs: tuple[float, float, float],
-    basis: Floats,
-    covariance: Floats,
-    vectors: Floats,
-    beliefs: Floats,
-    cell: int,
-    seen: float,
-) -> None:
-    """One step of the Kalman filter, which also keeps every cell's mean, variance and index up to date."""
-    exploration, drift, noise = knobs
-    precision = 1 / (beliefs[_VARIANCE, cell] + noise)
-    step, bumps = (seen - beliefs[_MEAN, cell]) * precision, len(basis)
+def _update(model: _Filter, cell: int, coverage_pct: float) -> None:
+    """Take one step of the Kalman filter, for a reward in a cell whose bumps have the values f.
+
+    With C the covariance, gain = C f and precision = 1 / (the cell's variance + the noise's):
+
+        weights += gain x precision x (reward - the cell's mean)
+        C = (1 - drift) (C - precision x gain gain^T) + drift x the prior's C
+
+    Every cell's mean and variance follow, and its bound is mean + exploration x sqrt(variance).
+    """
+    basis, covariance, vectors, beliefs, exploration, drift, noise_variance = model
+    bumps = len(basis)
+    precision = 1 / (beliefs[_VARIANCE, cell] + noise_variance)
+    step = (coverage_pct - beliefs[_MEAN, cell]) * precision
+
     for bump in range(bumps):
         vectors[_FEATURES, bump] = basis[bump, cell]
     for column in range(0, bumps, WIDTH):
         gain = _product(vectors, _FEATURES, covariance, column)
         store(vectors, _GAIN, column, gain)
         store(vectors, _WEIGHTS, column, fma(gain, step, load(vectors, _WEIGHTS, column)))
+
     for column in range(0, bumps, WIDTH):
-        scaled = load(vectors, _GAIN, column) * -precision
+        scaled_gain = load(vectors, _GAIN, column) * -precision
         for bump in range(bumps):
-            shrunk = fma(scaled, item(vectors, _GAIN, bump), load(covariance, bump, column))
+            shrunk = fma(scaled_gain, item(vectors, _GAIN, bump), load(covariance, bump, column))
             store(covariance, bump, column, shrunk * (1 - drift))
         for n in range(WIDTH):
-            prior = where(numbers() == n, drift * _PRIOR_VARIANCE, 0.0)
-            store(covariance, column + n, column, load(covariance, column + n, column) + prior)
+            on_diagonal = where(numbers() == n, drift * _PRIOR_VARIANCE, 0.0)
+            store(covariance, column + n, column, load(covariance, column + n, column) + on_diagonal)
+
     for column in range(0, beliefs.shape[1], WIDTH):
-        shift = _product(vectors, _GAIN, basis, column)
-        mean = fma(shift, step, load(beliefs, _MEAN, column))
-        variance = maximum(load(beliefs, _VARIANCE, column) - shift * shift * precision, 0.0)
+        gain_at_cells = _product(vectors, _GAIN, basis, column)
+        mean = fma(gain_at_cells, step, load(beliefs, _MEAN, column))
+        variance = maximum(load(beliefs, _VARIANCE, column) - gain_at_cells * gain_at_cells * precision, 0.0)
         variance = fma(variance, 1 - drift, drift * _PRIOR_VARIANCE)
         store(beliefs, _MEAN, column, mean)
         store(beliefs, _VARIANCE, column, variance)
-        store(beliefs, _INDEX, column, fma(sqrt(variance), exploration, mean))
+        store(beliefs, _BOUND, column, fma(sqrt(variance), exploration, mean))

@@ -1,19 +1,27 @@
 """A discounted upper-confidence-bound bandit for each height (Garivier and Moulines, arXiv:0805.3415)."""
 
 import math
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from owcsim.env import VCSELEnv
-from owcsim.kernels.jit import kernel
+from owcsim.kernels.jit import helper, kernel
 from owcsim.kernels.world import Record, World, advance, move_cost, start
 from owcsim.methods.outcome import Outcome, learned, new_run
 from owcsim.section import Floats, Number, Section
 
-_MEAN, _WEIGHT, _DOUBT = range(3)  # _DOUBT is 1 / sqrt(_WEIGHT).
 _NEVER_TRIED = 1e100
+
+
+class _Arms(NamedTuple):
+    """What the bandit knows of each action."""
+
+    mean: Floats  # [height, action], of the discounted rewards
+    weight: Floats  # [height, action], their discounted number
+    doubt: Floats  # [height, action], 1 / sqrt(weight), kept up to date to spare the roots
+    total_weight: Floats  # [height]
 
 
 class Ucb(Section):
@@ -27,31 +35,56 @@ class Ucb(Section):
 
 def ucb(env: VCSELEnv, settings: Ucb | None = None, seed: int = 0, *, trace: bool = False) -> Outcome:
     """Play the action whose recent mean reward, plus a bonus for doubt, less the cost of moving there, is highest."""
-    settings, record = settings or Ucb(), new_run(env, seed, trace)
-    arms = np.zeros((3, len(env.heights_m), len(env.divergences_deg)))
-    arms[_DOUBT] = _NEVER_TRIED
-    _learn(env.world, record, settings.exploration, 1 - 1 / settings.memory_steps, arms, np.zeros(len(env.heights_m)))
-    # A rarely tried action can have a lucky mean, so the final choice subtracts the doubt.
-    cautious = arms[_MEAN] - settings.exploration * arms[_DOUBT] * (env.dynamics.users > 0)
-    return learned(env, record, cautious.clip(min=-100.0)[:, None])
+    settings = settings or Ucb()
+    record = new_run(env, seed, trace)
+    shape = len(env.heights_m), len(env.divergences_deg)
+    arms = _Arms(
+        mean=np.zeros(shape),
+        weight=np.zeros(shape),
+        doubt=np.full(shape, _NEVER_TRIED),
+        total_weight=np.zeros(len(env.heights_m)),
+    )
+    discount = 1 - 1 / settings.memory_steps
+    _learn(env.world, record, settings.exploration, discount, arms)
+    # With noisy rewards a rarely tried action can have a lucky mean, so the final choice subtracts the doubt.
+    has_noise = env.dynamics.users > 0
+    values = arms.mean - settings.exploration * arms.doubt if has_noise else arms.mean
+    return learned(env, record, values.clip(min=-100.0)[:, None])
 
 
 @kernel
-def _learn(world: World, record: Record, exploration: float, keep: float, arms: Floats, weights: Floats) -> None:
-    state, growth = start(world), 1 / math.sqrt(keep)
+def _learn(world: World, record: Record, exploration: float, discount: float, arms: _Arms) -> None:
+    """Play a run. At each step the weights of that height's earlier rewards are multiplied by ``discount``."""
+    doubt_growth = 1 / math.sqrt(discount)
+    state = start(world)
     while state.episode < record.totals.shape[1]:
-        height, lens = state.height, state.lens
-        bonus, top, choice = max(exploration * math.sqrt(math.log(1 + weights[height])), 1e-50), -math.inf, 0
-        for action in range(arms.shape[2]):
-            index = arms[_MEAN, height, action] + bonus * arms[_DOUBT, height, action] - move_cost(world, lens, action)
-            top, choice = (index, action) if index > top else (top, choice)
+        height = state.height
+        lens_before = state.lens
+        action = _highest_bound(world, arms, exploration, height, lens_before)
+        state, reward = advance(world, record, state, action)
 
-        state, reward = advance(world, record, state, choice)
-        for action in range(arms.shape[2]):
-            arms[_WEIGHT, height, action] *= keep
-            arms[_DOUBT, height, action] = min(arms[_DOUBT, height, action] * growth, _NEVER_TRIED)
-        weights[height] = weights[height] * keep + 1
-        weight = arms[_WEIGHT, height, state.lens] + 1
-        surprise = reward + move_cost(world, lens, state.lens) - arms[_MEAN, height, state.lens]
-        arms[_MEAN, height, state.lens] += surprise / weight
-        arms[_WEIGHT, height, state.lens], arms[_DOUBT, height, state.lens] = weight, 1 / math.sqrt(weight)
+        for other in range(len(world.angles)):
+            arms.weight[height, other] *= discount
+            arms.doubt[height, other] = min(arms.doubt[height, other] * doubt_growth, _NEVER_TRIED)
+        arms.total_weight[height] = arms.total_weight[height] * discount + 1
+
+        reached = state.lens  # A slow lens may stop short of the action.
+        coverage_pct = reward + move_cost(world, lens_before, reached)
+        weight = arms.weight[height, reached] + 1
+        arms.mean[height, reached] += (coverage_pct - arms.mean[height, reached]) / weight
+        arms.weight[height, reached] = weight
+        arms.doubt[height, reached] = 1 / math.sqrt(weight)
+
+
+@helper
+def _highest_bound(world: World, arms: _Arms, exploration: float, height: int, lens: int) -> int:
+    """Return the first action with the highest mean + exploration x sqrt(ln(1 + total weight) / weight) - move cost."""
+    bonus = exploration * math.sqrt(math.log(1 + arms.total_weight[height]))
+    bonus = max(bonus, 1e-50)  # An action that was never tried still wins without exploration.
+    highest = -math.inf
+    choice = 0
+    for action in range(len(world.angles)):
+        bound = arms.mean[height, action] + bonus * arms.doubt[height, action] - move_cost(world, lens, action)
+        choice = action if bound > highest else choice
+        highest = bound if bound > highest else highest
+    return choice
