@@ -41,7 +41,7 @@ class Receiver(Section):
 
     @property
     def concentrator_gain(self) -> float:
-        """n^2 / sin^2(FoV): the gain of an ideal non-imaging concentrator, as in the paper."""
+        """n^2 / sin^2(FoV): the textbook gain of an ideal non-imaging concentrator."""
         return (self.refractive_index / math.sin(math.radians(self.fov_deg))) ** 2
 
     @property

@@ -9,13 +9,18 @@ import numpy as np
 from owcsim.kernels.jit import helper, kernel
 from owcsim.section import Floats
 
+# The streams. A new one goes last, since their numbers are part of every result.
 BYSTANDERS, ORIENTATIONS, HEIGHTS, REPORTS, LEARNER, SAMPLES, LATTICE_SHIFTS = range(7)
 
-_STEP, _FIRST, _SECOND = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+# SplitMix64's constants.
+_STEP = np.uint64(0x9E3779B97F4A7C15)
+_FIRST = np.uint64(0xBF58476D1CE4E5B9)
+_SECOND = np.uint64(0x94D049BB133111EB)
 
 
 @helper
 def _output(key: np.uint64, index: int) -> np.uint64:
+    """Return 64 well-mixed bits."""
     z = key + np.uint64(index + 1) * _STEP
     z = (z ^ (z >> np.uint64(30))) * _FIRST
     z = (z ^ (z >> np.uint64(27))) * _SECOND
@@ -31,11 +36,13 @@ def stream_key(seed: int, stream: int) -> np.uint64:
 @helper
 def uniform(key: np.uint64, index: int) -> float:
     """Draw number ``index`` of a stream, strictly between 0 and 1."""
-    return (float(np.int64(_output(key, index) >> np.uint64(12))) + 0.5) * 2.0**-52
+    top_52_bits = np.int64(_output(key, index) >> np.uint64(12))
+    return (float(top_52_bits) + 0.5) * 2.0**-52
 
 
 @kernel
 def _fill(seed: int, stream: int, out: Floats) -> None:
+    """Write the first draws of a stream into ``out`` [draw]."""
     key = stream_key(seed, stream)
     for index in range(len(out)):
         out[index] = uniform(key, index)

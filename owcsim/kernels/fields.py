@@ -26,51 +26,66 @@ class Detector(NamedTuple):
 
 @helper
 def _sums(scratch: Floats, count: int, serving: int, u: float, floor: float) -> tuple[Lanes, Lanes, Lanes]:
-    """Return the power of the strongest beams, that of the others, and the sum of the others' squares."""
-    best = others = squares = fill(0.0)
+    """Return the watts of the ``serving`` strongest beams, those of the others, and the sum of the others' squares.
+
+    A beam delivers u exp(level - slope u). One whose exponent is under ``floor`` in every lane is skipped.
+    """
+    # The strongest power is held in a variable, and the next ones in order in the column SPARE_A.
+    strongest = others = squares = fill(0.0)
     for rank in range(serving - 1):
-        store(scratch, rank, SPARE_A, best)
+        store(scratch, rank, SPARE_A, fill(0.0))
     for row in range(count):
-        strength = fma(load(scratch, row, SLOPE), -u, load(scratch, row, LEVEL))
-        if bits(strength > floor):
-            power = exp(strength) * u
-            best, power = maximum(best, power), minimum(best, power)
+        exponent = fma(load(scratch, row, SLOPE), -u, load(scratch, row, LEVEL))
+        if bits(exponent > floor):
+            # At each rank the larger power stays and the smaller moves on. What is left over interferes.
+            power = exp(exponent) * u
+            left_over = minimum(strongest, power)
+            strongest = maximum(strongest, power)
             for rank in range(serving - 1):
                 held = load(scratch, rank, SPARE_A)
-                store(scratch, rank, SPARE_A, maximum(held, power))
-                power = minimum(held, power)
-            others += power
-            squares = fma(power, power, squares)
+                store(scratch, rank, SPARE_A, maximum(held, left_over))
+                left_over = minimum(held, left_over)
+            others += left_over
+            squares = fma(left_over, left_over, squares)
+    signal = strongest
     for rank in range(serving - 1):
-        best += load(scratch, rank, SPARE_A)
-    return best, others, squares
+        signal += load(scratch, rank, SPARE_A)
+    return signal, others, squares
 
 
 @helper
 def _server(scratch: Floats, count: int, u: float) -> Lanes:
     """Return the strongest beam's number, or -1. Of beams equal but for rounding, the first wins."""
-    best, server = fill(DARK / 2), fill(-1.0)
+    highest = fill(DARK / 2)
+    server = fill(-1.0)
     for row in range(count):
-        strength = fma(load(scratch, row, SLOPE), -u, load(scratch, row, LEVEL))
-        server = where(strength > best + 1e-9, scratch[row, NUMBER], server)
-        best = maximum(best, strength)
+        exponent = fma(load(scratch, row, SLOPE), -u, load(scratch, row, LEVEL))
+        server = where(exponent > highest + 1e-9, scratch[row, NUMBER], server)
+        highest = maximum(highest, exponent)
     return server
 
 
 @kernel
 def fill_fields(view: View, link: Detector, sharpness: Floats, tiles: Floats, scratch: Floats, out: Floats) -> None:
-    """Fill ``out``, which is [layer, angle, point], with a tile's lanes as eight points in a row."""
+    """Fill ``out`` [layer, angle, point] for the values of u in ``sharpness`` [angle]. A tile is eight points in a row.
+
+    This is ``dense.sinr``. With S the watts of the serving beams and P_l those of the others, the SINR as a ratio is
+
+        S / (sum(P_l) + noise)    or, if ``link.squared``,    S^2 / (sum(P_l^2) + noise).
+    """
     for tile in range(len(tiles)):
         count, _ = gather(view, tiles, tile, view.reach, scratch)
+        serving = min(link.serving_beams, count)
         point = tile * WIDTH
         for angle in range(len(sharpness)):
             u = sharpness[angle]
-            floor = link.log_negligible - math.log(u * (count + 1))
-            signal, others, squares = _sums(scratch, count, min(link.serving_beams, count), u, floor)
+            floor = link.log_negligible - math.log(u * (count + 1))  # Then all skipped beams together are negligible.
+            signal, others, squares = _sums(scratch, count, serving, u, floor)
             total = signal + others
             noise = fma(fma(total, link.quadratic, link.linear), total, link.constant)
-            wanted, unwanted = (signal * signal, squares) if link.squared else (signal, others)
-            store(out[SINR], angle, point, wanted / (unwanted + noise))
+            wanted = signal * signal if link.squared else signal
+            interference = squares if link.squared else others
+            store(out[SINR], angle, point, wanted / (interference + noise))
             if len(out) == LAYERS:
                 store(out[SNR], angle, point, wanted / noise)
                 store(out[SIGNAL_W], angle, point, signal)

@@ -34,54 +34,87 @@ class Question(NamedTuple):
 
 @helper
 def strongest(scratch: Floats, count: int, u: float) -> tuple[Lanes, Lanes, Lanes]:
-    """Return the row, level and slope of the strongest beam at u."""
-    best, server, level, slope = fill(DARK / 2), fill(-1.0), fill(DARK), fill(0.0)
+    """Return the row (-1 if all are dark), level and slope of the beam whose level - slope x u is highest."""
+    highest = fill(DARK / 2)
+    server = fill(-1.0)
+    level = fill(DARK)
+    slope = fill(0.0)
     for row in range(count):
-        its_level, its_slope = load(scratch, row, LEVEL), load(scratch, row, SLOPE)
-        strength = fma(its_slope, -u, its_level)
-        wins = strength > best
-        best, server = maximum(strength, best), where(wins, row, server)
-        level, slope = where(wins, its_level, level), where(wins, its_slope, slope)
+        its_level = load(scratch, row, LEVEL)
+        its_slope = load(scratch, row, SLOPE)
+        exponent = fma(its_slope, -u, its_level)
+        wins = exponent > highest
+        highest = maximum(exponent, highest)
+        server = where(wins, row, server)
+        level = where(wins, its_level, level)
+        slope = where(wins, its_slope, slope)
     return server, level, slope
 
 
 @helper
 def handover(scratch: Floats, count: int, level: Lanes, slope: Lanes, low: float) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """Return the u at which another beam takes over as u falls (``low`` if none does), and its row, level and slope."""
-    at, heir, heir_level, heir_slope = fill(low), fill(-1.0), level, slope
+    """Return the u at which another beam takes over as u falls (``low`` if none does), and its row, level and slope.
+
+    A beam with a steeper slope catches up at u = the difference of the levels / the difference of the slopes.
+    """
+    handover_u = fill(low)
+    heir = fill(-1.0)
+    heir_level = level
+    heir_slope = slope
     for row in range(count):
-        its_level, its_slope = load(scratch, row, LEVEL), load(scratch, row, SLOPE)
-        lead, decay = its_level - level, its_slope - slope
+        its_level = load(scratch, row, LEVEL)
+        its_slope = load(scratch, row, SLOPE)
+        lead = its_level - level
+        decay = its_slope - slope
         wins = (decay > 0.0) & (lead > decay * low)
-        if bits(wins):
-            wins &= lead / decay > at
-            at, heir = where(wins, lead / decay, at), where(wins, row, heir)
-            heir_level, heir_slope = where(wins, its_level, heir_level), where(wins, its_slope, heir_slope)
-    return at, heir, heir_level, heir_slope
+        if bits(wins):  # Division is slow, and most beams never take over.
+            crossing_u = lead / decay
+            wins &= crossing_u > handover_u
+            handover_u = where(wins, crossing_u, handover_u)
+            heir = where(wins, row, heir)
+            heir_level = where(wins, its_level, heir_level)
+            heir_slope = where(wins, its_slope, heir_slope)
+    return handover_u, heir, heir_level, heir_slope
+
+
+@helper
+def _load_at(scratch: Floats, terms: int, noise: Lanes, slope: Lanes, u: Lanes) -> tuple[Lanes, Lanes]:
+    """Return the load, threshold / SINR, at u, and its derivative.
+
+    load = exp(noise + slope u) / u + the sum over the interferers of exp(SPARE_A + SPARE_B u)
+    """
+    inverse = 1.0 / u
+    total = exp(minimum(fma(slope, u, noise), 600.0)) * inverse
+    rise = total * (slope - inverse)
+    for row in range(terms):
+        gradient = load(scratch, row, SPARE_B)
+        term = exp(fma(gradient, u, load(scratch, row, SPARE_A)))
+        total += term
+        rise = fma(term, gradient, rise)
+    return total, rise
 
 
 @helper
 def _walk(
     scratch: Floats, terms: int, noise: Lanes, slope: Lanes, u: Lanes, stop: Lanes, heading: float, alive: Mask
 ) -> tuple[Lanes, Mask]:
-    """Move u towards ``stop`` until the point is covered. Return that u, and where there is one."""
+    """Move u towards ``stop``, up if ``heading`` is 1 and down if it is -1, until the load is 1 or less.
+
+    Return that u, and where there is one. The steps are Newton's, on the logarithm of the load.
+    """
     moving = alive
     for _ in range(_MAX_STEPS):
-        inverse = 1.0 / u
-        total = exp(minimum(fma(slope, u, noise), 600.0)) * inverse
-        rise = total * (slope - inverse)
-        for row in range(terms):
-            gradient = load(scratch, row, SPARE_B)
-            term = exp(fma(gradient, u, load(scratch, row, SPARE_A)))
-            total += term
-            rise = fma(term, gradient, rise)
+        total, rise = _load_at(scratch, terms, noise, slope, u)
         moving &= total > 1 + TOLERANCE
         if not bits(moving):
             break
         onward = u - log(total) * total / rise
-        lost = moving & ~((rise * heading < 0.0) & ((stop - onward) * heading >= 0.0))
-        alive &= ~lost
-        moving &= ~lost & ((onward - u) * heading > 0.0)
+        load_falls = rise * heading < 0.0
+        stays_in_range = (stop - onward) * heading >= 0.0
+        never_covered = moving & ~(load_falls & stays_in_range)
+        alive &= ~never_covered
+        makes_progress = (onward - u) * heading > 0.0
+        moving &= ~never_covered & makes_progress
         u = where(moving, onward, u)
         if not bits(moving):
             break
@@ -93,13 +126,17 @@ def _terms(
     scratch: Floats, count: int, server: Lanes, level: Lanes, slope: Lanes, low: Lanes, high: Lanes, alive: Mask
 ) -> int:
     """Write the interferers that matter between low and high into the spare columns, and return their number."""
-    terms, floor = 0, math.log(TOLERANCE / count)
+    floor = math.log(TOLERANCE / count)
+    terms = 0
     for row in range(count):
-        offset = where(alive & ~(server == row), load(scratch, row, LEVEL) - level, DARK)
+        interferes = alive & ~(server == row)
+        offset = where(interferes, load(scratch, row, LEVEL) - level, DARK)
         gradient = slope - load(scratch, row, SLOPE)
+        # Every term is written, and one that does not matter is overwritten by the next. That spares a branch.
         store(scratch, terms, SPARE_A, offset)
         store(scratch, terms, SPARE_B, gradient)
-        terms += bits(maximum(fma(gradient, low, offset), fma(gradient, high, offset)) > floor) != 0
+        greatest_exponent = maximum(fma(gradient, low, offset), fma(gradient, high, offset))
+        terms += bits(greatest_exponent > floor) != 0
     return terms
 
 
@@ -115,19 +152,27 @@ def _interval(
     high: Lanes,
     alive: Mask,
 ) -> tuple[Lanes, Lanes, Mask]:
-    """Narrow [low, high], on which ``server`` is the strongest beam, to the part where it covers the point."""
-    level = where(alive, level - question.log_threshold, 0.0)
-    noise = question.log_noise - level
-    # No single term may pass 1, which gives close starting points: first the noise, then each interferer.
+    """Narrow [low, high], on which ``server`` is the strongest beam, to the part where it covers the point.
+
+    Return the new ends, and where any of it is left.
+    """
+    usable_level = where(alive, level - question.log_threshold, 0.0)
+    noise = question.log_noise - usable_level
+
+    # No single term of the load may pass 1, which gives close starting points. For the noise that means
+    # u >= exp(noise) and u <= (ln u - noise) / slope.
     low = maximum(low, exp(minimum(noise - TOLERANCE, 600.0)))
     for _ in range(2):
-        high = maximum(minimum(high, (log(high) - noise + TOLERANCE) / maximum(slope, 1e-200)), 1e-200)
+        noise_limit = (log(high) - noise + TOLERANCE) / maximum(slope, 1e-200)
+        high = maximum(minimum(high, noise_limit), 1e-200)
     for row in range(count):
-        excess, decay = load(scratch, row, LEVEL) - level - TOLERANCE, load(scratch, row, SLOPE) - slope
+        excess = load(scratch, row, LEVEL) - usable_level - TOLERANCE
+        decay = load(scratch, row, SLOPE) - slope
         low = where(decay > 0.0, maximum(excess / decay, low), low)
+
     alive &= low <= high
     if bits(alive):
-        terms = _terms(scratch, count, server, level, slope, low, high, alive)
+        terms = _terms(scratch, count, server, usable_level, slope, low, high, alive)
         low, alive = _walk(scratch, terms, noise, slope, low, high, 1.0, alive)
         high, alive = _walk(scratch, terms, noise, slope, high, low, -1.0, alive)
     return low, high, alive
@@ -135,19 +180,23 @@ def _interval(
 
 @helper
 def _emit(out: Floats, found: int, low: Lanes, high: Lanes, tiles: Floats, tile: int, wanted: Mask) -> int:
-    chosen = bits(wanted)
-    if chosen:
+    """Append the wanted lanes' intervals to ``out``, and return the new count. What does not fit is only counted."""
+    wanted_bits = bits(wanted)
+    if wanted_bits:
         for n in range(WIDTH):
-            at = min(found, out.shape[1] - 1)
-            out[LOW_U, at], out[HIGH_U, at] = lane(low, n), lane(high, n)
-            out[POINT_WEIGHT, at], out[POINT_GROUP, at] = tiles[tile, WEIGHT + n], tiles[tile, GROUP + n]
-            found += (chosen >> n) & 1
+            # Every lane is written, and one that is not wanted is overwritten by the next.
+            column = min(found, out.shape[1] - 1)
+            out[LOW_U, column] = lane(low, n)
+            out[HIGH_U, column] = lane(high, n)
+            out[POINT_WEIGHT, column] = tiles[tile, WEIGHT + n]
+            out[POINT_GROUP, column] = tiles[tile, GROUP + n]
+            found += (wanted_bits >> n) & 1
     return found
 
 
 @kernel
 def find_intervals(view: View, question: Question, tiles: Floats, scratch: Floats, out: Floats) -> int:
-    """Write the closed intervals on which the tiles' points are covered into the columns of ``out``.
+    """Write the closed intervals of u on which the tiles' points are covered into ``out`` [INTERVAL_ROWS, interval].
 
     Return their number. If that is not less than the columns of ``out``, call again with more room.
     """
@@ -156,41 +205,58 @@ def find_intervals(view: View, question: Question, tiles: Floats, scratch: Float
         count, _ = gather(view, tiles, tile, view.reach, scratch)
         if count == 0:
             continue
+        # Go down in u through the stretches, from ``top`` to ``bottom``, on which one beam is the strongest.
+        top = fill(question.high)
         server, level, slope = strongest(scratch, count, question.high)
         served = (load(tiles, tile, WEIGHT) > 0.0) & (server >= 0.0)
-        top, held_low, held_high = fill(question.high), fill(-1.0), fill(-1.0)
+        # The latest interval is held back, since the next may continue it. -1 stands for none.
+        held_low = fill(-1.0)
+        held_high = fill(-1.0)
         while bits(served):
-            bottom, heir, heir_level, heir_slope = handover(
-                scratch, count, where(served, level, -DARK), slope, question.low
-            )
+            unbeatable_if_done = where(served, level, -DARK)
+            bottom, heir, heir_level, heir_slope = handover(scratch, count, unbeatable_if_done, slope, question.low)
             bottom = minimum(bottom, top)
             low, high, covered = _interval(scratch, count, question, server, level, slope, bottom, top, served)
+
             # Under 0 dB a point can stay covered through a handover: the two intervals are then one.
-            fresh = covered & ~(high == held_low)
-            found = _emit(out, found, held_low, held_high, tiles, tile, fresh & (held_low > 0.0))
-            held_low, held_high = where(covered, low, held_low), where(fresh, high, held_high)
+            is_separate = covered & ~(high == held_low)
+            found = _emit(out, found, held_low, held_high, tiles, tile, is_separate & (held_low > 0.0))
+            held_low = where(covered, low, held_low)
+            held_high = where(is_separate, high, held_high)
+
             served &= heir >= 0.0
-            server, level, slope, top = heir, heir_level, heir_slope, bottom
+            server = heir
+            level = heir_level
+            slope = heir_slope
+            top = bottom
         found = _emit(out, found, held_low, held_high, tiles, tile, held_low > 0.0)
     return found
 
 
 @helper
+def _is_before(entry: float, value: float, inclusive: bool) -> bool:
+    return entry <= value if inclusive else entry < value
+
+
+@helper
 def _rank(ascending: Floats, value: float, inclusive: bool) -> int:
     """Count the entries under ``value`` (or equal to it), by a bisection with no branch to mispredict."""
-    first, size = 0, len(ascending)
+    first = 0
+    size = len(ascending)
     while size > 1:
         half = size >> 1
-        probe = ascending[first + half - 1]
-        first += half * ((probe <= value) if inclusive else (probe < value))
+        first += half * _is_before(ascending[first + half - 1], value, inclusive)
         size -= half
-    return first + int((ascending[first] <= value) if inclusive else (ascending[first] < value))
+    return first + int(_is_before(ascending[first], value, inclusive))
 
 
 @kernel
 def tally(intervals: Floats, ascending_u: Floats, changes: Ints) -> None:
-    """Add to ``changes`` [group, u + 1], whose running sums along u are the numbers of covered points."""
+    """Add intervals to ``changes`` [group, u + 1], whose running sums along u are the numbers of covered points."""
     for n in range(intervals.shape[1]):
-        weight, group = int(intervals[POINT_WEIGHT, n]), int(intervals[POINT_GROUP, n])
-        changes[group, _rank(ascending_u, intervals[LOW_U, n], False)] += weight
-        changes[group, _rank(ascending_u, intervals[HIGH_U, n], True)] -= weight
+        weight = int(intervals[POINT_WEIGHT, n])
+        group = int(intervals[POINT_GROUP, n])
+        first_covered = _rank(ascending_u, intervals[LOW_U, n], False)
+        first_beyond = _rank(ascending_u, intervals[HIGH_U, n], True)
+        changes[group, first_covered] += weight
+        changes[group, first_beyond] -= weight

@@ -27,7 +27,8 @@ class Ladder(NamedTuple):
 def ladder_of(ascending_u: Floats) -> Ladder:
     """Index a table's values of u."""
     lowest, highest = ascending_u.view(np.int64)[[0, -1]].tolist()
-    dropped_bits = ((highest - lowest) // (_BINS_PER_RUNG * len(ascending_u))).bit_length()
+    bin_width = (highest - lowest) // (_BINS_PER_RUNG * len(ascending_u))
+    dropped_bits = bin_width.bit_length()  # This rounds the width up to a power of two.
     bin_starts = np.arange(lowest, highest + 1, 1 << dropped_bits).view(np.float64)
     rungs = np.concatenate([[0.0], ascending_u, [np.inf]])
     return Ladder(rungs[None], rungs.searchsorted(bin_starts), lowest, dropped_bits)
@@ -40,12 +41,17 @@ def nearest_rungs(ladder: Ladder, u: Lanes, upwards: bool) -> tuple[Lanes, Lanes
     u = minimum(maximum(u, 0.0), 1e300)  # This also turns NaN into 0.
     number = value = u
     for n in range(WIDTH):
-        own = lane(u, n)
-        in_bin = (int(np.float64(own).view(np.int64)) - ladder.lowest_bits) >> ladder.dropped_bits
-        rung = ladder.first_rungs[np.uint64(min(max(in_bin, 0), last_bin))]
-        while item(ladder.rungs, 0, rung) < own if upwards else item(ladder.rungs, 0, rung) <= own:
-            rung += 1
-        if not upwards:
+        its_u = lane(u, n)
+        its_bits = int(np.float64(its_u).view(np.int64))
+        its_bin = (its_bits - ladder.lowest_bits) >> ladder.dropped_bits
+        its_bin = min(max(its_bin, 0), last_bin)
+        rung = ladder.first_rungs[np.uint64(its_bin)]  # An unsigned index spares Numba's test for a negative one.
+        if upwards:
+            while item(ladder.rungs, 0, rung) < its_u:
+                rung += 1
+        else:
+            while item(ladder.rungs, 0, rung) <= its_u:
+                rung += 1
             rung -= 1
         number = with_lane(number, n, rung)
         value = with_lane(value, n, item(ladder.rungs, 0, rung))

@@ -2,6 +2,16 @@
 
 Code over lanes reads like scalar code, and LLVM maps it to the vector unit of whatever CPU it runs on. Arithmetic
 and comparisons mix lanes with plain numbers. A comparison gives a mask, which takes ``&``, ``|`` and ``~``.
+
+To read a kernel, these are enough:
+
+    fill(x)                  x in every lane             load(matrix, row, column)          eight floats from there on
+    numbers()                0, 1, ... 7                 store(matrix, row, column, lanes)  the reverse
+    where(mask, a, b)        a where true, else b        item(matrix, row, column)          one float
+    fma(a, b, c)             a x b + c                   lane(lanes, n)                     one of the eight
+    minimum, maximum, sqrt   lane by lane                bits(mask)                         true if any lane is
+
+The rest of this file teaches Numba to write them as LLVM instructions.
 """
 
 import operator
@@ -29,7 +39,8 @@ _BITS = ir.VectorType(ir.IntType(1), WIDTH)
 def aligned_zeros(rows: int, columns: int) -> Floats:
     """Allocate a matrix in which no load of lanes straddles two cache lines, if its columns are a multiple of WIDTH."""
     memory = np.zeros(rows * columns + WIDTH)
-    skip = -memory.__array_interface__["data"][0] // 8 % WIDTH
+    address = memory.__array_interface__["data"][0]
+    skip = -address // memory.itemsize % WIDTH
     return memory[skip : skip + rows * columns].reshape(rows, columns)
 
 
@@ -37,7 +48,8 @@ class VectorType(types.Type):  # type: ignore[misc]
     """Lanes or a mask, as Numba sees them."""
 
 
-_lanes, _mask = VectorType("lanes"), VectorType("mask")
+_lanes = VectorType("lanes")
+_mask = VectorType("mask")
 
 
 @register_model(VectorType)
@@ -59,45 +71,75 @@ def _widened(context: Any, builder: Any, signature: Any, arguments: Any) -> list
 
 
 def _lowering(emit: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda context, builder, signature, arguments: emit(
-        builder, *_widened(context, builder, signature, arguments)
-    )
+    """Wrap ``emit(builder, *vectors)`` as the code generator that Numba expects."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return emit(builder, *_widened(context, builder, signature, arguments))
+
+    return generate
 
 
-def _operator(function: Any, operand: VectorType, result: VectorType, emit: Callable[..., Any]) -> None:
-    type_callable(function)(lambda _: lambda a, b: result if operand in (a, b) else None)
+def _binary(function: Any, operand: VectorType, result: VectorType, emit: Callable[..., Any]) -> None:
+    """Define an operator where either side is of the type ``operand``. Lanes also mix with plain numbers."""
+
+    def result_type(left: Any, right: Any) -> VectorType | None:
+        return result if operand in (left, right) else None
+
+    type_callable(function)(lambda context: result_type)
+    lower_builtin(function, VectorType, VectorType)(_lowering(emit))
     if operand == _lanes:
-        for pair in ((VectorType, VectorType), (VectorType, types.Number), (types.Number, VectorType)):
-            lower_builtin(function, *pair)(_lowering(emit))
-    else:
-        lower_builtin(function, VectorType, VectorType)(_lowering(emit))
+        lower_builtin(function, VectorType, types.Number)(_lowering(emit))
+        lower_builtin(function, types.Number, VectorType)(_lowering(emit))
 
 
-for _name, _emit in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-    for _prefix in ("", "i"):
-        _operator(getattr(operator, _prefix + _name), _lanes, _lanes, getattr(ir.IRBuilder, _emit))
-for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
-    _operator(getattr(operator, _name), _lanes, _mask, lambda b, x, y, sign=_sign: b.fcmp_ordered(sign, x, y))
-for _name, _emit in {"and_": "and_", "iand": "and_", "or_": "or_", "ior": "or_"}.items():
-    _operator(getattr(operator, _name), _mask, _mask, getattr(ir.IRBuilder, _emit))
-for _function, _emit in {operator.neg: "fneg", operator.invert: "not_"}.items():
-    type_callable(_function)(lambda _: lambda a: a if isinstance(a, VectorType) else None)
-    lower_builtin(_function, VectorType)(_lowering(getattr(ir.IRBuilder, _emit)))
+def _unary(function: Any, emit: Callable[..., Any]) -> None:
+    def result_type(operand: Any) -> VectorType | None:
+        return operand if isinstance(operand, VectorType) else None
+
+    type_callable(function)(lambda context: result_type)
+    lower_builtin(function, VectorType)(_lowering(emit))
+
+
+def _arithmetic(plain: Any, in_place: Any, emit: Callable[..., Any], operand: VectorType = _lanes) -> None:
+    _binary(plain, operand, operand, emit)
+    _binary(in_place, operand, operand, emit)
+
+
+def _comparison(function: Any, sign: str) -> None:
+    _binary(function, _lanes, _mask, lambda builder, x, y: builder.fcmp_ordered(sign, x, y))
+
+
+_arithmetic(operator.add, operator.iadd, ir.IRBuilder.fadd)
+_arithmetic(operator.sub, operator.isub, ir.IRBuilder.fsub)
+_arithmetic(operator.mul, operator.imul, ir.IRBuilder.fmul)
+_arithmetic(operator.truediv, operator.itruediv, ir.IRBuilder.fdiv)
+_arithmetic(operator.and_, operator.iand, ir.IRBuilder.and_, operand=_mask)
+_arithmetic(operator.or_, operator.ior, ir.IRBuilder.or_, operand=_mask)
+_comparison(operator.lt, "<")
+_comparison(operator.le, "<=")
+_comparison(operator.gt, ">")
+_comparison(operator.ge, ">=")
+_comparison(operator.eq, "==")
+_unary(operator.neg, ir.IRBuilder.fneg)
+_unary(operator.invert, ir.IRBuilder.not_)
 
 
 def _llvm(builder: Any, name: str, *arguments: Any) -> Any:
-    kind = ir.FunctionType(_FLOATS, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64"), arguments)
+    """Call one of LLVM's own functions of vectors."""
+    signature = ir.FunctionType(_FLOATS, [argument.type for argument in arguments])
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f64")
+    return builder.call(function, arguments)
 
 
 def _builtin(result: Any, emit: Callable[..., Any]) -> Any:
-    """Make a function that kernels can call, from a function that writes its LLVM instructions."""
-    typers = {
-        1: lambda _, a: (result(a), _lowering(emit)),
-        2: lambda _, a, b: (result(a, b), _lowering(emit)),
-        3: lambda _, a, b, c: (result(a, b, c), _lowering(emit)),
+    """Make a function that kernels can call, from ``emit(builder, *vectors)``, which writes its LLVM instructions."""
+    # Numba reads the number of arguments from the signature, so each number needs a function of its own.
+    by_argument_count = {
+        1: lambda context, a: (result(a), _lowering(emit)),
+        2: lambda context, a, b: (result(a, b), _lowering(emit)),
+        3: lambda context, a, b, c: (result(a, b, c), _lowering(emit)),
     }
-    return intrinsic(typers[emit.__code__.co_argcount - 1])
+    return intrinsic(by_argument_count[emit.__code__.co_argcount - 1])
 
 
 def _shifted(builder: Any, shift: Any, x: Any) -> Any:
@@ -126,7 +168,8 @@ def polynomial(coefficients: list[float]) -> Any:
     """Make the function c[0] + c[1] x + ..., as two interleaved Horner chains so that they overlap in the CPU."""
 
     def emit(builder: Any, x: Any) -> Any:
-        square, chains = builder.fmul(x, x), []
+        square = builder.fmul(x, x)
+        chains = []  # Of the even and of the odd terms.
         for terms in (coefficients[0::2], coefficients[1::2]):
             total = _FLOATS([terms[-1]] * WIDTH)
             for term in terms[-2::-1]:
@@ -140,19 +183,26 @@ def polynomial(coefficients: list[float]) -> Any:
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     index = [context.cast(builder, arguments[n], signature.args[n], types.intp) for n in (1, 2)]
-    return builder.bitcast(
-        cgutils.get_item_pointer(context, builder, signature.args[0], array, index), _FLOATS.as_pointer()
-    )
+    pointer = cgutils.get_item_pointer(context, builder, signature.args[0], array, index)
+    return builder.bitcast(pointer, _FLOATS.as_pointer())
 
 
 def _load(_: Any, array: Any, row: Any, column: Any) -> Any:
     """``load(array, row, column)``: eight floats of a C-ordered matrix, from that column on."""
-    return _lanes(array, row, column), lambda c, b, s, a: b.load(_address(c, b, s, a), align=8, typ=_FLOATS)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=8, typ=_FLOATS)
+
+    return _lanes(array, row, column), emit
 
 
 def _item(_: Any, array: Any, row: Any, column: Any) -> Any:
     """``item(array, row, column)``: one float, without the test for a negative index that Numba's own makes."""
-    return types.float64(array, row, column), lambda c, b, s, a: b.load(_address(c, b, s, a), typ=ir.DoubleType())
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), typ=ir.DoubleType())
+
+    return types.float64(array, row, column), emit
 
 
 def _store(_: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
@@ -166,7 +216,11 @@ def _store(_: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
 
 def _lane(_: Any, value: Any, index: Any) -> Any:
     """``lane(lanes, n)``: one of the eight floats."""
-    return types.float64(value, index), lambda c, b, s, a: b.extract_element(*a)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.extract_element(*arguments)
+
+    return types.float64(value, index), emit
 
 
 def _with_lane(_: Any, value: Any, index: Any, number: Any) -> Any:
@@ -184,4 +238,9 @@ def _numbers(_: Any) -> Any:
     return _lanes(), lambda *_: _FLOATS([float(n) for n in range(WIDTH)])
 
 
-load, item, store, lane, with_lane, numbers = map(intrinsic, (_load, _item, _store, _lane, _with_lane, _numbers))
+load = intrinsic(_load)
+item = intrinsic(_item)
+store = intrinsic(_store)
+lane = intrinsic(_lane)
+with_lane = intrinsic(_with_lane)
+numbers = intrinsic(_numbers)

@@ -27,7 +27,8 @@ MARGIN = 1e-5
 
 _SURE, _NEEDS_MORE_BEAMS, _TIE = range(3)
 # The reach grows when a tile needs more beams, and shrinks a little after each tile. This only affects the speed.
-_GROWTH, _SHRINKAGE = 1.25, 0.99
+_GROWTH = 1.25
+_SHRINKAGE = 0.99
 
 
 class _Distant(NamedTuple):
@@ -56,7 +57,7 @@ def _terms(scratch: Floats, count: int, server: Lanes, level: Lanes, slope: Lane
 
 @helper
 def _load_at(scratch: Floats, count: int, noise: Lanes, slope: Lanes, u: Lanes) -> tuple[Lanes, Lanes]:
-    """Return the load at u, from the noise and the gathered beams, and its derivative."""
+    """Return the load at u and its derivative, as ``intervals._load_at`` does, but with the rough exponential."""
     inverse = 1.0 / u
     total = rough_exp(minimum(fma(slope, u, noise), 600.0)) * inverse
     rise = total * (slope - inverse)
@@ -121,7 +122,7 @@ def _may_serve(distant: _Distant, question: Question, level: Lanes, slope: Lanes
 @helper
 def _under_noise(distant: _Distant, question: Question) -> bool:
     """Whether no beam that was left out reaches the threshold against the noise alone, at any angle."""
-    strongest_at = max(question.low, 1 / distant.slope)
+    strongest_at = max(question.low, 1 / distant.slope)  # u exp(-slope u) peaks at u = 1 / slope.
     log_power = math.log(strongest_at) + distant.level - distant.slope * strongest_at
     return log_power < question.log_noise + question.log_threshold - MARGIN
 
@@ -137,14 +138,15 @@ def _screen_tile(
     server, level, slope = strongest(scratch, count, question.high)
     served = wanted & (server >= 0.0)
     maybe_distant_server = wanted & ~served
-    maybe_interfered = tied = served & ~served
+    nowhere = served & ~served
+    maybe_interfered = nowhere
+    tied = nowhere
     top = fill(question.high)
-    taken_from = fill(ladder.rungs.shape[1] - 1)
+    taken_from = fill(ladder.rungs.shape[1] - 1)  # The lowest rung that an earlier span has.
     spans = 0
     while bits(served):
-        bottom, heir, heir_level, heir_slope = handover(
-            scratch, count, where(served, level, -DARK), slope, question.low
-        )
+        unbeatable_if_done = where(served, level, -DARK)
+        bottom, heir, heir_level, heir_slope = handover(scratch, count, unbeatable_if_done, slope, question.low)
         bottom = minimum(bottom, top)
         maybe_distant_server |= served & _may_serve(distant, question, level, slope, bottom)
         maybe_distant_server |= served & _may_serve(distant, question, level, slope, top)
@@ -156,7 +158,8 @@ def _screen_tile(
         low = _terms(scratch, count, server, usable, slope, low)
         high = top
         for _ in range(2):
-            high = maximum(minimum(high, (log(high) - noise + MARGIN) / maximum(slope, 1e-200)), 1e-200)
+            noise_limit = (log(high) - noise + MARGIN) / maximum(slope, 1e-200)
+            high = maximum(minimum(high, noise_limit), 1e-200)
 
         first, low, low_load, covered = _walk(scratch, count, ladder, noise, slope, low, high, True, served)
         last, high, high_load, covered = _walk(scratch, count, ladder, noise, slope, high, low, False, covered)
@@ -173,7 +176,10 @@ def _screen_tile(
         store(scratch, spans, STOP, stop)
         spans += 1
         served &= heir >= 0.0
-        server, level, slope, top = heir, heir_level, heir_slope, bottom
+        server = heir
+        level = heir_level
+        slope = heir_slope
+        top = bottom
 
     if bits(tied):
         return _TIE, spans
@@ -184,12 +190,16 @@ def _screen_tile(
 
 @helper
 def _tally(scratch: Floats, spans: int, tiles: Floats, tile: int, changes: Ints) -> None:
+    """Add a tile's spans of covered rungs to ``changes``. Unsigned indices spare the test for negative ones."""
     for span in range(spans):
         for n in range(WIDTH):
             group = np.uint64(int(item(tiles, tile, GROUP + n)))
             weight = int(item(tiles, tile, WEIGHT + n))
-            changes[group, np.uint64(int(item(scratch, span, FIRST + n)) - 1)] += weight
-            changes[group, np.uint64(int(item(scratch, span, STOP + n)) - 1)] -= weight
+            # Rung 1 is the table's first value of u.
+            first_covered = np.uint64(int(item(scratch, span, FIRST + n)) - 1)
+            first_beyond = np.uint64(int(item(scratch, span, STOP + n)) - 1)
+            changes[group, first_covered] += weight
+            changes[group, first_beyond] -= weight
 
 
 @kernel
@@ -202,7 +212,8 @@ def screen(
     """
     beams = len(view.hubs) * view.per_hub
     log_count = math.log(beams)
-    greatest_log_weight, least_spread = -math.inf, math.inf
+    greatest_log_weight = -math.inf
+    least_spread = math.inf
     for beam in range(beams):
         greatest_log_weight = max(greatest_log_weight, view.beams[LOG_WEIGHT, beam])
         least_spread = min(least_spread, view.beams[SPREAD, beam])

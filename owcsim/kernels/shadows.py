@@ -5,6 +5,9 @@ from owcsim.kernels.lanes import Lanes, Mask, fill, fma, item, load, maximum, mi
 from owcsim.kernels.points import HIGH_X, HIGH_Y, LOW_X, LOW_Y, X, Y
 from owcsim.section import Floats
 
+# Columns of the table of solids, which are the fields of ``occupants.Solid``.
+_IS_ROUND, _X, _Y, _HALF_X, _HALF_Y, _BOTTOM, _TOP = range(7)
+
 
 @helper
 def _nonzero(step: Lanes) -> Lanes:
@@ -12,33 +15,63 @@ def _nonzero(step: Lanes) -> Lanes:
 
 
 @helper
-def _slab(start: float, half: float, inverse: Lanes, enters: Lanes, leaves: Lanes) -> tuple[Lanes, Lanes]:
-    one, other = inverse * (-half - start), inverse * (half - start)
-    return maximum(enters, minimum(one, other)), minimum(leaves, maximum(one, other))
+def _passes_beside(start: float, half: float, low_step: float, high_step: float, first: float, last: float) -> bool:
+    """Whether start + t x step stays on one side of +-half, for all t and steps in their ranges."""
+    least = start + min(first * low_step, last * low_step)
+    greatest = start + max(first * high_step, last * high_step)
+    return least > half or greatest < -half
+
+
+@helper
+def _between_planes(start: float, half: float, inverse: Lanes, enters: Lanes, leaves: Lanes) -> tuple[Lanes, Lanes]:
+    """Narrow the span of t to where |start + t x step| < half. ``inverse`` is 1 / step."""
+    at_low_plane = inverse * (-half - start)
+    at_high_plane = inverse * (half - start)
+    enters = maximum(enters, minimum(at_low_plane, at_high_plane))
+    leaves = minimum(leaves, maximum(at_low_plane, at_high_plane))
+    return enters, leaves
 
 
 @helper
 def in_shadow(solids: Floats, tiles: Floats, tile: int, z: float, ox: float, oy: float, oz: float) -> Mask:
-    """Test the segments from (ox, oy, oz) to a tile against solids, given as rows of ``occupants.Solid``."""
-    dx, dy = _nonzero(load(tiles, tile, X) - ox), _nonzero(load(tiles, tile, Y) - oy)
-    low_x, high_x = item(tiles, tile, LOW_X) - ox, item(tiles, tile, HIGH_X) - ox
-    low_y, high_y = item(tiles, tile, LOW_Y) - oy, item(tiles, tile, HIGH_Y) - oy
-    across_x, across_y, square = 1.0 / dx, 1.0 / dy, fma(dx, dx, dy * dy)
-    shadow, fall = fill(0.0) > 1.0, 1 / (z - oz)
-    for n in range(len(solids)):
-        sx, sy, half_x, half_y = ox - solids[n, 1], oy - solids[n, 2], solids[n, 3], solids[n, 4]
-        first, last = max((solids[n, 6] - oz) * fall, 0.0), min((solids[n, 5] - oz) * fall, 1.0)
-        # Skip a solid that the rays to the tile's box all pass on one side.
-        if sx + min(first * low_x, last * low_x) > half_x or sx + max(first * high_x, last * high_x) < -half_x:
+    """Return where a solid stands between an emitter at (ox, oy, oz) and a tile's points at height z, in metres.
+
+    This is ``dense._crosses``: a ray is origin + t (point - origin), and is blocked if some t in 0 to 1 is inside.
+    """
+    dx = _nonzero(load(tiles, tile, X) - ox)
+    dy = _nonzero(load(tiles, tile, Y) - oy)
+    inverse_dx = 1.0 / dx
+    inverse_dy = 1.0 / dy
+    inverse_dz = 1 / (z - oz)
+    step_squared = fma(dx, dx, dy * dy)
+    # The same steps to the corners of the tile's box.
+    low_dx = item(tiles, tile, LOW_X) - ox
+    high_dx = item(tiles, tile, HIGH_X) - ox
+    low_dy = item(tiles, tile, LOW_Y) - oy
+    high_dy = item(tiles, tile, HIGH_Y) - oy
+
+    shadow = fill(0.0) > 1.0  # False in every lane.
+    for solid in range(len(solids)):
+        # The emitter as seen from the solid's middle, and the span of t in which rays are level with the solid.
+        x = ox - solids[solid, _X]
+        y = oy - solids[solid, _Y]
+        half_x = solids[solid, _HALF_X]
+        half_y = solids[solid, _HALF_Y]
+        first = max((solids[solid, _TOP] - oz) * inverse_dz, 0.0)
+        last = min((solids[solid, _BOTTOM] - oz) * inverse_dz, 1.0)
+        if _passes_beside(x, half_x, low_dx, high_dx, first, last):
             continue
-        if sy + min(first * low_y, last * low_y) > half_y or sy + max(first * high_y, last * high_y) < -half_y:
+        if _passes_beside(y, half_y, low_dy, high_dy, first, last):
             continue
-        if solids[n, 0]:
-            cross, along = dy * sx - dx * sy, -fma(dx, sx, dy * sy)
-            half_chord = sqrt(maximum(square * (half_x * half_x) - cross * cross, 0.0))
-            enters, leaves = maximum((along - half_chord) / square, first), minimum((along + half_chord) / square, last)
+
+        if solids[solid, _IS_ROUND]:
+            along = -fma(dx, x, dy * y)
+            across = dy * x - dx * y
+            half_chord = sqrt(maximum(step_squared * (half_x * half_x) - across * across, 0.0))
+            enters = maximum((along - half_chord) / step_squared, first)
+            leaves = minimum((along + half_chord) / step_squared, last)
         else:
-            enters, leaves = _slab(sx, half_x, across_x, fill(first), fill(last))
-            enters, leaves = _slab(sy, half_y, across_y, enters, leaves)
+            enters, leaves = _between_planes(x, half_x, inverse_dx, fill(first), fill(last))
+            enters, leaves = _between_planes(y, half_y, inverse_dy, enters, leaves)
         shadow |= enters < leaves
     return shadow

@@ -19,9 +19,14 @@ from owcsim.section import Floats
 
 DARK = -1e30  # the level of a beam that does not get into the receiver
 
-# Rows of View.beams.
-ORIGIN, DIRECTION, LOG_WEIGHT, SPREAD, BEAM_ROWS = 0, 3, 6, 7, 8
-# Columns of the scratch matrix, which has a row per gathered beam.
+# Rows of View.beams: x, y and z of the origin, those of the axis, and the two numbers of ``views._packed_beams``.
+ORIGIN = 0
+DIRECTION = 3
+LOG_WEIGHT = 6
+SPREAD = 7
+BEAM_ROWS = 8
+# Columns of the scratch matrix, which has a row per gathered beam. ``gather`` writes LEVEL, SLOPE and the beam's
+# NUMBER. The others are the solvers' working memory.
 LEVEL, SLOPE, SPARE_A, SPARE_B, NUMBER, FIRST, STOP, SCRATCH_COLUMNS = (WIDTH * n for n in range(8))
 
 
@@ -31,29 +36,35 @@ class View(NamedTuple):
     beams: Floats  # [BEAM_ROWS, beam + WIDTH]; the padding lets the last beams be loaded as lanes
     hubs: Floats  # [access point, (x, y, z, radius that holds its emitters)]
     solids: Floats  # [obstacle, field of occupants.Solid]
-    per_hub: int
-    height: float
-    normal: tuple[float, float, float]
-    min_cosine: float
+    per_hub: int  # beams of one access point
+    height: float  # of the receivers, in metres
+    normal: tuple[float, float, float]  # of the receivers
+    min_cosine: float  # of the steepest ray that they let in
     reach: float  # a beam is negligible where the chord from its axis to the ray is longer than this
 
 
 @helper
 def _ray(view: View, x: Lanes, y: Lanes, ox: float, oy: float, oz: float) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Return the unit vectors from an origin to the tile's points, and 1 / distance."""
-    dx, dy, dz = x - ox, y - oy, view.height - oz
+    dx = x - ox
+    dy = y - oy
+    dz = view.height - oz
     nearness = 1.0 / sqrt(fma(dx, dx, fma(dy, dy, dz * dz)))
     return dx * nearness, dy * nearness, dz * nearness, nearness
 
 
 @helper
 def _cosine(view: View, rx: Lanes, ry: Lanes, rz: Lanes) -> Lanes:
+    """Return cos(psi), the cosine of the angle of incidence of unit rays."""
     return -fma(rx, view.normal[0], fma(ry, view.normal[1], rz * view.normal[2]))
 
 
 @helper
-def _chord2(rx: Lanes, ry: Lanes, rz: Lanes, vx: float, vy: float, vz: float) -> Lanes:
-    dx, dy, dz = rx - vx, ry - vy, rz - vz
+def _squared_chord(beams: Floats, beam: int, rx: Lanes, ry: Lanes, rz: Lanes) -> Lanes:
+    """Return the squared distance between the tips of unit rays and of a beam's axis."""
+    dx = rx - item(beams, DIRECTION, beam)
+    dy = ry - item(beams, DIRECTION + 1, beam)
+    dz = rz - item(beams, DIRECTION + 2, beam)
     return fma(dx, dx, fma(dy, dy, dz * dz))
 
 
@@ -65,7 +76,8 @@ def _shortlist(
 
     Return the new count, and a bound on cos(incidence) / distance^2 between its emitters and the tile's points.
     """
-    hubs, beams = view.hubs, view.beams
+    hubs = view.hubs
+    beams = view.beams
     half_x = (item(tiles, tile, HIGH_X) - item(tiles, tile, LOW_X)) / 2
     half_y = (item(tiles, tile, HIGH_Y) - item(tiles, tile, LOW_Y)) / 2
     # The ray from the middle of the access point to the middle of the tile.
@@ -73,12 +85,14 @@ def _shortlist(
     dy = item(tiles, tile, LOW_Y) + half_y - item(hubs, hub, 1)
     dz = view.height - item(hubs, hub, 2)
     nearness = 1 / math.sqrt(dx * dx + dy * dy + dz * dz)
-    mx, my, mz = dx * nearness, dy * nearness, dz * nearness
+    mx = dx * nearness
+    my = dy * nearness
+    mz = dz * nearness
     # Moving the ends of a ray of length d by r in all turns it by a chord of at most 2r / (2d - r).
     shift = (item(hubs, hub, 3) + math.sqrt(half_x * half_x + half_y * half_y)) * nearness
     parallax = 2 * shift / (2 - min(shift, 1.0))
     cosine = -(mx * view.normal[0] + my * view.normal[1] + mz * view.normal[2])
-    if cosine + parallax + 1e-12 < view.min_cosine:
+    if cosine + parallax + 1e-12 < view.min_cosine:  # No ray of this access point is in the field of view.
         return count, 0.0
     greatest_nearness = min(nearness / max(1 - shift, 1e-12), -1 / dz)
     peak = min(cosine + parallax + 1e-12, 1.0) * greatest_nearness * greatest_nearness
@@ -91,14 +105,15 @@ def _shortlist(
         near = 0
         for first in range(block, min(block + 64, stop), WIDTH):
             dot = load(beams, DIRECTION, first) * mx
-            dot = fma(load(beams, DIRECTION + 1, first), my, fma(load(beams, DIRECTION + 2, first), mz, dot))
+            dot = fma(load(beams, DIRECTION + 2, first), mz, dot)
+            dot = fma(load(beams, DIRECTION + 1, first), my, dot)
             near |= bits(dot >= least_dot) << (first - block)
-        if stop - block < 64:
+        if stop - block < 64:  # The last lanes hold another access point's beams, or padding.
             near &= (1 << (stop - block)) - 1
         while near:
             scratch[np.uint64(count), NUMBER] = block + trailing_zeros(near)
             count += 1
-            near &= near - 1
+            near &= near - 1  # This clears the lowest bit.
     return count, peak
 
 
@@ -106,38 +121,44 @@ def _shortlist(
 def gather(view: View, tiles: Floats, tile: int, reach: float, scratch: Floats) -> tuple[int, float]:
     """Fill LEVEL, SLOPE and NUMBER for the beams whose axis is within a chord of ``reach`` of a ray to the tile.
 
+    With d the distance in metres, psi the angle of incidence and a the angle off the axis in radians:
+
+        level = ln(weight x cos(psi) / d^2), or DARK if the ray does not get in;    slope = spread x a^2.
+
     Return how many they are, and a bound on cos(incidence) / distance^2 for every beam, which is 0 if none is in view.
     """
     beams = view.beams
-    listed, peak = 0, 0.0
+    listed = 0
+    peak = 0.0
     for hub in range(len(view.hubs)):
         listed, its_peak = _shortlist(view, hub, tiles, tile, reach, scratch, listed)
         peak = max(peak, its_peak)
 
-    x, y = load(tiles, tile, X), load(tiles, tile, Y)
+    x = load(tiles, tile, X)
+    y = load(tiles, tile, Y)
     count = 0
+    # Beams from one place share their rays, so these are computed again only when the origin changes.
     ox = oy = oz = math.inf
-    rx = ry = rz = level = fill(0.0)
-    lit = level > 0.0
+    rx = ry = rz = path_level = fill(0.0)
+    lit = path_level > 0.0
     for row in range(listed):
         beam = int(scratch[row, NUMBER])
-        if (
-            item(beams, ORIGIN, beam) != ox
-            or item(beams, ORIGIN + 1, beam) != oy
-            or item(beams, ORIGIN + 2, beam) != oz
-        ):
-            ox, oy, oz = item(beams, ORIGIN, beam), item(beams, ORIGIN + 1, beam), item(beams, ORIGIN + 2, beam)
+        its_x = item(beams, ORIGIN, beam)
+        its_y = item(beams, ORIGIN + 1, beam)
+        its_z = item(beams, ORIGIN + 2, beam)
+        if its_x != ox or its_y != oy or its_z != oz:
+            ox, oy, oz = its_x, its_y, its_z
             rx, ry, rz, nearness = _ray(view, x, y, ox, oy, oz)
             cosine = _cosine(view, rx, ry, rz)
             lit = cosine >= view.min_cosine
             if len(view.solids):
                 lit &= ~in_shadow(view.solids, tiles, tile, view.height, ox, oy, oz)
-            level = where(lit, log(maximum(cosine, 1e-12) * nearness * nearness), DARK)
-        chord2 = _chord2(
-            rx, ry, rz, item(beams, DIRECTION, beam), item(beams, DIRECTION + 1, beam), item(beams, DIRECTION + 2, beam)
-        )
-        store(scratch, count, LEVEL, level + item(beams, LOG_WEIGHT, beam))
-        store(scratch, count, SLOPE, squared_angle(chord2) * item(beams, SPREAD, beam))
+            path_level = where(lit, log(maximum(cosine, 1e-12) * nearness * nearness), DARK)
+
+        # Every beam is written, and one that reaches no lane is overwritten by the next. That spares a branch.
+        squared_chord = _squared_chord(beams, beam, rx, ry, rz)
+        store(scratch, count, LEVEL, path_level + item(beams, LOG_WEIGHT, beam))
+        store(scratch, count, SLOPE, squared_angle(squared_chord) * item(beams, SPREAD, beam))
         scratch[count, NUMBER] = beam
-        count += bits(lit & (chord2 <= reach * reach)) != 0
+        count += bits(lit & (squared_chord <= reach * reach)) != 0
     return count, peak
