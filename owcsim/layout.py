@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from owcsim.aiming import LAYOUTS, Directions, Mounting, centred, leaning
+from owcsim.aiming import LAYOUTS, Directions, Mounting, Places, centred, leaning
 from owcsim.emitters import Array, Beam
 from owcsim.scene import Scene
 from owcsim.section import Floats
@@ -36,7 +36,7 @@ class _Emitters(NamedTuple):
     origin_m: Floats
     direction: Directions
     power_w: Floats | float
-    off_centre: Floats  # how far from the array's middle, in any unit
+    off_centre: Places  # where in the array, in any unit
 
 
 def grid_axes(scene: Scene) -> tuple[Floats, Floats]:
@@ -57,8 +57,10 @@ def beams(scene: Scene, height_m: float) -> Beams:
     direction = np.empty((3, *shape))
     for axis, component in enumerate(emitters.direction):
         direction[axis] = component
-    power_w = np.full(shape, emitters.power_w)
-    width = np.full(shape, _widths(scene.beam, emitters.off_centre))
+    power_w = np.empty(shape)
+    power_w[:] = emitters.power_w
+    width = np.empty(shape)
+    width[:] = _widths(scene.beam, emitters.off_centre)
     return Beams(emitters.origin_m.reshape(3, -1), direction.reshape(3, -1), power_w.ravel(), width.ravel())
 
 
@@ -88,7 +90,7 @@ def _laid_out_emitters(scene: Scene, height_m: float) -> _Emitters:
         aim_height_m=array.aim_height_m,
         receiver_height_m=height_m,
     )
-    return _Emitters(origin_m, layout.aim(mounting), array.power_w, np.hypot(places.i, places.j))
+    return _Emitters(origin_m, layout.aim(mounting), array.power_w, places)
 
 
 def _listed_emitters(scene: Scene) -> _Emitters:
@@ -100,15 +102,16 @@ def _listed_emitters(scene: Scene) -> _Emitters:
     x_m, y_m, tilt_deg, azimuth_deg, power_w = np.array(rows).T[:, :, None]
     u_rad = np.radians(tilt_deg) * np.cos(np.radians(azimuth_deg))
     v_rad = np.radians(tilt_deg) * np.sin(np.radians(azimuth_deg))
-    return _Emitters(_origins(scene, x_m, y_m), leaning(u_rad, v_rad), power_w, np.hypot(u_rad, v_rad))
+    return _Emitters(_origins(scene, x_m, y_m), leaning(u_rad, v_rad), power_w, Places(u_rad, v_rad))
 
 
-def _widths(beam: Beam, off_centre: Floats) -> Floats | float:
+def _widths(beam: Beam, off_centre: Places) -> Floats | float:
     """Return width_scale x (1 + (edge_scale - 1) r), where r is 0 in the array's middle and 1 at its edge."""
     if beam.edge_scale == 1:
         return beam.width_scale
-    farthest = max(float(off_centre.max()), 1e-300)
-    return beam.width_scale * (1 + (beam.edge_scale - 1) * off_centre / farthest)
+    distance = np.hypot(off_centre.i, off_centre.j)
+    farthest = max(float(distance.max()), 1e-300)
+    return np.asarray(beam.width_scale * (1 + (beam.edge_scale - 1) * distance / farthest))
 
 
 def symmetry(scene: Scene) -> Symmetry:

@@ -126,10 +126,10 @@ def _optimum_at_edge(env: VCSELEnv, phase: int) -> Values:
     rewards = _rewards(env, phase)
     is_a_range = len(env.divergences_deg) > 2
     ceiling = 100 if env.reward == "coverage" else math.inf
-    at_the_ends = rewards[:, [0, -1]].tolist()
     flags = []
-    for best, ends in zip(_best_rewards(env, phase), at_the_ends, strict=True):
-        flags.append(is_a_range and best in ends and 0 < best < ceiling)
+    for row, best in enumerate(_best_rewards(env, phase)):
+        is_at_an_end = best in (rewards.item(row, 0), rewards.item(row, -1))
+        flags.append(is_a_range and is_at_an_end and 0 < best < ceiling)
     return {metrics.OPTIMUM_AT_EDGE: flags}
 
 

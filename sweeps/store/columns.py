@@ -1,5 +1,6 @@
 """The shape of what is stored: the columns of the results and of the parts, curves, and failures."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -31,10 +32,13 @@ STORED = pl.Schema({**RESULTS, **DETAILS})
 CURVE_POINTS = 50
 
 
+@lru_cache(maxsize=16)
 def curve_edges(episodes: int) -> Ints:
     """Return the episodes that bound the stretches of a stored curve."""
     points = min(episodes, CURVE_POINTS)
-    return np.arange(points + 1) * episodes // points
+    edges = np.arange(points + 1) * episodes // points
+    edges.flags.writeable = False  # Every run of this length shares it.
+    return edges
 
 
 class Failure(NamedTuple):
