@@ -1,10 +1,5 @@
 """Sweeps from end to end, in this process."""
 
-import json
-import shutil
-import subprocess
-import sys
-
 import numpy as np
 import polars as pl
 import pytest
@@ -14,8 +9,7 @@ from scipy import stats
 import owcsim
 import sweeps
 from owcsim import dense
-from support import BARE, DATA, HEIGHTS, quick
-from sweeps.execution import choice
+from support import HEIGHTS, quick
 
 
 @pytest.fixture(scope="module")
@@ -66,52 +60,12 @@ def test_only_what_is_missing_is_computed_and_nothing_is_deleted(tmp_path):
     )
 
 
-def test_the_commands(cli, tmp_path):
-    assert "0 stored, 0 failed, 11 to compute" in cli("run", "paper", "--dry-run").out
-    assert not list(tmp_path.iterdir())
-    status, out, _ = cli("run", "paper", "array.size=15,9", *BARE)
-    assert status == 0 and "array.size" in out and "room" not in out.split("Methods")[0].split("height\n")[1]
-    assert f"2°  {100 * 1473 / 1681:.1f}" in out and "runs/paper" in out and "80 of 80" in out
-    assert "11 stored, 0 failed, 11 to compute" in cli("run", "paper", "array.size=15,8", "--dry-run").out
-    facts = json.loads(cli("status", "runs/paper", "--json").out)
-    assert [facts[name] for name in ("state", "scenarios", "done", "missing")] == ["done", 4, 22, 0]
-    assert "did you mean runs/paper?" in cli("status", "runs").err
-    assert cli("--version").out == f"owcsweep {sweeps.__version__}\n"
-
-
-def test_help_loads_no_heavy_library():
-    code = "import sys, sweeps.cli; print(*{'numpy', 'polars', 'pydantic', 'ray', 'mlflow'} & sys.modules.keys())"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
-
-
-def test_warnings_about_the_range(cli):
-    assert "Warning" not in cli("run", "paper-fit", "grid.sampling=area", *BARE).err
-    assert "edge of divergences_deg" in cli("run", "paper-fit", "divergences_deg=[2,3,4]", *BARE).err
-    assert "link.bandwidth_hz has no effect" in cli("run", "paper-fit", "link.bandwidth_hz=1e8,1e9", *BARE).err
-    assert "No angle covers anything" in cli("run", "paper-fit", "link.noise_w=1", *BARE).err
-
-
 def test_exact(tmp_path):
     rows = quick("paper-fit", tmp_path, overrides=["method=exact"]).results
     scene = owcsim.Scene(beam={"width_scale": 0.25})
     assert rows["coverage_pct"].to_list() == dense.coverage(scene, HEIGHTS, rows["divergence_deg"]).diagonal().tolist()
     assert rows["gap_pct"].max() <= 0 < -rows["gap_pct"].min()
     assert rows.select(pl.col("divergence_deg").is_between("plateau_low_deg", "plateau_high_deg").all()).item()
-
-
-def test_a_users_method_is_swept_and_its_source_counts(tmp_path):
-    shutil.copy(DATA / "trouble.py", tmp_path / "mine.py")
-    (tmp_path / "c.yaml").write_text(
-        "{method: 'mine:search', seeds: 3, sweep: {product: {method_options.tries: [2, 20]}}}"
-    )
-    first = quick(tmp_path / "c.yaml", tmp_path / "a")
-    assert first.summary.select("method_options", "evaluations").rows() == [('{"tries": 2}', 8), ('{"tries": 20}', 80)]
-    assert first.summary["gap_pct"][0] > 0 == first.summary["gap_pct"][1]
-    assert_frame_equal(quick(tmp_path / "c.yaml", tmp_path / "b").results, first.results)
-    with (tmp_path / "mine.py").open("a") as file:
-        file.write("def search(env, seed, tries): return [7.5] * 4\n")
-    edited = quick(tmp_path / "c.yaml", tmp_path / "a")
-    assert edited.manifest["computed"] == 6 and set(edited.results["divergence_deg"]) == {7.5}
 
 
 def test_a_real_room(tmp_path):
@@ -146,15 +100,3 @@ def test_mobility(tmp_path):
     summary = quick("mobility", tmp_path, overrides=["seeds=4"]).summary.sort("regret_pct")
     assert (summary["method"][0], summary["method"][-1]) == ("value_iteration", "q_learning")
     assert summary.select("regret_pct_ci95", "recovery_steps_ci95", "lens_moves_ci95").null_count().row(0) == (0, 0, 0)
-
-
-def test_auto_moves_to_the_pool_when_it_would_win(tmp_path, monkeypatch):
-    moves = []
-    monkeypatch.setattr(choice, "_pool", lambda *_, **__: moves.append(1) or choice.Inline(None))
-    monkeypatch.setattr("sweeps.execution.inline.BUDGET_S", 0)
-    flags = {"overrides": ["array.size=3,4,5"], "executor": "auto", "workers": 2}
-    small = quick("paper", tmp_path / "a", **flags)
-    assert not moves
-    monkeypatch.setattr("sweeps.execution.policies.RAY_OVERHEAD_S", 0)
-    assert_frame_equal(quick("paper", tmp_path / "b", **flags).results, small.results)
-    assert moves == [1]

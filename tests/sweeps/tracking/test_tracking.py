@@ -12,7 +12,7 @@ from mlflow import MlflowClient
 
 import owcsim
 import sweeps
-from support import Command, quick
+from support import Command, free_port, quick
 from sweeps.tracking.backend import embedded_uri
 
 
@@ -91,3 +91,10 @@ def test_logging_that_is_cut_short(cli, tmp_path, number):
         assert command.result().status in (130, -signal.SIGKILL)
     assert len(statuses()) < 61 and (number == signal.SIGKILL or "RUNNING" not in statuses())
     assert cli("track", "runs/sweep").status == 0 and statuses() == ["FINISHED"] * 61
+
+
+def test_an_unreachable_mlflow_server_costs_a_warning(cli, monkeypatch):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://me:secret@127.0.0.1:{free_port()}")
+    status, _, err = cli("run", "paper", "--no-report")
+    assert status == 0 and "Warning: cannot log to MLflow" in err and "secret" not in err
+    assert sweeps.load("runs/paper").status()["done"] == 11

@@ -1,0 +1,33 @@
+"""What the commands print, and what they load."""
+
+import json
+import subprocess
+import sys
+
+import sweeps
+from support import BARE
+
+
+def test_the_commands(cli, tmp_path):
+    assert "0 stored, 0 failed, 11 to compute" in cli("run", "paper", "--dry-run").out
+    assert not list(tmp_path.iterdir())
+    status, out, _ = cli("run", "paper", "array.size=15,9", *BARE)
+    assert status == 0 and "array.size" in out and "room" not in out.split("Methods")[0].split("height\n")[1]
+    assert f"2°  {100 * 1473 / 1681:.1f}" in out and "runs/paper" in out and "80 of 80" in out
+    assert "11 stored, 0 failed, 11 to compute" in cli("run", "paper", "array.size=15,8", "--dry-run").out
+    facts = json.loads(cli("status", "runs/paper", "--json").out)
+    assert [facts[name] for name in ("state", "scenarios", "done", "missing")] == ["done", 4, 22, 0]
+    assert "did you mean runs/paper?" in cli("status", "runs").err
+    assert cli("--version").out == f"owcsweep {sweeps.__version__}\n"
+
+
+def test_help_loads_no_heavy_library():
+    code = "import sys, sweeps.cli; print(*{'numpy', 'polars', 'pydantic', 'ray', 'mlflow'} & sys.modules.keys())"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+
+
+def test_warnings_about_the_range(cli):
+    assert "Warning" not in cli("run", "paper-fit", "grid.sampling=area", *BARE).err
+    assert "edge of divergences_deg" in cli("run", "paper-fit", "divergences_deg=[2,3,4]", *BARE).err
+    assert "link.bandwidth_hz has no effect" in cli("run", "paper-fit", "link.bandwidth_hz=1e8,1e9", *BARE).err
+    assert "No angle covers anything" in cli("run", "paper-fit", "link.noise_w=1", *BARE).err
