@@ -23,7 +23,7 @@ demo: install
 	$(BIN)/owcsweep run rooms
 
 test: install
-	$(BIN)/pytest -q -n 3 --dist loadfile
+	$(BIN)/pytest -q -n 3 --dist loadfile --no-loadscope-reorder
 
 lint: install
 	$(BIN)/ruff check .

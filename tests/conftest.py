@@ -27,14 +27,51 @@ os.environ |= {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+    "RAY_worker_niceness": "0",  # Ray's actors would otherwise starve beside the other tests.
     "MLFLOW_DISABLE_TELEMETRY": "true",
     "MLFLOW_MODEL_CATALOG_URI": "",
     "AWS_EC2_METADATA_DISABLED": "true",
+    "OPENBLAS_NUM_THREADS": "1",  # Its idle threads spin, in every process that a test starts.
 }
+gc.set_threshold(100_000)  # As the command line does. With MLflow imported, each collection is slow.
+
+#: These files mostly wait for other processes. Started first, they overlap with the rest.
+_SLOW_FILES = ("test_cluster.py", "test_faults.py", "test_browser.py", "test_privacy.py", "test_docs.py")
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: (*_SLOW_FILES, item.path.name).index(item.path.name))
 
 
 def pytest_unconfigure():
     _HOME.cleanup()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_mlflow_database():
+    """Migrating an empty MLflow database takes seconds, so each process does it once, and then copies the file."""
+    from sweeps.tracking import backend
+
+    create = backend._create
+    empty = []
+
+    def create_or_copy(database):
+        if empty:
+            database.write_bytes(empty[0])
+        else:
+            create(database)
+            empty.append(database.read_bytes())
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(backend, "_create", create_or_copy)
+        yield
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """For tests of a report's words or of MLflow's runs. Drawing takes most of their time, and has its own tests."""
+    monkeypatch.setattr("sweeps.report.page.pictures", lambda found: {})
+    monkeypatch.setattr("sweeps.tracking.runs._WITH_PICTURES", 0)
 
 
 @pytest.fixture

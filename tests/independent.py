@@ -4,11 +4,11 @@ It has its own beam directions, its own sum over the beams, and other sample poi
 """
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numba
 import numpy as np
-from scipy.stats import qmc
 
 POWER_W, AREA_M2, FOV_DEG, INDEX, NOISE_W, THRESHOLD_DB = 0.01, 1e-4, 75, 1.5, 1e-10, 5
 
@@ -68,22 +68,26 @@ def directions(design, height_m):
     return np.column_stack([np.sin(tilt) * np.cos(azimuth), np.sin(tilt) * np.sin(azimuth), -np.cos(tilt)])
 
 
-@numba.njit
+@numba.njit(cache=True)
 def _covered(rays, axes, theta):
+    """`axes` is [xyz, beam]. The cosines have a loop of their own, which the compiler can vectorise."""
     gain = AREA_M2 * (INDEX / math.sin(math.radians(FOV_DEG))) ** 2
     least_cosine = math.cos(min(5 * theta, math.pi))  # Farther out, a beam has e^-50 of its peak.
     covered = np.zeros(len(rays), np.bool_)
-    for point, (x, y, z) in enumerate(rays):
+    cosines = np.empty(axes.shape[1])
+    for point in range(len(rays)):
+        x, y, z = rays[point, 0], rays[point, 1], rays[point, 2]
         distance = math.sqrt(x * x + y * y + z * z)
         if -z / distance < math.cos(math.radians(FOV_DEG)):
             continue
         peak_w = 2 * POWER_W / (math.pi * (theta * distance) ** 2) * gain * -z / distance
         x, y, z = x / distance, y / distance, z / distance
+        for beam in range(len(cosines)):
+            cosines[beam] = x * axes[0, beam] + y * axes[1, beam] + z * axes[2, beam]
         strongest = total = 0.0
-        for beam in range(len(axes)):
-            cosine = x * axes[beam, 0] + y * axes[beam, 1] + z * axes[beam, 2]
-            if cosine > least_cosine:
-                power = peak_w * math.exp(-2 * (math.acos(min(cosine, 1.0)) / theta) ** 2)
+        for beam in range(len(cosines)):
+            if cosines[beam] > least_cosine:
+                power = peak_w * math.exp(-2 * (math.acos(min(cosines[beam], 1.0)) / theta) ** 2)
                 strongest = max(strongest, power)
                 total += power
         covered[point] = strongest >= 10 ** (THRESHOLD_DB / 10) * (total - strongest + NOISE_W)
@@ -94,9 +98,20 @@ def is_covered(design, height_m, divergence_deg, shares):
     """Test points given as shares [point, 2] of the room's length and width."""
     floor = (shares - 0.5) * (design.length_m, design.width_m) - design.position_m
     rays = np.column_stack([floor, np.full(len(floor), height_m - design.ceiling_m)])
-    return _covered(rays, directions(design, height_m), math.radians(divergence_deg))
+    axes = np.ascontiguousarray(directions(design, height_m).T)
+    return _covered(rays, axes, math.radians(divergence_deg))
+
+
+@cache
+def _sobol_shares():
+    """Neighbours follow each other, so that the processor can predict which beams reach a point."""
+    from scipy.stats import qmc
+
+    shares = qmc.Sobol(2, rng=1).random_base2(19)
+    strips = np.floor(shares[:, 0] * 256)
+    return shares[np.lexsort([shares[:, 1], strips])]
 
 
 def covered_pct(design, height_m, divergence_deg):
     """Good to about 0.015 points."""
-    return 100 * is_covered(design, height_m, divergence_deg, qmc.Sobol(2, rng=1).random_base2(19)).mean()
+    return 100 * is_covered(design, height_m, divergence_deg, _sobol_shares()).mean()

@@ -1,22 +1,27 @@
 """Hypothesis strategies for scenes."""
 
+from functools import cache
+
 from hypothesis import strategies as st
 
 import owcsim
 from owcsim.aiming import LAYOUTS
 
 
+@cache
 def between(low, high):
     """Any number, and often a round one, since those put points exactly on rims, edges and ties."""
     return st.floats(low, high) | st.floats(low, high).map(lambda value: min(max(round(value * 2) / 2, low), high))
 
 
+@cache
 def logarithmic(low, high):
     return st.floats(0, 1).map(lambda share: low * (high / low) ** share)
 
 
 def some(draw, options):
-    return draw(st.fixed_dictionaries({}, optional=options))
+    """Draw any subset of the options. `fixed_dictionaries` would do too, but takes longer than the tests themselves."""
+    return {key: draw(strategy) for key, strategy in options.items() if draw(st.booleans())}
 
 
 @st.composite

@@ -36,6 +36,7 @@ class Command:
 
     def __init__(self, *words, cwd, env=None, prefix=()):
         self._mark = uuid.uuid4().hex
+        self._earlier_pids = set(psutil.pids())
         self._logs = [Path(cwd, f".{self._mark}.{name}") for name in ("out", "err")]
         with self._logs[0].open("w") as out, self._logs[1].open("w") as err:
             self.process = subprocess.Popen(
@@ -61,8 +62,15 @@ class Command:
         return [path.read_text() for path in self._logs]
 
     def processes(self):
-        found = psutil.process_iter(["environ", "cmdline"])
-        return [p for p in found if (p.info["environ"] or {}).get("TEST_MARK") == self._mark]
+        found = []
+        for pid in psutil.pids():
+            if pid not in self._earlier_pids:  # Reading every process's environment is slow.
+                with suppress(psutil.Error):
+                    process = psutil.Process(pid)
+                    if process.environ().get("TEST_MARK") == self._mark:
+                        process.info = {"cmdline": process.cmdline()}
+                        found.append(process)
+        return found
 
     def wait_until(self, condition):
         """Wait for something that the command should bring about before it ends."""

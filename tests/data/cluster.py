@@ -19,6 +19,8 @@ cluster = Cluster(
         "dashboard_port": int(sys.argv[1]),
         "dashboard_agent_listen_port": 0,
         "include_dashboard": True,
+        "include_log_monitor": False,
+        "no_monitor": True,
         "object_store_memory": 100 * 2**20,
         "temp_dir": sys.argv[2],
     },
@@ -28,6 +30,7 @@ cluster = Cluster(
 def add():
     return cluster.add_node(
         num_cpus=1,
+        include_log_monitor=False,
         temp_dir=tempfile.mkdtemp(dir=sys.argv[2]),
         dashboard_agent_listen_port=0,
         object_store_memory=100 * 2**20,

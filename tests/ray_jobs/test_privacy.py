@@ -10,13 +10,20 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import sweeps
-from support import Command, quick, wait_for
+from support import BARE, Command, quick, wait_for
+
+OVERRIDES = ["array.size=8,12", "seeds=30", "divergences_deg.step=0.5", "grid.samples=3000", "tracking.max_runs=5"]
 
 
-@pytest.mark.parametrize(("workers", "flags"), [(1, ["--no-tracking"]), (2, [])])
-def test_a_local_run(tmp_path, workers, flags):
+@pytest.fixture(scope="module")
+def inline(tmp_path_factory):
+    return quick("rooms", tmp_path_factory.mktemp("inline"), overrides=OVERRIDES)
+
+
+@pytest.mark.parametrize(("workers", "flags"), [(1, BARE), (2, [])])
+def test_a_local_run(tmp_path, inline, workers, flags):
     (home := tmp_path / "home").mkdir()
-    overrides, addresses = ["array.size=8,12", "seeds=30", "divergences_deg.step=0.5"], set()
+    addresses = set()
 
     def has_ended():
         for process in command.processes():
@@ -32,7 +39,7 @@ def test_a_local_run(tmp_path, workers, flags):
         env = dict.fromkeys(names, f"http://127.0.0.1:{proxy.getsockname()[1]}")
         env |= {"HOME": str(home), "PATH": os.environ["PATH"], "MPLCONFIGDIR": os.environ["MPLCONFIGDIR"]}
         env |= {"PYTHONDONTWRITEBYTECODE": "1"} if sys.dont_write_bytecode else {}
-        with Command("run", "rooms", *overrides, "--workers", workers, *flags, cwd=tmp_path, env=env) as command:
+        with Command("run", "rooms", *OVERRIDES, "--workers", workers, *flags, cwd=tmp_path, env=env) as command:
             wait_for(has_ended)
             status, _, err = command.result()
             wait_for(lambda: not command.processes(), 10)
@@ -43,6 +50,6 @@ def test_a_local_run(tmp_path, workers, flags):
     assert status == 0 and f"Starting Ray with {workers}" in err and "Warning: cannot" not in err, err
     assert ("127.0.0.1", "LISTEN") in addresses and {ip for ip, _ in addresses} <= {"127.0.0.1", "::1"}
     assert list(home.rglob("*")) == []
-    ray_run, inline = sweeps.load(tmp_path / "runs/rooms"), quick("rooms", tmp_path / "inline", overrides=overrides)
+    ray_run = sweeps.load(tmp_path / "runs/rooms")
     assert (ray_run.manifest["executor"], inline.manifest["executor"]) == ("ray", "inline")
     assert_frame_equal(ray_run.results, inline.results, check_exact=True)

@@ -33,6 +33,7 @@ def cluster(tmp_path_factory):
     shared |= {"AWS_ENDPOINT_URL": f"http://127.0.0.1:{s3_port}", "AWS_DEFAULT_REGION": "us-east-1"}
     head = os.environ | shared | {"HOME": str(home), "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     head |= {"RAY_health_check_period_ms": "500", "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    head.pop("PYTHONDONTWRITEBYTECODE", None)  # Or each actor would compile the shipped modules again.
     mlflow = (
         "-m",
         "mlflow",

@@ -16,6 +16,8 @@ from sweeps.report.headlines import answer
 from sweeps.report.study_findings import headline
 from sweeps.results.rankings import with_places
 
+pytestmark = pytest.mark.usefixtures("no_figures")
+
 SMALL = ["paper", "method=exhaustive", "grid.sampling=area", "grid.samples=3000", "heights_m=[0.5,1]"]
 STUDY = ["tune.objective=coverage", "tune.trials=6", "tune.space.array.power_w={low:1e-5,high:0.1,log:true}"]
 

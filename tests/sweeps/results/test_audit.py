@@ -14,7 +14,7 @@ from sweeps.results import audit
 BEATING = ["room={length_m:4,width_m:4}", "array.size=20", "array.layout=plane", "heights_m=1", "divergences_deg=1.5"]
 
 
-def test_a_misleading_grid_is_pointed_out_everywhere(cli, caplog):
+def test_a_misleading_grid_is_pointed_out_everywhere(cli, caplog, no_figures):
     stored = quick({}, "python", overrides=BEATING).results["coverage_pct"].item()
     status, _, err = cli("run", "paper", *BEATING, "--no-tracking")
     report = html.unescape(Path("runs/paper/report.html").read_text())

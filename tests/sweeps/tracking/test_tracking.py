@@ -78,7 +78,7 @@ def test_a_run_per_trial_under_an_awkward_name(cli):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
-def test_logging_that_is_cut_short(cli, tmp_path, number):
+def test_logging_that_is_cut_short(cli, tmp_path, no_figures, number):
     def statuses():
         with suppress(sqlite3.Error), closing(sqlite3.connect("file:runs/mlflow.db?mode=rw", uri=True)) as connection:
             return [row[0] for row in connection.execute("SELECT status FROM runs WHERE lifecycle_stage = 'active'")]
