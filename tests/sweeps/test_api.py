@@ -46,6 +46,14 @@ def test_means_and_intervals(fit):
     assert spread == pytest.approx(learned[0].mean(axis=1).std(ddof=1))
 
 
+def test_scenarios_that_lack_a_metric_do_not_narrow_its_interval(fit):
+    """Exhaustive search in a static room has no regret, so the mean and its interval are the learners' alone."""
+    regrets = fit.results.filter(method="q_learning").sort("array.size", "seed")["regret_pct"].to_numpy()
+    low, high = stats.ttest_1samp(regrets.reshape(2, 10, 4).mean(axis=(0, 2)), 0).confidence_interval()
+    row = sweeps.aggregate(fit.results, []).row(0, named=True)
+    assert (row["regret_pct"], row["regret_pct_ci95"]) == pytest.approx(((low + high) / 2, (high - low) / 2))
+
+
 def test_only_what_is_missing_is_computed_and_nothing_is_deleted(tmp_path):
     def computed(*overrides):
         return quick("paper", tmp_path, overrides=overrides).manifest["computed"]
