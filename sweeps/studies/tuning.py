@@ -104,11 +104,12 @@ def _check_objectives(tune: Tune, settings: Settings) -> None:
     takes_steps = method_takes_steps or settings.dynamics.is_on or "method" in tune.space
     is_met: dict[Need | None, bool] = {
         Need.STEPS: takes_steps,
-        Need.CHANGES: bool(settings.dynamics.changes),
+        Need.CHANGES: bool(settings.dynamics.changes) or "dynamics.changes" in tune.space,
+        Need.NOT_EXACT: settings.method != "exact" or "method" in tune.space,
         Need.ELECTRICAL_LINK: settings.link.model == "electrical" or "link.model" in tune.space,
     }
     for name in tune.objective:
-        if not is_met.get(OBJECTIVES[name].needs, True):
+        if not is_met.get(OBJECTIVES[name].needs, True):  # Any other need shows when a trial is scored.
             raise InputError(unmet_need(name))
     if tune.objective == ("gap",) and settings.method == "exhaustive" and not takes_steps:
         raise InputError("tune.objective = gap: is always 0 for method exhaustive: use coverage, or method q_learning")
@@ -123,6 +124,7 @@ def _prunes(prepared: Prepared) -> bool:
         return config.tune.prune
     if len(config.tune.objective) > 1 or len(config.seed_list) < 8:
         return False
+    # Any method may be searched, so take the longest run. The answer is part of a stored study's identity.
     own_lengths = [getattr(config, name).episodes for name, method in BUILT_IN.items() if method.has_own_length]
     episodes = config.dynamics.episodes or max(DEFAULT_EPISODES, *own_lengths)
     seeded_scenarios = sum(scenario.is_seeded for scenario in prepared.scenarios)

@@ -111,6 +111,8 @@ def test_a_study_resumes_after_a_kill_as_if_nothing_had_happened(tmp_path):
         (["tune", "tune.objective=rate"], "needs link.model = electrical"),
         (["tune", "tune.space.array.layout={low:1,high:2}"], "give a list of choices"),
         (["tune", "tune.space.q_learning.alfa=[1]"], "did you mean q_learning.alpha?"),
+        (["paper", "method=exact", "tune.objective=evaluations", "tune.space.array.size=[3,4]"], "other than exact"),
+        (["tune", "tune.objective=recovery"], "needs dynamics.changes"),
         (["tune", "tune.eye_safe=true"], "needs beam.wavelength_nm"),
     ],
 )
