@@ -103,7 +103,10 @@ class VCSELEnv(gymnasium.Env[np.int64, np.int64]):
 
     @cached_property
     def measures(self) -> list[Measures]:
-        """The true tables [height, action] of each phase. Reading them does not count as evaluations."""
+        """For each phase, the tables [height, action] that methods see, free of the noise of ``dynamics.users``.
+
+        The first read runs the whole simulation. Reading them does not count as evaluations.
+        """
         return [measure(for_search(phase), self.heights_m, self.divergences_deg) for phase in self.phases]
 
     @cached_property

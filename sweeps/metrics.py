@@ -35,7 +35,7 @@ class Need(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Metric:
-    """One column of the results."""
+    """A quantity that is stored as a column of the results, or that a study works out from them."""
 
     column: str
     label: str
@@ -54,7 +54,7 @@ class Metric:
     heading: str = ""
     """Its column in tables. Without one it is not tabulated."""
     decimals: int = 1
-    per_unit: float = 1.0
+    stored_per_unit: float = 1.0
     """The stored value of one ``unit``."""
 
     reward: str = ""
@@ -90,7 +90,7 @@ def _at_the_optimum(metric: Metric, *, summary: Summary = Summary.NONE, heading:
         summary=summary,
         heading=heading,
         decimals=metric.decimals,
-        per_unit=metric.per_unit,
+        stored_per_unit=metric.stored_per_unit,
         optimum_of=metric,
     )
 
@@ -132,7 +132,7 @@ FIXED_DIVERGENCE = Metric(
     "fixed_divergence_deg",
     "fixed angle",
     "degrees",
-    meaning="The fixed angle: the one divergence that does best over all heights",
+    meaning="The fixed angle: the one divergence that does best over all heights, in the scene that the run ends in",
 )
 FIXED_COVERAGE = Metric(
     "fixed_coverage_pct",
@@ -169,7 +169,7 @@ RATE_MEAN = Metric(
     summary=Summary.MEAN_WITH_INTERVAL,
     heading="mean Gbit/s",
     decimals=2,
-    per_unit=1e9,
+    stored_per_unit=1e9,
     reward="rate_mean",
     objective="rate",
 )
@@ -183,7 +183,7 @@ RATE_P5 = Metric(
     summary=Summary.MEAN,
     heading="p5 Gbit/s",
     decimals=2,
-    per_unit=1e9,
+    stored_per_unit=1e9,
     reward="rate_p5",
     objective="rate_p5",
 )
@@ -292,7 +292,7 @@ LENS_MOVES = Metric(
 OPTIMUM_AT_EDGE = Metric(
     "optimum_at_edge",
     "optimum at the edge",
-    meaning="Whether the optimum is at an end of `divergences_deg`, so that a wider range may do better",
+    meaning="Whether an end of `divergences_deg` does as well as the optimum, so that a wider range may do better",
     kind=bool,
 )
 COVERAGE_ERROR = Metric(
@@ -308,7 +308,9 @@ COVERAGE_ERROR = Metric(
 )
 OPTIMAL_COVERAGE_ERROR = _at_the_optimum(COVERAGE_ERROR)
 
-#: Every metric above, in the order of the columns of the results. A new one goes last, so that no column moves.
+# A new metric goes here, after the last, so that no column moves.
+
+#: Every metric that is defined above this line, in the order of the columns of the results.
 METRICS = tuple(value for value in list(globals().values()) if isinstance(value, Metric))
 
 # Studies optimise these two as well, but the results have no column for them.

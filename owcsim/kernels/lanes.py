@@ -10,6 +10,7 @@ To read a kernel, these are enough:
     where(mask, a, b)        a where true, else b        item(matrix, row, column)          one float
     fma(a, b, c)             a x b + c                   lane(lanes, n)                     one of the eight
     minimum, maximum, sqrt   lane by lane                bits(mask)                         true if any lane is
+    nowhere()                a mask with no lane
 
 The rest of this file teaches Numba to write them as LLVM instructions.
 """
@@ -238,9 +239,15 @@ def _numbers(_: Any) -> Any:
     return _lanes(), lambda *_: _FLOATS([float(n) for n in range(WIDTH)])
 
 
+def _nowhere(_: Any) -> Any:
+    """``nowhere()``: a mask that is false in every lane."""
+    return _mask(), lambda *_: _BITS([0] * WIDTH)
+
+
 load = intrinsic(_load)
 item = intrinsic(_item)
 store = intrinsic(_store)
 lane = intrinsic(_lane)
 with_lane = intrinsic(_with_lane)
 numbers = intrinsic(_numbers)
+nowhere = intrinsic(_nowhere)

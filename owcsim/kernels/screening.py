@@ -17,7 +17,21 @@ from owcsim.kernels.functions import log, rough_exp
 from owcsim.kernels.intervals import Question, handover, strongest
 from owcsim.kernels.jit import helper, kernel
 from owcsim.kernels.ladder import Ladder, nearest_rungs
-from owcsim.kernels.lanes import WIDTH, Lanes, Mask, bits, fill, fma, item, load, maximum, minimum, store, where
+from owcsim.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    Mask,
+    bits,
+    fill,
+    fma,
+    item,
+    load,
+    maximum,
+    minimum,
+    nowhere,
+    store,
+    where,
+)
 from owcsim.kernels.points import GROUP, WEIGHT
 from owcsim.kernels.tiles import DARK, FIRST, LEVEL, LOG_WEIGHT, SLOPE, SPARE_A, SPARE_B, SPREAD, STOP, View, gather
 from owcsim.section import Floats, Ints
@@ -138,9 +152,8 @@ def _screen_tile(
     server, level, slope = strongest(scratch, count, question.high)
     served = wanted & (server >= 0.0)
     maybe_distant_server = wanted & ~served
-    nowhere = served & ~served
-    maybe_interfered = nowhere
-    tied = nowhere
+    maybe_interfered = nowhere()
+    tied = nowhere()
     top = fill(question.high)
     taken_from = fill(ladder.rungs.shape[1] - 1)  # The lowest rung that an earlier span has.
     spans = 0
@@ -210,7 +223,7 @@ def screen(
 
     Tiles that are left to the interval solver are listed in ``doubtful`` instead. Return their number.
     """
-    beams = len(view.hubs) * view.per_hub
+    beams = len(view.access_points) * view.beams_each
     log_count = math.log(beams)
     greatest_log_weight = -math.inf
     least_spread = math.inf

@@ -1,7 +1,7 @@
 """Whether obstacles stand between an emitter and the points of a tile."""
 
 from owcsim.kernels.jit import helper
-from owcsim.kernels.lanes import Lanes, Mask, fill, fma, item, load, maximum, minimum, sqrt, where
+from owcsim.kernels.lanes import Lanes, Mask, fill, fma, item, load, maximum, minimum, nowhere, sqrt, where
 from owcsim.kernels.points import HIGH_X, HIGH_Y, LOW_X, LOW_Y, X, Y
 from owcsim.section import Floats
 
@@ -50,7 +50,7 @@ def in_shadow(solids: Floats, tiles: Floats, tile: int, z: float, ox: float, oy:
     low_dy = item(tiles, tile, LOW_Y) - oy
     high_dy = item(tiles, tile, HIGH_Y) - oy
 
-    shadow = fill(0.0) > 1.0  # False in every lane.
+    shadow = nowhere()
     for solid in range(len(solids)):
         # The emitter as seen from the solid's middle, and the span of t in which rays are level with the solid.
         x = ox - solids[solid, _X]

@@ -12,7 +12,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from owcsim.kernels.functions import log, squared_angle
 from owcsim.kernels.jit import helper
-from owcsim.kernels.lanes import WIDTH, Lanes, bits, fill, fma, item, load, maximum, sqrt, store, where
+from owcsim.kernels.lanes import WIDTH, Lanes, bits, fill, fma, item, load, maximum, nowhere, sqrt, store, where
 from owcsim.kernels.points import HIGH_X, HIGH_Y, LOW_X, LOW_Y, X, Y
 from owcsim.kernels.shadows import in_shadow
 from owcsim.section import Floats
@@ -34,9 +34,9 @@ class View(NamedTuple):
     """A scene as receivers at one height and in one orientation see it."""
 
     beams: Floats  # [BEAM_ROWS, beam + WIDTH]; the padding lets the last beams be loaded as lanes
-    hubs: Floats  # [access point, (x, y, z, radius that holds its emitters)]
+    access_points: Floats  # [access point, (x, y, z, radius that holds its emitters)]
     solids: Floats  # [obstacle, field of occupants.Solid]
-    per_hub: int  # beams of one access point
+    beams_each: int  # beams of one access point
     height: float  # of the receivers, in metres
     normal: tuple[float, float, float]  # of the receivers
     min_cosine: float  # of the steepest ray that they let in
@@ -70,26 +70,26 @@ def _squared_chord(beams: Floats, beam: int, rx: Lanes, ry: Lanes, rz: Lanes) ->
 
 @helper
 def _shortlist(
-    view: View, hub: int, tiles: Floats, tile: int, reach: float, scratch: Floats, count: int
+    view: View, access_point: int, tiles: Floats, tile: int, reach: float, scratch: Floats, count: int
 ) -> tuple[int, float]:
     """Append the numbers of an access point's beams that may come within reach of the tile.
 
     Return the new count, and a bound on cos(incidence) / distance^2 between its emitters and the tile's points.
     """
-    hubs = view.hubs
+    access_points = view.access_points
     beams = view.beams
     half_x = (item(tiles, tile, HIGH_X) - item(tiles, tile, LOW_X)) / 2
     half_y = (item(tiles, tile, HIGH_Y) - item(tiles, tile, LOW_Y)) / 2
     # The ray from the middle of the access point to the middle of the tile.
-    dx = item(tiles, tile, LOW_X) + half_x - item(hubs, hub, 0)
-    dy = item(tiles, tile, LOW_Y) + half_y - item(hubs, hub, 1)
-    dz = view.height - item(hubs, hub, 2)
+    dx = item(tiles, tile, LOW_X) + half_x - item(access_points, access_point, 0)
+    dy = item(tiles, tile, LOW_Y) + half_y - item(access_points, access_point, 1)
+    dz = view.height - item(access_points, access_point, 2)
     nearness = 1 / math.sqrt(dx * dx + dy * dy + dz * dz)
     mx = dx * nearness
     my = dy * nearness
     mz = dz * nearness
     # Moving the ends of a ray of length d by r in all turns it by a chord of at most 2r / (2d - r).
-    shift = (item(hubs, hub, 3) + math.sqrt(half_x * half_x + half_y * half_y)) * nearness
+    shift = (item(access_points, access_point, 3) + math.sqrt(half_x * half_x + half_y * half_y)) * nearness
     parallax = 2 * shift / (2 - min(shift, 1.0))
     cosine = -(mx * view.normal[0] + my * view.normal[1] + mz * view.normal[2])
     if cosine + parallax + 1e-12 < view.min_cosine:  # No ray of this access point is in the field of view.
@@ -100,8 +100,8 @@ def _shortlist(
     least_dot = 1 - chord * chord / 2 - 1e-12
 
     # The answers for 64 beams are collected as bits, since a branch for each beam would often be mispredicted.
-    stop = (hub + 1) * view.per_hub
-    for block in range(hub * view.per_hub, stop, 64):
+    stop = (access_point + 1) * view.beams_each
+    for block in range(access_point * view.beams_each, stop, 64):
         near = 0
         for first in range(block, min(block + 64, stop), WIDTH):
             dot = load(beams, DIRECTION, first) * mx
@@ -125,13 +125,14 @@ def gather(view: View, tiles: Floats, tile: int, reach: float, scratch: Floats) 
 
         level = ln(weight x cos(psi) / d^2), or DARK if the ray does not get in;    slope = spread x a^2.
 
+    ``reach`` is ``view.reach``, or less where the caller puts a bound on the rest.
     Return how many they are, and a bound on cos(incidence) / distance^2 for every beam, which is 0 if none is in view.
     """
     beams = view.beams
     listed = 0
     peak = 0.0
-    for hub in range(len(view.hubs)):
-        listed, its_peak = _shortlist(view, hub, tiles, tile, reach, scratch, listed)
+    for access_point in range(len(view.access_points)):
+        listed, its_peak = _shortlist(view, access_point, tiles, tile, reach, scratch, listed)
         peak = max(peak, its_peak)
 
     x = load(tiles, tile, X)
@@ -140,7 +141,7 @@ def gather(view: View, tiles: Floats, tile: int, reach: float, scratch: Floats) 
     # Beams from one place share their rays, so these are computed again only when the origin changes.
     ox = oy = oz = math.inf
     rx = ry = rz = path_level = fill(0.0)
-    lit = path_level > 0.0
+    lit = nowhere()
     for row in range(listed):
         beam = int(scratch[row, NUMBER])
         its_x = item(beams, ORIGIN, beam)

@@ -77,8 +77,8 @@ def views(scene: Scene, heights_m: list[float], widest_deg: float | None) -> Ite
 
     Beams are left out only where they are negligible at every angle up to ``widest_deg`` (None: never).
     """
-    hubs = _hubs(scene)
-    beams_per_hub = scene.array.beam_count // len(hubs)
+    access_points = _access_points(scene)
+    beams_each = scene.array.beam_count // len(access_points)
     obstacles = solids(scene)
     receiver_normals = normals(scene)
     min_cosine = scene.receiver.min_cosine
@@ -92,12 +92,12 @@ def views(scene: Scene, heights_m: list[float], widest_deg: float | None) -> Ite
         above = [solid for solid in obstacles if solid.top_m > height_m]  # Only these can cast a shadow.
         shading = np.array(above) if above else _NO_SOLIDS
         yield [
-            View(packed.table, hubs, shading, beams_per_hub, height_m, normal, min_cosine, reach)
+            View(packed.table, access_points, shading, beams_each, height_m, normal, min_cosine, reach)
             for normal in receiver_normals
         ]
 
 
-def _hubs(scene: Scene) -> Floats:
+def _access_points(scene: Scene) -> Floats:
     """Return a ball round each access point's emitters, as [access point, (x, y, z, radius)] in metres."""
     extent = scene.array.extent_m
     middle_x_m = (extent.low_x + extent.high_x) / 2

@@ -112,6 +112,6 @@ BUILT_IN = {
     "fixed_angle": Method(
         _run_fixed_angle,
         is_stepped=False,
-        meaning="Keeps the one divergence that does best over all heights",
+        meaning="Keeps the one divergence that does best over all heights, and with dynamics over the whole run",
     ),
 }

@@ -27,7 +27,8 @@ def exhaustive(env: VCSELEnv, seed: int = 0) -> Outcome:
 
     With dynamics this is the stale table: computed once, before any change, and followed to the end of the run.
     """
-    table = env.reward_of(env.measures[0])
+    first_phase = env.measures[0]  # This is where coverage is computed.
+    table = env.reward_of(first_phase)
     return _followed(env, env.best_actions(table), seed, table.size)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from sweeps.config.keys import PARTS, is_section, is_within, kinds, part_of
 from sweeps.config.ranges import is_range
+from sweeps.config.schema import DEFAULT_DIVERGENCES
 from sweeps.config.yamlfile import Document
 from sweeps.errors import InputError
 
@@ -85,8 +86,8 @@ def _mapping(data: dict[str, Any], key: str) -> dict[str, Any]:
 def put(data: dict[str, Any], key: str, value: Any) -> None:
     """Set a dotted key in raw data."""
     *outer_names, last_name = _path_of(key)
-    if key.startswith("divergences_deg."):
-        data.setdefault("divergences_deg", {"start": 1, "stop": 20, "step": 1})  # The default, as a range to change.
+    if key.startswith("divergences_deg."):  # So that divergences_deg.step=0.5 keeps the default's start and stop.
+        data.setdefault("divergences_deg", DEFAULT_DIVERGENCES)
     for name in outer_names:
         data = _mapping(data, name)
     data[last_name] = value

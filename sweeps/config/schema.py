@@ -22,6 +22,8 @@ MAX_ANGLES = 100_000
 MAX_SEEDS = 1_000_000
 MAX_SCENARIOS = 5_000_000
 
+DEFAULT_DIVERGENCES = {"start": 1, "stop": 20, "step": 1}
+
 if TYPE_CHECKING:  # A type checker cannot read choices from a table.
     Reward = Any
     Objective = str
@@ -84,7 +86,7 @@ class _CommonSettings(SceneSections):
 
     heights_m: Heights = (0.5, 1.0, 1.5, 2.0)
     """Heights of the receiver, which are the states: a list or a range."""
-    divergences_deg: Angles = tuple(map(float, range(1, 21)))
+    divergences_deg: Angles = tuple(Range.model_validate(DEFAULT_DIVERGENCES).values())
     """Divergences to choose from, which are the actions: a list or a range."""
     reward: Reward = "coverage"
     """What the method maximises. The data rates need `link.model: electrical`."""

@@ -23,7 +23,7 @@ class Task(NamedTuple):
 class Batch(NamedTuple):
     """What came of some tasks."""
 
-    tasks: int
+    tasks_done: int  # The first so many of those that were offered.
     runs: int
     rows: pl.DataFrame | None
     failures: list[Failure]
@@ -31,13 +31,13 @@ class Batch(NamedTuple):
 
 
 #: An executor yields this while it waits, so that the driver can save and show progress.
-EMPTY_BATCH = Batch(tasks=0, runs=0, rows=None, failures=[], seconds=0.0)
+EMPTY_BATCH = Batch(tasks_done=0, runs=0, rows=None, failures=[], seconds=0.0)
 
 
 def failed(task: Task, why: str) -> Batch:
     """Record all of a task's runs as failed."""
     failures = [Failure(task.scenario.id, seed, why) for seed in task.seeds]
-    return Batch(tasks=1, runs=len(task.seeds), rows=None, failures=failures, seconds=0.0)
+    return Batch(tasks_done=1, runs=len(task.seeds), rows=None, failures=failures, seconds=0.0)
 
 
 class Executor(Protocol):

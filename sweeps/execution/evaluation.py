@@ -23,9 +23,11 @@ def run_batch(tasks: Sequence[Task], budget_s: float, timeout_s: float | None = 
     failures: list[Failure] = []
     for task in tasks:
         for seed in task.seeds:
+            # Seeds share a task only if they share their scene, so one curve of coverage serves them all.
+            with_curve = seed == task.seeds[0]
             try:
                 with time_limit(timeout_s):
-                    rows = _run(task.scenario, seed, with_curve=seed == task.seeds[0])
+                    rows = _run(task.scenario, seed, with_curve=with_curve)
                 runs.append(rows)
             except (Exception, SystemExit) as error:
                 failures.append(Failure(task.scenario.id, seed, reason(error), redacted(traceback.format_exc())))
@@ -33,7 +35,7 @@ def run_batch(tasks: Sequence[Task], budget_s: float, timeout_s: float | None = 
         if time.monotonic() - started > budget_s:
             break
     return Batch(
-        tasks=tasks_done,
+        tasks_done=tasks_done,
         runs=len(runs) + len(failures),
         rows=table_of_runs(runs) if runs else None,
         failures=failures,

@@ -25,7 +25,7 @@ class Inline:
         while queue:
             offered = list(islice(queue, _MOST_TASKS))
             batch = run_batch(offered, BUDGET_S, self._timeout_s)
-            for _ in range(batch.tasks):
+            for _ in range(batch.tasks_done):
                 queue.popleft()
             yield batch
 

@@ -20,7 +20,7 @@ class Choice(NamedTuple):
 
     env: VCSELEnv
     phase: int
-    divergences_deg: tuple[float, ...]
+    chosen_deg: tuple[float, ...]  # [height]; ``env.divergences_deg`` are those to choose from.
 
     @property
     def scene(self) -> Scene:
@@ -41,14 +41,16 @@ def as_seen(choice: Choice) -> Measures:
     """Return the measures [height] on the points that methods see."""
     env = choice.env
     last_action = len(env.divergences_deg) - 1
-    actions = np.minimum(env.divergences_deg.searchsorted(choice.divergences_deg), last_action)
-    if tuple(env.divergences_deg[actions].tolist()) == choice.divergences_deg:
+    actions = np.minimum(env.divergences_deg.searchsorted(choice.chosen_deg), last_action)
+    # ``exact`` and users' methods can choose between the actions, where the table has no entry.
+    all_are_actions = tuple(env.divergences_deg[actions].tolist()) == choice.chosen_deg
+    if all_are_actions:
         rows = np.arange(len(actions))
         tables = env.measures[choice.phase]
         return Measures(*(table[rows, actions] for table in tables if table is not None))
 
     cells = []
-    for height_m, divergence_deg in zip(env.heights_m, choice.divergences_deg, strict=True):
+    for height_m, divergence_deg in zip(env.heights_m, choice.chosen_deg, strict=True):
         cells.append(_Cell(env.measure_at(height_m, divergence_deg, choice.phase), row=0, column=0))
     return Measures(**_gathered(cells, Measures._fields))
 
@@ -58,7 +60,7 @@ def as_reported(choice: Choice) -> Estimate:
     if choice.scene.grid.sampling == "points":
         return Estimate(**as_seen(choice)._asdict(), coverage_error_pct=None)
     cells = []
-    for row, divergence_deg in enumerate(choice.divergences_deg):
+    for row, divergence_deg in enumerate(choice.chosen_deg):
         cells.append(_on_fresh_points(choice.env, choice.phase, row, divergence_deg))
     return Estimate(**_gathered(cells, list(Estimate.__annotations__)))
 

@@ -27,7 +27,7 @@ class BatchSize:
     def observe(self, batch: Batch) -> None:
         """Take note of a batch's pace."""
         seconds = max(batch.seconds, 1e-6)
-        fitting = int(self.FILLED * BUDGET_S * batch.tasks / seconds)
+        fitting = int(self.FILLED * BUDGET_S * batch.tasks_done / seconds)
         self._tasks = max(1, min(fitting, self.MOST))
 
     def next(self, queued_tasks: int, actors: int) -> int:
@@ -106,7 +106,7 @@ class Retries:
         """Take note that an actor has started, which shows that actors can."""
         self._failed_starts = 0
 
-    def gives_up_starting(self, target_actors: int) -> bool:
+    def count_failed_start(self, target_actors: int) -> bool:
         """Count an actor that died while starting. Return whether so many have in a row that none ever will start."""
         self._failed_starts += 1
         return self._failed_starts >= self.ATTEMPTS * target_actors
@@ -123,7 +123,7 @@ class MoveToRay:
     def observe(self, batch: Batch) -> None:
         """Take note of a batch that was done in this process."""
         self._spent_s += batch.seconds
-        self._recent_s_per_task.append(batch.seconds / batch.tasks)
+        self._recent_s_per_task.append(batch.seconds / batch.tasks_done)
 
     def would_pay(self, queued_tasks: int) -> bool:
         """Whether the time saved on the tasks to come is more than Ray's overhead."""
@@ -132,6 +132,7 @@ class MoveToRay:
         # The best recent pace leaves out batches that compiled a kernel.
         queued_s = min(self._recent_s_per_task) * queued_tasks
         # A study queues little at a time, so there the time already spent stands for the time still to come.
+        # The first three overheads' worth does not count: a study that is over by then would not have gained.
         to_come_s = max(queued_s, self._spent_s - 3 * RAY_OVERHEAD_S)
         saved_share = 1 - 1 / min(self._workers, queued_tasks)
         return to_come_s * saved_share > RAY_OVERHEAD_S

@@ -55,7 +55,7 @@ class _Actor:
 
 
 class ActorPool:
-    """Gives each actor one batch at a time."""
+    """Gives each actor the tasks of one batch at a time."""
 
     name = "ray"
 
@@ -104,7 +104,7 @@ class ActorPool:
         return [actor for actor in self._actors if actor.tasks]
 
     def _hand_out(self, queue: deque[Task]) -> None:
-        """Give each idle actor a suspect task, or else a batch from the queue."""
+        """Give each idle actor a suspect task, or else some from the queue."""
         for actor in self._actors:
             if actor.call is not None:
                 continue
@@ -132,7 +132,7 @@ class ActorPool:
             return EMPTY_BATCH
 
         batch: Batch = answer
-        undone = actor.tasks[batch.tasks :]
+        undone = actor.tasks[batch.tasks_done :]
         queue.extendleft(reversed(undone))
         actor.become_idle()
         self._batch_size.observe(batch)
@@ -141,9 +141,11 @@ class ActorPool:
 
     def _handle_death(self, actor: _Actor, error: RayError) -> Batch:
         self._dismiss(actor)
-        if actor.node is None and self._retries.gives_up_starting(self._size.target(self._cluster_cpus)):
-            cause = redacted(str(error)).strip().splitlines()[-1]
-            raise OwcsweepError(f"Ray's workers cannot start: {cause}. Is owcsweep installed on every node?")
+        if actor.node is None:
+            is_hopeless = self._retries.count_failed_start(self._size.target(self._cluster_cpus))
+            if is_hopeless:
+                cause = redacted(str(error)).strip().splitlines()[-1]
+                raise OwcsweepError(f"Ray's workers cannot start: {cause}. Is owcsweep installed on every node?")
         batch = self._retries.after_death(actor.tasks)
         if not batch.failures:
             log.warning("A worker died; its work is tried again")

@@ -38,7 +38,7 @@ def of_run(env: VCSELEnv, outcome: Outcome) -> Values:
 def _of_choice(choice: Choice) -> Values:
     """Return the metrics that depend only on the scene and the divergences."""
     return {
-        metrics.DIVERGENCE: choice.divergences_deg,
+        metrics.DIVERGENCE: choice.chosen_deg,
         **_coverage_and_rates(choice),
         **_eye_safety(choice),
     }
@@ -76,7 +76,7 @@ def _eye_safety(choice: Choice) -> Values:
     if scene.beam.wavelength_nm is None:
         return {}
     estimates = []
-    for height_m, divergence_deg in zip(choice.env.heights_m.tolist(), choice.divergences_deg, strict=True):
+    for height_m, divergence_deg in zip(choice.env.heights_m.tolist(), choice.chosen_deg, strict=True):
         aimed_at_m = height_m if scene.array.follows_receiver else 0.0  # So that all heights share one estimate.
         estimates.append(_eye_safety_of(scene.room, scene.array, scene.beam, divergence_deg, aimed_at_m))
     return {
@@ -116,7 +116,7 @@ def _at_the_fixed_angle(env: VCSELEnv, phase: int) -> Values:
     divergence_deg = float(env.divergences_deg[action])
     fixed = Choice(env, phase, (divergence_deg,) * len(env.heights_m))
     return {
-        metrics.FIXED_DIVERGENCE: fixed.divergences_deg,
+        metrics.FIXED_DIVERGENCE: fixed.chosen_deg,
         metrics.FIXED_COVERAGE: as_reported(fixed).coverage_pct.tolist(),
     }
 

@@ -16,7 +16,7 @@ RunRows = dict[str, Sequence[Any]]
 
 
 def rows_of_run(scenario_id: str, seed: int | None, env: VCSELEnv, outcome: Outcome, *, with_curve: bool) -> RunRows:
-    """Return a run's rows. ``with_curve`` adds coverage at every divergence, which is large and seldom differs."""
+    """Return a run's rows. ``with_curve`` adds the coverage that the method saw at every divergence."""
     heights = len(env.heights_m)
     rows: RunRows = {
         "scenario_id": [scenario_id] * heights,

@@ -110,20 +110,21 @@ class ScenarioBuilder:
         is_a_users_method = name == "method" and value not in BUILT_IN
         return make_part(name, value, salt=source_digest(value) if is_a_users_method else "")
 
-    def _without_keys(self, name: str, part: Part, keys: set[str]) -> Part:
-        """Write a section again, with exactly these keys left out."""
-        # A scene's piece may lack keys that are wanted back. The other sections need not be hashable.
+    def _rewritten(self, name: str, part: Part, left_out: set[str]) -> Part:
+        """Write a section's piece again from its value, with exactly these keys left out and all others in."""
+        # The result is remembered under the section's content. For a scene's section that must be its value, since
+        # the old piece may lack keys that come back. Other sections can hold dicts, so their piece stands in.
         content = part.value if name in SCENE_PARTS else part.piece
-        identity = (name, content, frozenset(keys))
+        identity = (name, content, frozenset(left_out))
         if identity not in self._known_parts:
-            self._known_parts[identity] = make_part(name, part.value, ignored=frozenset(keys))
+            self._known_parts[identity] = make_part(name, part.value, ignored=frozenset(left_out))
         return self._known_parts[identity]
 
     def _keep_keys_that_changes_can_wake(self, parts: Parts, dynamics: Dynamics) -> None:
         """A scheduled change can give an effect to a key that starts without one, so its section keeps every key."""
         changed = {part_of(key) for change in dynamics.changes for key in change.set}
         for name in changed.intersection(SCENE_PARTS):
-            parts[name] = self._without_keys(name, parts[name], set())
+            parts[name] = self._rewritten(name, parts[name], left_out=set())
 
     def _drop_what_the_method_ignores(self, parts: Parts, method: str, dynamics: Dynamics) -> None:
         """Leave out other methods' settings, and a run's length where it has no effect, so that ids ignore them."""
@@ -135,9 +136,9 @@ class ScenarioBuilder:
             return
         takes_steps = BUILT_IN[method].is_stepped or dynamics.is_on
         if not takes_steps:
-            parts["dynamics"] = self._without_keys("dynamics", parts["dynamics"], {"episodes", *dynamics.unused()})
+            parts["dynamics"] = self._rewritten("dynamics", parts["dynamics"], {"episodes", *dynamics.unused()})
         elif BUILT_IN[method].has_own_length:
-            parts[method] = self._without_keys(method, parts[method], {"episodes"})
+            parts[method] = self._rewritten(method, parts[method], {"episodes"})
 
     def _scene_of(self, parts: Parts) -> Scene:
         identity = tuple([parts[name].piece for name in ENV_PARTS])

@@ -83,8 +83,8 @@ def metric_text(metric: Metric, row: Row) -> str:
         return EMPTY
     interval = row.get(f"{metric.column}_ci95")
     if interval is not None:
-        interval /= metric.per_unit
-    return number(value / metric.per_unit, metric.decimals, interval)
+        interval /= metric.stored_per_unit
+    return number(value / metric.stored_per_unit, metric.decimals, interval)
 
 
 def axis_label(metric: Metric) -> str:

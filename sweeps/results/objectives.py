@@ -50,7 +50,7 @@ def _per_run(rows: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
 def _over_heights(metric: Metric) -> pl.Expr:
     if metric is MISSES:
         return (pl.col(GAP.column) > 0).any() * 100.0
-    return mean(metric.column) / metric.per_unit
+    return mean(metric.column) / metric.stored_per_unit
 
 
 def _exact_mean(runs: pl.DataFrame, name: str) -> float:

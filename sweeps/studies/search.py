@@ -41,7 +41,7 @@ class Goal:
     judge: Callable[[pl.DataFrame], Verdict]
     """Scores the rows of a trial. A ValueError fails the trial."""
     identity: Any = None
-    """Whatever else would make its trials mean something else, as plain data."""
+    """Plain data that the scores depend on beyond the config, such as measurements. A change starts a new study."""
     prune: bool = False
 
     @property

@@ -12,7 +12,7 @@ def task(name, seeds=(None,)):
 
 
 def batch(tasks, seconds):
-    return EMPTY_BATCH._replace(tasks=tasks, runs=tasks, seconds=seconds)
+    return EMPTY_BATCH._replace(tasks_done=tasks, runs=tasks, seconds=seconds)
 
 
 @pytest.mark.parametrize(("tasks", "seconds", "size"), [(10, 0.03125, 64), (1, 30, 1), (5, 0, 2000)])
@@ -68,9 +68,9 @@ def test_a_task_that_hangs_alone_fails_at_once():
 
 def test_starting_is_given_up_after_three_failures_per_actor_in_a_row():
     retries = Retries(timeout_s=None)
-    assert not any(retries.gives_up_starting(target_actors=2) for _ in range(5))
+    assert not any(retries.count_failed_start(target_actors=2) for _ in range(5))
     retries.after_start()
-    assert [retries.gives_up_starting(target_actors=2) for _ in range(6)] == [False] * 5 + [True]
+    assert [retries.count_failed_start(target_actors=2) for _ in range(6)] == [False] * 5 + [True]
 
 
 def test_ray_pays_once_half_of_the_time_to_come_is_over_its_overhead():
