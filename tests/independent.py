@@ -72,7 +72,7 @@ def directions(design, height_m):
 def _covered(rays, axes, theta):
     """`axes` is [xyz, beam]. The cosines have a loop of their own, which the compiler can vectorise."""
     gain = AREA_M2 * (INDEX / math.sin(math.radians(FOV_DEG))) ** 2
-    least_cosine = math.cos(min(5 * theta, math.pi))  # Farther out, a beam has e^-50 of its peak.
+    least_cosine = math.cos(min(4 * theta, math.pi))  # Farther out, a beam has 1e-14 of its peak.
     covered = np.zeros(len(rays), np.bool_)
     cosines = np.empty(axes.shape[1])
     for point in range(len(rays)):

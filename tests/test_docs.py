@@ -22,7 +22,7 @@ def blocks(page):
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/api.md"])
-def test_examples(cli, page):
+def test_examples(cli, no_figures, page):
     """`ui` and `submit` need servers and have tests of their own. Here they are only checked."""
     commands = 0
     for language, text in blocks(page):

@@ -13,7 +13,7 @@ from mlflow import MlflowClient
 import owcsim
 import sweeps
 from support import Command, free_port, quick
-from sweeps.tracking.backend import embedded_uri
+from sweeps.tracking.backend import embedded_uri, prepare
 
 
 def runs(workspace, name, view=1):
@@ -85,6 +85,7 @@ def test_logging_that_is_cut_short(cli, tmp_path, no_figures, number):
         return []
 
     quick({"sweep": {"product": {"link.threshold_db": {"start": 1, "stop": 60, "step": 1}}}}, "runs")
+    prepare(Path("runs"))
     with Command("track", "runs/sweep", cwd=tmp_path) as command:
         command.wait_until(lambda: len(statuses()) > 1)
         command.process.send_signal(number)
