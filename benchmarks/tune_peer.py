@@ -79,7 +79,7 @@ def compare(name: str, count: int, tracking: bool, target: float, *, without_sta
         times.append(min(seconds for seconds, _ in runs) - start_up_s * without_start_up)
         answers.append(runs[0][1])
     np.testing.assert_allclose(answers[1:], [answers[0]] * 2, rtol=1e-12)
-    speed_up(name, times[0], [("Tune, its loggers off", times[1]), ("as it comes", times[2])], target)
+    speed_up(name, times[0], [("Tune without its loggers", times[1]), ("with them", times[2])], target)
 
 
 if __name__ == "__main__":
