@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from owcsim.section import Section
-from sweeps.config.messages import shown, suggestion
+from sweeps.config.messages import key_suggestion, shown
 from sweeps.config.schema import Config, Settings
 from sweeps.errors import InputError
 
@@ -69,7 +69,7 @@ def check_key(key: str, where: str) -> None:
         return
     if part_of(key) in Config.model_fields and part_of(key) not in PARTS:
         raise InputError(f"{where}.{key}: {key} belongs to the whole sweep, and cannot vary")
-    raise InputError(f"{where}.{key}: unknown key: {suggestion(key, [*PARTS, *kinds()])}")
+    raise InputError(f"{where}.{key}: unknown key: {key_suggestion(key, [*PARTS, *kinds()])}")
 
 
 def dotted(values: Mapping[str, Any], where: str) -> dict[str, Any]:

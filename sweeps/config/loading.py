@@ -13,6 +13,7 @@ from sweeps.config import overrides, presets
 from sweeps.config.keys import is_within
 from sweeps.config.messages import explain, shown
 from sweeps.config.schema import Config
+from sweeps.config.spellings import plainly
 from sweeps.config.tables import read_beams
 from sweeps.config.text import read_text
 from sweeps.config.yamlfile import MAX_BYTES, Document
@@ -66,6 +67,8 @@ def load_config(source: ConfigLike, changes: Iterable[str] = ()) -> tuple[Config
         _undot(data)
     overridden = [overrides.apply(data, change) for change in changes]
     origin = replace(origin, overridden=tuple(overridden))
+    with origin.blamed():
+        data = plainly(data)
     data = _with_beams(data, origin.folders)
     with origin.blamed():
         return validated(data), origin
@@ -75,7 +78,9 @@ def _read_file(path: Path) -> tuple[dict[str, Any], Origin]:
     document = Document(read_text(path, MAX_BYTES), str(path))
     if not isinstance(document.data, dict | None):
         raise InputError(f"{path}, line 1: a config is a mapping of keys to values, not {shown(document.data)}")
-    data = {"name": path.stem} | (document.data or {})
+    data = document.data or {}
+    if data.get("name") is None:
+        data["name"] = path.stem
     return data, Origin(path, document.lines)
 
 

@@ -7,10 +7,15 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
+from sweeps.config.datasheets import width_hint
+from sweeps.config.units import in_usual_case, is_unit_of, quantity_of
+
 _BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
-_DECIMAL_COMMA = re.compile(r"\s*-?\d+,\d+([eE][+-]?\d+)?\s*")
+_DECIMAL_COMMA = re.compile(r"\s*-?\d+,\d+([eE][+-]?\d+)?\s*([^\d,\s]+2?)?\s*")
+_THOUSANDS = re.compile(r"\s*-?[1-9]\d{0,2}(,\d{3})+\s*([^\d,\s]+2?)?\s*")
 
 
 def shown(value: Any) -> str:
@@ -60,17 +65,51 @@ def _models(annotation: Any) -> Iterator[type[BaseModel]]:
         yield from _models(argument)
 
 
-def dotted_keys(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
-    """Yield the keys of a model and of all models in it."""
+def dotted_fields(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
+    """Yield the fields of a model and of all models in it, each with its dotted key."""
     for name, field in model.model_fields.items():
-        yield prefix + name
+        yield prefix + name, field
         for inner in _models(field.annotation):
-            yield from dotted_keys(inner, f"{prefix}{name}.")
+            yield from dotted_fields(inner, f"{prefix}{name}.")
+
+
+def dotted_keys(model: type[BaseModel], prefix: str = "") -> list[str]:
+    """Return the keys of a model and of all models in it."""
+    return [key for key, _ in dotted_fields(model, prefix)]
+
+
+def key_suggestion(key: str, choices: Iterable[str]) -> str:
+    """Offer the key that was meant. Renaming alone would change what ``power_mw`` or ``fwhm_deg`` says."""
+    choices = list(choices)
+    width = width_hint(key)
+    if width:
+        return f"use divergences_deg; {width}"
+    stem, _, unit = key.rpartition("_")
+    for choice in choices:
+        quantity = quantity_of(choice)
+        if quantity and choice.rpartition("_")[0] == stem and is_unit_of(unit, quantity):
+            return f"did you mean {choice}? Its value can have the unit, as in 2 {in_usual_case(unit, quantity)}"
+    return suggestion(key, choices)
+
+
+def _likely_slip(key: str, value: Any) -> str:
+    """Return the end of a message on a number that is out of bounds, if its size tells what was meant."""
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return ""
+    if key.endswith("_w") and value < 0:
+        return f": for a level, write {value} dBm"
+    if key.endswith(("fov_deg", "max_angle_deg")) and 90 < value <= 180:
+        return f": this is a half-angle, so for a full angle of {value:g} write {value / 2:g}"
+    if key.endswith("wavelength_nm") and 0 < value < 2:
+        return f": it is in nm unless it has a unit, as in {value} {'µm' if value > 0.1 else 'm'}"
+    return ""
 
 
 def _what_is_allowed(problem: ErrorDetails) -> str:
     value = problem["input"]
     context = problem.get("ctx", {})
+    if isinstance(value, str) and _THOUSANDS.fullmatch(value):
+        return f"write a number without commas, as {value.replace(',', '')}; a fraction follows a decimal point"
     if isinstance(value, str) and _DECIMAL_COMMA.fullmatch(value):
         return f"write a number with a decimal point, as {value.replace(',', '.')}, and a list in [brackets]"
     if problem["type"] == "literal_error":
@@ -111,11 +150,11 @@ def explain(error: ValueError, model: type[BaseModel], prefix: str = "") -> str:
     if unknown_keys:
         # In tune.space.array.size.lo the searched key is the user's, so only space.lo can be compared with ours.
         comparable = re.sub(r"(space)\..*\.(?=\w+$)", r"\1.", key)
-        return f"{key} = {value}: unknown key: {suggestion(comparable, dotted_keys(model, prefix))}"
+        return f"{key} = {value}: unknown key: {key_suggestion(comparable, dotted_keys(model, prefix))}"
     if problem["type"] == "missing":
         return f"{key}: is missing from {value}"
     allowed = _what_is_allowed(problem)
     key = key.removesuffix(".")
     if not key or allowed.startswith(key):
         return allowed
-    return f"{key} = {value}: {allowed}"
+    return f"{key} = {value}: {allowed}{_likely_slip(key, problem['input'])}"

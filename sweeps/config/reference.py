@@ -3,6 +3,7 @@
 from typing import Any
 
 from sweeps.config.schema import Config
+from sweeps.config.units import quantity_of
 
 #: Pydantic leaves a bound that follows a validator under its own name.
 _BOUNDS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
@@ -16,9 +17,24 @@ def _with_standard_bounds(node: Any) -> Any:
     return node
 
 
+def _with_units(node: Any, has_a_unit: bool = False) -> Any:
+    """Let each number under a key with a unit be a text that starts with a number."""
+    if isinstance(node, list):
+        return [_with_units(item, has_a_unit) for item in node]
+    if not isinstance(node, dict):
+        return node
+    if has_a_unit and node.get("type") == "number":
+        return node | {"type": ["number", "string"], "pattern": r"^[+-]?[.0-9]"}
+    return {key: _with_units(value, has_a_unit or _can_have_a_unit(key)) for key, value in node.items()}
+
+
+def _can_have_a_unit(key: str) -> bool:
+    return key in ("Range", "Dimension") or quantity_of(key) is not None
+
+
 def json_schema() -> dict[str, Any]:
-    """Return the schema of a config in its plain spelling. The program also takes looser ones."""
-    body = _with_standard_bounds(Config.model_json_schema())
+    """Return the schema of a config. The program also takes looser spellings, such as a choice in capitals."""
+    body = _with_units(_with_standard_bounds(Config.model_json_schema()))
     schema = {"$schema": "https://json-schema.org/draft/2020-12/schema", **body}
     beams = schema["$defs"]["Array"]["properties"]["beams"]
     beams["type"] = ["array", "string"]  # Loading replaces the name of a file by its beams.

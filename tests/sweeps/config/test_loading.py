@@ -148,6 +148,7 @@ def test_the_presets_pass_the_schema_and_the_plan(cli):
         validator.validate(Document(presets.shipped(name).read_text(), name).data)
         assert cli("init", name).status == 0
         assert cli("run", f"{name}.yaml", "--dry-run").status == 0
+    validator.validate({"array": {"power_w": "2 mW"}, "heights_m": {"start": "50 cm", "stop": 1, "num": 2}})
     for wrong in ({"room": {"lenght_m": 4}}, {"room": {"length_m": -4}}, {"array": {"layout": "plain"}}):
         assert not validator.is_valid(wrong)
     status, _, err = cli("init")
