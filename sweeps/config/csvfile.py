@@ -2,6 +2,7 @@
 
 import csv
 import io
+import logging
 import math
 import re
 from collections.abc import Iterator, Sequence
@@ -9,20 +10,25 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
+from sweeps.config.headings import Heading, advice, heading_at, is_our_name, looks_like
 from sweeps.config.text import read_text
+from sweeps.config.units import OWN, Unit, quantity_of, typed, unit_named
 from sweeps.errors import InputError
+
+log = logging.getLogger("owcsweep")
 
 MAX_BYTES = 50_000_000
 MAX_ROWS = 100_000
 _HEADER_WITHIN = 100  # rows
+_MOST_NAMED = 10  # Unused columns, in a warning.
 
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-#: What may follow a number, by the last word of its column's name.
-_UNITS = {"pct": ("%",), "deg": ("°", "deg"), "m": ("m",), "w": ("W",)}
+#: This could be a fraction or a number of thousands.
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(?![\deE])")
+_NO_UNIT = ("", "-", "--", "1", "none", "n/a")
 
 
 class Row(NamedTuple):
-    """A row's numbers by column. An empty cell of an optional column is left out."""
+    """A row's numbers by column, in the unit of the column's name. An empty cell of an optional one is left out."""
 
     line: int
     values: dict[str, float]
@@ -35,14 +41,26 @@ class _Record(NamedTuple):
     line: int
     cells: list[str]
 
+    def cell(self, place: int) -> str:
+        text = self.cells[place] if place < len(self.cells) else ""
+        return text.strip().removeprefix("'")  # A spreadsheet's mark for text.
+
 
 class _Header(NamedTuple):
     """The row that names the columns."""
 
     line: int
-    names: list[str]
+    headings: list[Heading]
     delimiter: str
     required: Sequence[str]  # The first of the wanted sets of columns that it has.
+
+
+class _Column(NamedTuple):
+    """A column that is read."""
+
+    name: str
+    heading: Heading
+    unit: Unit | None  # None if each cell must bring its own.
 
 
 class _Number(NamedTuple):
@@ -51,20 +69,29 @@ class _Number(NamedTuple):
 
 
 def read_numbers(path: Path, wanted: Sequence[Sequence[str]], optional: Sequence[str] = ()) -> list[Row]:
-    """Read the first of the ``wanted`` sets of columns that the file has, and the optional ones. Ignore others."""
+    """Read the first of the ``wanted`` sets of columns that the file has, and the optional ones.
+
+    Any other column is refused if it looks like one of those that the file lacks, and else named in a warning.
+    """
     text = read_text(path, MAX_BYTES)
-    header = _find_header(path, text, wanted)
-    columns = [column for column in (*header.required, *optional) if column in header.names]
-    for column in columns:
-        if header.names.count(column) > 1:
-            raise InputError(f"{path}, line {header.line}: the column {column} is repeated: keep one")
+    header = _find_header(path, text, wanted, optional)
+    place = f"{path}, line {header.line}"
+    names = (*header.required, *optional)
+    used = [heading for heading in header.headings if heading.column in names]
+    _refuse_look_alikes(header.headings, names, place)
 
     below_header = (record for record in _records(path, text, header.delimiter) if record.line > header.line)
-    records = list(islice(below_header, MAX_ROWS + 1))
+    records = list(islice(below_header, MAX_ROWS + 2))
+    unit_row = records.pop(0) if records and _is_a_row_of_units(records[0], used) else None
     if not 0 < len(records) <= MAX_ROWS:
         count = "too many" if records else "no"
         raise InputError(f"{path}: has {count} rows under its header: the limit is 1 to {MAX_ROWS:,}")
-    return [_row(path, record, header, columns) for record in records]
+
+    columns = _columns(path, header, used, unit_row)
+    decimal_mark = _decimal_mark(records, used, header.delimiter)
+    rows = [_row(path, record, header, columns, decimal_mark) for record in records]
+    _warn_of_unused(path, [heading for heading in header.headings if heading not in used], records)
+    return rows
 
 
 def _records(path: Path, text: str, delimiter: str) -> Iterator[_Record]:
@@ -78,44 +105,115 @@ def _records(path: Path, text: str, delimiter: str) -> Iterator[_Record]:
         raise InputError(f"{path}, line {reader.line_num}: {error}: is a quote left open?") from None
 
 
-def _column_name(heading: str) -> str:
-    """Turn ``Height (m)`` or ``Coverage %`` into ``height_m`` or ``coverage_pct``."""
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower()  # This takes camelCase apart.
-    words = words.replace("%", " pct").replace("°", " deg")
-    return "_".join(re.findall(r"[a-z0-9]+", words))
-
-
-def _find_header(path: Path, text: str, wanted: Sequence[Sequence[str]]) -> _Header:
+def _find_header(path: Path, text: str, wanted: Sequence[Sequence[str]], optional: Sequence[str]) -> _Header:
     """Try each delimiter, and return the first row that has one of the wanted sets of columns."""
-    most_matches = 0
-    closest_row = ":"
+    known = [*(column for columns in wanted for column in columns), *optional]
+    candidates = []
     for delimiter in ",;\t|":
         for record in islice(_records(path, text, delimiter), _HEADER_WITHIN):
-            names = [_column_name(cell) for cell in record.cells]
+            headings = [heading_at(place, cell, known) for place, cell in enumerate(record.cells)]
+            found = {heading.column for heading in headings}
             for columns in wanted:
-                if set(columns) <= set(names):
-                    return _Header(record.line, names, delimiter, columns)
-            matches = len(set(names) & set(wanted[0]))
-            if matches > most_matches:
-                most_matches = matches
-                closest_row = f", line {record.line}: the header has {', '.join(filter(None, names))}, but"
-    needed = " or ".join(", ".join(columns) for columns in wanted)
-    raise InputError(f"{path}{closest_row} a header with the columns {needed} is needed")
+                header = _Header(record.line, headings, delimiter, columns)
+                if found.issuperset(columns):
+                    return header
+                candidates.append((len(found.intersection(columns)), header))
+
+    needed = f"a header with the columns {' or '.join(', '.join(columns) for columns in wanted)} is needed"
+    matches, closest = max(candidates, key=lambda candidate: candidate[0], default=(0, None))
+    if closest is None or not matches:
+        raise InputError(f"{path}: {needed}")
+    place = f"{path}, line {closest.line}"
+    _refuse_look_alikes(closest.headings, closest.required, place)
+    has = ", ".join(heading.shown for heading in closest.headings[:_MOST_NAMED] if heading.text)
+    raise InputError(f"{place}: the header has {has}, but {needed}")
 
 
-def _row(path: Path, record: _Record, header: _Header, columns: Sequence[str]) -> Row:
+def _refuse_look_alikes(headings: list[Heading], names: Sequence[str], place: str) -> None:
+    present = {heading.column for heading in headings}
+    lacking = [name for name in names if name not in present]
+    for heading in headings:
+        for name in lacking:
+            if heading.column is None and looks_like(heading, name):
+                raise InputError(f"{place}: the column {heading.shown} looks like {name}: {advice(heading, name)}")
+
+
+def _unit_in(cell: str) -> str:
+    unit = cell.strip("()[]{} ")
+    return "" if unit.lower() in _NO_UNIT else unit
+
+
+def _is_a_row_of_units(record: _Record, used: list[Heading]) -> bool:
+    cells = [record.cell(heading.place) for heading in used]
+    has_numbers = any(re.match(r"[+-]?[.,]?\d", cell) for cell in cells)
+    return not has_numbers and any(cell.lower() != "n/a" and cell for cell in cells)
+
+
+def _columns(path: Path, header: _Header, used: list[Heading], unit_row: _Record | None) -> list[_Column]:
+    """Find each column's unit. Of two for one quantity, that in our own unit comes first."""
+    columns = [_column(path, header.line, heading, unit_row) for heading in used]
+    seen = set()
+    for column in columns:
+        if (column.name, column.unit) in seen:
+            raise InputError(f"{path}, line {header.line}: the column {column.name} is repeated: keep one")
+        seen.add((column.name, column.unit))
+    return sorted(columns, key=lambda column: column.unit != OWN)
+
+
+def _column(path: Path, line: int, heading: Heading, unit_row: _Record | None) -> _Column:
+    assert heading.column is not None
+    quantity = quantity_of(heading.column)
+    if quantity is None:
+        return _Column(heading.column, heading, OWN)
+    under_it = _unit_in(unit_row.cell(heading.place)) if unit_row else ""
+    try:
+        unit = unit_named(heading.unit, quantity) if heading.unit else None
+        if unit_row and under_it:
+            line = unit_row.line
+            unit_under_it = unit_named(under_it, quantity)
+            if unit not in (None, unit_under_it) and not is_our_name(heading):
+                raise ValueError(f"the unit under it is {under_it}: keep one")
+            unit = unit_under_it
+    except ValueError as error:
+        raise InputError(f"{path}, line {line}: the column {heading.shown}: {error}") from None
+    if unit is None and len(quantity.units) == 1:
+        unit = OWN
+    return _Column(heading.column, heading, unit)
+
+
+def _decimal_mark(records: list[_Record], used: list[Heading], delimiter: str) -> str:
+    """Return the mark of the first number that can only be a fraction, or else the one that goes with the delimiter."""
+    for record in records:
+        for heading in used:
+            cell = record.cell(heading.place)
+            mark = re.match(r"[+-]?\d*([.,])\d", cell)
+            if mark and not _GROUPED.match(cell):
+                return mark[1]
+    return "," if delimiter == ";" else "."
+
+
+def _row(path: Path, record: _Record, header: _Header, columns: list[_Column], decimal_mark: str) -> Row:
     place = f"{path}, line {record.line}"
     _check_cells(record.cells, header, place)
-    cells = dict(zip(header.names, record.cells, strict=False))
-    numbers = {}
+    numbers: dict[str, _Number] = {}
     for column in columns:
-        cell = cells.get(column, "")
-        if column in header.required or cell.strip():
-            numbers[column] = _number(cell, column, place)
+        cell = record.cell(column.heading.place)
+        if not cell:
+            continue
+        try:
+            number = _number(cell, column, decimal_mark)
+        except ValueError as error:
+            raise InputError(f"{place}: {column.heading.shown} = {cell[:40]}: {error}") from None
+        first = numbers.setdefault(column.name, number)
+        if not math.isclose(first.value, number.value, rel_tol=0.02, abs_tol=1e-12):  # One may be rounded.
+            raise InputError(f"{place}: {column.name} is repeated as {column.heading.shown}, which differs: keep one")
+    for name in header.required:
+        if name not in numbers:
+            raise InputError(f"{place}: {name} = an empty cell: must be a finite number")
     return Row(
         line=record.line,
-        values={column: number.value for column, number in numbers.items()},
-        with_unit=frozenset(column for column, number in numbers.items() if number.has_unit),
+        values={name: number.value for name, number in numbers.items()},
+        with_unit=frozenset(name for name, number in numbers.items() if number.has_unit),
     )
 
 
@@ -123,19 +221,36 @@ def _check_cells(cells: list[str], header: _Header, place: str) -> None:
     another_row = rf"\n *[-+.\d].*{re.escape(header.delimiter)}"
     if any(re.search(another_row, cell) for cell in cells):
         raise InputError(f"{place}: a quoted cell that ends here has swallowed rows: is a quote left open?")
-    beyond_the_header = cells[len(header.names) :]
+    beyond_the_header = cells[len(header.headings) :]
     if any(cell.strip() for cell in beyond_the_header):
         hint = ": with decimal commas, separate cells by semicolons" if header.delimiter == "," else ""
-        raise InputError(f"{place}: {len(cells)} cells under {len(header.names)} headings{hint}")
+        raise InputError(f"{place}: {len(cells)} cells under {len(header.headings)} headings{hint}")
 
 
-def _number(cell: str, column: str, place: str) -> _Number:
-    text = cell.strip().removeprefix("'")  # A spreadsheet's mark for text.
-    bare = text
-    for unit in _UNITS.get(column.rpartition("_")[2], ()):
-        bare = bare.removesuffix(unit).strip()
-    with_point = bare.replace(",", ".")
-    value = float(with_point) if _NUMBER.fullmatch(with_point) else math.nan
+def _number(cell: str, column: _Column, decimal_mark: str) -> _Number:
+    quantity = quantity_of(column.name)
+    parts = typed(cell.replace(",", "."))
+    if parts is None or (parts.unit and quantity is None):
+        raise ValueError("must be a finite number")
+    unit = unit_named(parts.unit, quantity) if quantity and parts.unit else column.unit
+    if unit is None:
+        raise ValueError(f"the column has no unit: {advice(column.heading, column.name)}")
+    grouped = _GROUPED.match(cell)
+    # In our own units no value reaches a thousand, but a height in mm does.
+    if grouped and grouped[1] != decimal_mark and unit.factor < 1:
+        raise ValueError(
+            f"'{grouped[1]}' may mark thousands here: leave it out, or write a fraction with '{decimal_mark}'"
+        )
+    value = unit.value_of(parts.number)
     if not math.isfinite(value):
-        raise InputError(f"{place}: {column} = {text[:40] or 'an empty cell'}: must be a finite number")
-    return _Number(value, has_unit=bare != text)
+        raise ValueError("must be a finite number")
+    return _Number(value, has_unit=bool(parts.unit))
+
+
+def _warn_of_unused(path: Path, headings: list[Heading], records: list[_Record]) -> None:
+    filled = [heading for heading in headings if any(record.cell(heading.place) for record in records)]
+    names = [heading.shown for heading in filled[:_MOST_NAMED]]
+    if len(filled) > _MOST_NAMED:
+        names.append(f"{len(filled) - _MOST_NAMED} more")
+    if names:
+        log.warning("%s: unused %s: %s", path, "column" if len(filled) == 1 else "columns", ", ".join(names))
