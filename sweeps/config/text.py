@@ -3,6 +3,7 @@
 import codecs
 import logging
 import re
+from itertools import islice
 from pathlib import Path
 
 from sweeps.errors import InputError
@@ -16,6 +17,24 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .xlsx and .ods; .xls
+_DECLARATION = re.compile(
+    rb"(?:#.*\n)?#.{0,80}?coding[:=][ \t]*([\w.-]+)"
+)  # On the first or second line, as in Python.
+_WESTERN = "cp1252"
+#: In these Windows saves text.
+_CODE_PAGES = (
+    _WESTERN,
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp1255",
+    "cp1256",
+    "cp932",
+    "gb18030",
+    "big5",
+    "cp949",
+)
 
 
 def _decoded(data: bytes, path: Path) -> str:
@@ -30,8 +49,41 @@ def _decoded(data: bytes, path: Path) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        log.warning("%s is not UTF-8, and is read as Windows-1252. If a name looks wrong, save it as UTF-8", path)
-        return data.decode("cp1252", errors="replace")
+        return _in_a_code_page(data, path)
+
+
+def _in_a_code_page(data: bytes, path: Path) -> str:
+    declaration = _DECLARATION.match(data)
+    if declaration:
+        encoding = declaration[1].decode()
+        try:
+            return data.decode(encoding)
+        except (LookupError, ValueError):
+            raise InputError(f"{path}: cannot be read in the coding that it names, {encoding}") from None
+
+    # Keys and numbers would pass for English, and drown the few words that tell.
+    lines = (line for line in data.splitlines() if not line.isascii())
+    words = (word for line in lines for word in re.split(rb"[ \t,;]", line) if not word.isascii())
+    telling_words = b" ".join(islice(words, 1000))[:20_000]
+    encoding = _likeliest_code_page(telling_words)
+    log.warning(
+        "%s is not UTF-8. It is read in the encoding %s, which gives '%s'. If that is wrong, save it as UTF-8, "
+        "or name its encoding in a first line such as '# coding: cp1250'",
+        path,
+        encoding,
+        telling_words.decode(encoding, errors="replace")[:60],
+    )
+    return data.decode(encoding, errors="replace")
+
+
+def _likeliest_code_page(words: bytes) -> str:
+    """Detect the code page. Latin ones share most letters, so the Western one stands unless another is far likelier."""
+    import chardet  # Few files need it.
+
+    guesses = chardet.detect_all(words, ignore_threshold=True, include_encodings=_CODE_PAGES)
+    scores = {codecs.lookup(guess["encoding"]).name: guess["confidence"] for guess in guesses if guess["encoding"]}
+    scores[_WESTERN] = 2 * scores.get(_WESTERN, 0) + 1e-9
+    return max(scores, key=lambda name: scores[name])
 
 
 def read_text(path: Path, max_bytes: int) -> str:

@@ -70,7 +70,7 @@ def submit(cluster: Cluster, order: Order, *, install: bool = False) -> Job:
             modules=modules,
             folder=folder,
             packages=_requirements(out) if install else (),
-            variables=ONE_THREAD | {"RAY_USAGE_STATS_ENABLED": "0", "COLUMNS": "120"},
+            variables=ONE_THREAD | {"RAY_USAGE_STATS_ENABLED": "0", "COLUMNS": "120", "PYTHONUTF8": "1"},
             metadata=_metadata(order.config.name, out, tracking_uri),
         )
     return cluster.job(job_id)

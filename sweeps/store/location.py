@@ -1,9 +1,10 @@
 """Where a sweep's folder is: on this machine, or behind a URL with a local copy."""
 
+import os
 from pathlib import Path
 from typing import NamedTuple
 
-from sweeps.errors import redacted
+from sweeps.errors import InputError, redacted
 from sweeps.store.files import folder_name
 from sweeps.store.folder import Store
 from sweeps.store.remote import Mirror, is_url
@@ -31,8 +32,19 @@ class Location(NamedTuple):
             self.mirror.push()
 
 
+def _check_encodable(place: str | Path) -> None:
+    try:
+        os.fsencode(place)
+    except UnicodeEncodeError as error:
+        raise InputError(
+            f"{place}: this Python writes file names in {error.encoding}, which cannot spell that: "
+            "start it with PYTHONUTF8=1, or choose another name"
+        ) from None
+
+
 def folder_at(place: str | Path) -> Location:
     """Return the folder at a path or a URL."""
+    _check_encodable(place)
     if is_url(place):
         mirror = Mirror(str(place))
         return Location(Store(mirror.local), mirror)

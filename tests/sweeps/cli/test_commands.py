@@ -1,11 +1,12 @@
 """What the commands print, and what they load."""
 
 import json
+import os
 import subprocess
 import sys
 
 import sweeps
-from support import BARE
+from support import BARE, owcsweep
 
 
 def test_the_commands(cli, tmp_path):
@@ -31,3 +32,16 @@ def test_warnings_about_the_range(cli):
     assert "edge of divergences_deg" in cli("run", "paper-fit", "divergences_deg=[2,3,4]", *BARE).err
     assert "link.bandwidth_hz has no effect" in cli("run", "paper-fit", "link.bandwidth_hz=1e8,1e9", *BARE).err
     assert "No angle covers anything" in cli("run", "paper-fit", "link.noise_w=1", *BARE).err
+
+
+def test_names_beyond_ascii_work_in_the_c_locale(tmp_path):
+    (tmp_path / "küche.yaml").write_text("name: büro\nheights_m: 1", encoding="utf-8")
+    c_locale = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0"}
+    status, out, _ = owcsweep("run", "küche.yaml", "description=Süd", *BARE, cwd=tmp_path, env=c_locale)
+    assert status == 0 and "büro: Süd" in out
+    assert (tmp_path / "runs" / "büro" / "results.parquet").exists()
+
+    # A program cannot be restarted, so it is told what to do.
+    code = r"import sweeps; sweeps.run({'name': 'b\xfcro'})"
+    program = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=c_locale, capture_output=True, text=True)
+    assert "InputError" in program.stderr and "PYTHONUTF8=1" in program.stderr
