@@ -9,10 +9,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from owcsim.scene import MAX_BEAMS, MAX_OBSTACLES
 from sweeps.config import overrides, presets
-from sweeps.config.keys import is_within
-from sweeps.config.messages import explain, shown
-from sweeps.config.schema import Config
+from sweeps.config.keys import is_within, kinds, part_of
+from sweeps.config.messages import dotted_keys, explain, key_suggestion, shown
+from sweeps.config.schema import MAX_ANGLES, MAX_HEIGHTS, MAX_SEEDS, Config
 from sweeps.config.spellings import plainly
 from sweeps.config.tables import read_beams
 from sweeps.config.text import read_text
@@ -20,6 +21,16 @@ from sweeps.config.yamlfile import MAX_BYTES, Document
 from sweeps.errors import InputError, redacted
 
 ConfigLike = str | Path | Mapping[str, Any]
+
+_LONGEST_LISTS = {
+    "heights_m": MAX_HEIGHTS,
+    "divergences_deg": MAX_ANGLES,
+    "seeds": MAX_SEEDS,
+    "array.beams": MAX_BEAMS,
+    "array.positions_m": MAX_BEAMS,
+    "obstacles.boxes": MAX_OBSTACLES,
+    "obstacles.cylinders": MAX_OBSTACLES,
+}
 
 
 @dataclass(frozen=True)
@@ -75,13 +86,30 @@ def load_config(source: ConfigLike, changes: Iterable[str] = ()) -> tuple[Config
 
 
 def _read_file(path: Path) -> tuple[dict[str, Any], Origin]:
-    document = Document(read_text(path, MAX_BYTES), str(path))
+    document = Document(read_text(path, MAX_BYTES), str(path), _check_while_reading)
     if not isinstance(document.data, dict | None):
         raise InputError(f"{path}, line 1: a config is a mapping of keys to values, not {shown(document.data)}")
     data = document.data or {}
     if data.get("name") is None:
         data["name"] = path.stem
     return data, Origin(path, document.lines)
+
+
+def _check_while_reading(key: str, items: int) -> None:
+    """Refuse a long file as soon as it cannot be right, since reading all of it may take seconds."""
+    if not key:
+        raise InputError("a config is a mapping of keys to values, not a list")
+    known = dotted_keys(Config)
+    is_in_an_open_mapping = part_of(key) in ("sweep", "tune", "method_options") or is_within(key, "dynamics.changes")
+    is_merged_in = "<<" in key
+    if key not in known and not is_in_an_open_mapping and not is_merged_in:
+        raise InputError(f"{key}: unknown key: {key_suggestion(key, known)}")
+    holds_one_value = kinds().get(key) in (int, float) or key in ("name", "description", "method")
+    if items and holds_one_value:
+        raise InputError(f"{key}: must be one value, not a long list; values to sweep go under sweep.product")
+    limit = _LONGEST_LISTS.get(key)
+    if limit and items > limit:
+        raise InputError(f"{key}: the list has more than the limit of {limit:,} entries")
 
 
 def validated(data: Mapping[str, Any]) -> Config:
@@ -121,8 +149,8 @@ def _plain(source: Mapping[str, Any]) -> dict[str, Any]:
 
 def _undot(data: dict[str, Any]) -> None:
     """Accept ``array.size: 20`` at the top level."""
-    dotted_keys = [key for key in data if "." in key]
-    for key in dotted_keys:
+    with_dots = [key for key in data if "." in key]
+    for key in with_dots:
         section, _, name = key.partition(".")
         if isinstance(data.get(section), dict) and name in data[section]:
             raise InputError(f"{key}: is also given under {section}: keep one")
@@ -140,7 +168,7 @@ def _with_beams(value: Any, folders: list[Path], key: str = "") -> Any:
             inner_key = key if name == "choices" else name
             replaced[name] = _with_beams(inner, folders, inner_key)
         return replaced
-    if isinstance(value, list):
+    if isinstance(value, list) and not {int, float}.issuperset(map(type, value)):
         return [_with_beams(item, folders, key) for item in value]
     if isinstance(value, str) and key in ("beams", "array.beams"):
         candidates = [folder / Path(value).expanduser() for folder in folders]

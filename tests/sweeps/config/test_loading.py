@@ -5,6 +5,7 @@ import json
 
 import jsonschema
 import pytest
+from ruamel.yaml import YAML
 
 import sweeps
 from support import BARE
@@ -34,6 +35,40 @@ def test_files_as_people_save_them(tmp_path, kind):
     (tmp_path / "c.yaml").write_bytes(SAVED[kind])
     clean = load_config({"name": "Büro", "link": {"noise_w": 1e-9}, "heights_m": [1], "array": {"size": 8}})[0]
     assert load_config(tmp_path / "c.yaml")[0].model_dump() == clean.model_dump()
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        ("Лаборатория", "cp1251"),
+        ("Místnost měření", "cp1250"),
+        ("Γραφείο", "cp1253"),
+        ("会議室", "cp932"),
+        ("实验室", "gbk"),
+        ("연구실", "cp949"),
+        ("niño naïve", "cp1252"),
+    ],
+)
+def test_a_code_page_is_detected_and_shown(tmp_path, caplog, name, encoding):
+    (tmp_path / "c.yaml").write_bytes(CLEAN.replace("Büro", name).encode(encoding))
+    assert load_config(tmp_path / "c.yaml")[0].name == name
+    assert f"'{name}'" in caplog.text and "# coding:" in caplog.text
+
+
+def test_an_encoding_can_be_named(tmp_path, caplog):
+    (tmp_path / "c.yaml").write_bytes(f"# coding: mac_roman\n{CLEAN}".encode("mac_roman"))
+    assert load_config(tmp_path / "c.yaml")[0].name == "Büro" and not caplog.text
+    (tmp_path / "c.yaml").write_bytes(f"# coding: runes\n{CLEAN}".encode("mac_roman"))
+    with pytest.raises(sweeps.InputError, match="runes"):
+        load_config(tmp_path / "c.yaml")
+
+
+@pytest.mark.parametrize("padding", ["", "# " + "x" * 30_000 + "\n"], ids=["short", "long"])
+def test_short_and_long_texts_are_read_as_the_yaml_library_reads_them(padding):
+    odd = "a: &x [1e-9, 010, 0x1f, 1_000, -0.5, .inf, no, True, ~, '3', !!str 4, !!float 5, mine:f]"
+    odd += "\nb: {<<: {c: *x}, d: }"
+    for text in (odd, *(presets.shipped(name).read_text() for name in presets.names())):
+        assert repr(Document(padding + text, "c").data) == repr(YAML(typ="safe", pure=True).load(text))
 
 
 BOMB = "a: &a [1,1,1,1,1,1,1,1,1]\n" + "".join(
@@ -76,6 +111,16 @@ BAD_FILES = [
     (BOMB, ["aliases expand"]),
     ("a: " + "[" * 100_000, ["limit of 32"]),
     ("#" * 5_000_001, ["limit of 5 MB"]),
+    # Each of these long files ends in broken YAML, which is never reached.
+    ("heights_m: [" + "1, " * 1_600_000, ["line 1", "heights_m", "limit of 1,000"]),
+    ("room:\n  sides:\n" + "  - 1\n" * 800_000 + "]", ["line 3", "room.sides: unknown key"]),
+    ("".join(f"k{n}: 1\n" for n in range(400_000)) + "]", ["line 1000", "k999: unknown key"]),
+    ("obstacles:\n  cylinders:\n" + "  - {x_m: 0, y_m: 0}\n" * 230_000 + "]", ["limit of 10,000 entries"]),
+    ("- 1\n" * 1_200_000 + "]", ["not a list"]),
+    ("#" * 30_000 + "\nroom: [1\nseeds: 2", ["line 3", "not valid YAML"]),
+    ("seeds: 1\n---\nseeds: 2", ["line 2", "second document"]),
+    ("room: *other", ["line 1", "no anchor"]),
+    ("array.power_w: [1 mW, 2,5 mW]", ["2,5 mW may be a decimal comma"]),
     ("grid: {resolution_m: 0.001}", ["8001 x 8001", "25,100,000"]),
     ("array: {size: 317}", ["100,489 beams"]),
     ("divergences_deg: {start: 1, stop: 2, step: 1e-300}", ["limit of 100,000"]),
