@@ -40,8 +40,9 @@ class _Built(NamedTuple):
 def _events_of(text: str) -> Iterator[Any]:
     """Parse a text. Both libraries give events with the same names and fields."""
     if len(text) > _LONG_TEXT and pyyaml.__with_libyaml__:
-        return iter(pyyaml.parse(text, pyyaml.CSafeLoader))
-    return iter(YAML(typ="safe", pure=True).parse(text))
+        yield from pyyaml.parse(text, pyyaml.CSafeLoader)
+    else:
+        yield from YAML(typ="safe", pure=True).parse(text)
 
 
 def _is(event: Any, name: str) -> bool:
@@ -260,6 +261,8 @@ def _syntax_error(error: Exception, text: str, source: str) -> InputError:
     lines = text.split("\n")
     index = error.problem_mark.line
     place = f"{source}, line {index + 1}"
+    if "nesting depth" in str(error.problem):  # libyaml looks ahead, and so meets its own limit before ours.
+        return InputError(f"{place}: {_TOO_DEEP}")
     if index < len(lines) and "\t" in lines[index]:
         return InputError(f"{place}: YAML allows no tab here: use spaces")
     context = f" ({error.context}, from line {error.context_mark.line + 1})" if error.context_mark else ""
