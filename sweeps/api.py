@@ -1,8 +1,8 @@
 """``run``, ``tune`` and ``calibrate``. Each checks its input, does the work, and then publishes the views."""
 
 import logging
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypedDict, Unpack
 
@@ -13,6 +13,7 @@ from sweeps.config.tables import Measurement, read_measurements
 from sweeps.driver.plain_sweep import PlainSweep
 from sweeps.driver.session import Options, Progress, Session, Work
 from sweeps.planning.prepared import idle_grid_keys
+from sweeps.plugins.given import with_named_functions
 from sweeps.report.findings import Findings
 from sweeps.results.sweep import Sweep
 
@@ -84,7 +85,7 @@ def make_request(
     unknown = flags.keys() - Flags.__annotations__.keys()
     if unknown:
         raise TypeError(f"{command}() takes no argument {min(unknown)}")
-    config, origin = load_config(source, _overrides(flags))
+    config, origin = _loaded(source, _overrides(flags))
     measurements = read_measurements(presets.find(measured, ".csv")) if measured else []
     work = _checked_work(command, config, origin, measurements)
     for message in idle_grid_keys(work.prepared).values():
@@ -96,6 +97,14 @@ def make_request(
         retry_failed=flags.get("retry_failed", False),
     )
     return Request(command, config, measurements, options, work)
+
+
+def _loaded(source: ConfigLike, overrides: list[str]) -> tuple[Config, Origin]:
+    if not isinstance(source, Mapping):
+        return load_config(source, overrides)
+    data, functions = with_named_functions(source)
+    config, origin = load_config(data, overrides)
+    return config, replace(origin, functions=functions)
 
 
 def _overrides(flags: Flags) -> list[str]:

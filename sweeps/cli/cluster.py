@@ -82,7 +82,8 @@ def submit(
         return
     from sweeps.jobs import submission
 
-    order = submission.Order(command, request.config, request.options, request.measured, request.work.methods)
+    own_modules = request.work.prepared.code.own_paths()
+    order = submission.Order(command, request.config, request.options, request.measured, own_modules)
     with _connected(address) as cluster:
         job = submission.submit(cluster, order, install=install)
         print(job.id)

@@ -40,6 +40,8 @@ class Origin:
     path: Path | None = None
     lines: dict[str, int] = field(default_factory=dict)
     overridden: tuple[str, ...] = ()
+    functions: Mapping[str, Any] = field(default_factory=dict)
+    """The functions that came with it from Python, by the names that stand for them in it."""
 
     @property
     def folders(self) -> list[Path]:

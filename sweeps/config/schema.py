@@ -24,6 +24,9 @@ MAX_SCENARIOS = 5_000_000
 
 DEFAULT_DIVERGENCES = {"start": 1, "stop": 20, "step": 1}
 
+#: ``module:function``, or the name that a function from Python is given, which ends in its fingerprint.
+_FUNCTION = re.compile(r"\w+(\.\w+)*:\w+|.+@[0-9a-f]{12}")
+
 if TYPE_CHECKING:  # A type checker cannot read choices from a table.
     Reward = Any
     Objective = str
@@ -92,9 +95,9 @@ class _CommonSettings(SceneSections):
     """What the method maximises. The data rates need `link.model: electrical`."""
     dynamics: Dynamics = Dynamics()
     method: str = "exhaustive"
-    """A built-in method, or `module:function`, which runs that code."""
+    """A built-in method, or `module:function`, which runs that code. From Python, also a function."""
     method_options: dict[str, JsonValue] = Field(default_factory=dict)
-    """Keyword arguments for a `module:function`."""
+    """Keyword arguments for a method of your own."""
 
 
 if TYPE_CHECKING:  # A type checker cannot read fields from a table.
@@ -112,7 +115,7 @@ class Settings(_WithMethodSettings):
     @field_validator("method")
     @classmethod
     def _known_method(cls, value: str) -> str:
-        if value not in BUILT_IN and not re.fullmatch(r"\w+(\.\w+)*:\w+", value):
+        if value not in BUILT_IN and not _FUNCTION.fullmatch(value):
             raise ValueError(f"must be {', '.join(BUILT_IN)} or module:function{spelling_hint(value, BUILT_IN)}")
         return value
 
@@ -198,7 +201,7 @@ class Execution(Section):
     timeout_s: Annotated[Number, Field(gt=0, le=1e8)] | None = None
     """A scenario that takes longer for one seed is recorded as failed."""
     python_path: Annotated[tuple[str, ...], BeforeValidator(listed)] = ()
-    """Folders in which to look for a method's module, besides the config's and the current one."""
+    """Folders in which to look for your own modules, besides the config's and the current one."""
 
 
 class Config(Settings):

@@ -15,7 +15,6 @@ class PlainSweep:
 
     def __init__(self, config: Config, origin: Origin) -> None:
         self.prepared = prepare(config, origin)
-        self.methods = self.prepared.methods
 
     def run(self, session: Session, progress: Progress) -> Sweep:
         """Compute what the folder lacks."""

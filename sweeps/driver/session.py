@@ -18,7 +18,6 @@ from sweeps.execution.base import Batch, Executor, Task
 from sweeps.execution.choice import executor_for
 from sweeps.planning.prepared import Prepared
 from sweeps.planning.scenario import Scenario
-from sweeps.plugins.methods import BUILT_IN, user_code
 from sweeps.results.study import StudyRecord
 from sweeps.results.sweep import Sweep
 from sweeps.store.columns import STORED
@@ -49,8 +48,7 @@ class Work(Protocol):
 
     kind: Kind
     prepared: Prepared
-    methods: set[str]
-    """Every method that its runs can use."""
+    """Its code has every function of the user's that a run can need."""
 
     def run(self, session: "Session", progress: Progress) -> Sweep:
         """Do the work in an opened session, and finish the session."""
@@ -131,7 +129,7 @@ class Session:
 
     def _missing_tasks(self, scenarios: Sequence[Scenario], seeds: Sequence[int]) -> deque[Task]:
         # Runs that may be slow or fatal go alone, so that only they are repeated or given up.
-        has_users_code = any(method not in BUILT_IN for method in self._work.methods)
+        has_users_code = bool(self._work.prepared.code.functions)
         all_go_alone = has_users_code or self.config.execution.timeout_s is not None
         queue: deque[Task] = deque()
         for scenario in scenarios:
@@ -146,7 +144,7 @@ class Session:
         if not queue:
             return
         if self._executor is None:
-            self._executor = executor_for(self.config.execution, user_code(self._work.methods))
+            self._executor = executor_for(self.config.execution, self._work.prepared.code)
         for batch in self._executor.run(queue):
             self._manifest.computed += batch.runs
             if batch.rows is not None:

@@ -5,18 +5,18 @@ import os
 from sweeps.execution.base import BUDGET_S, Batch, Task
 from sweeps.execution.evaluation import run_batch
 from sweeps.execution.time_limit import compile_kernels
-from sweeps.plugins.user_methods import search_in
+from sweeps.plugins.user_code import UserCode
 
 
 class Worker:
     """The body of a Ray actor."""
 
-    def start(self, folders: list[str], environment: dict[str, str], timeout_s: float | None) -> str:
-        """Set environment variables, look for users' modules in the folders, and return the id of this node."""
+    def start(self, code: UserCode, environment: dict[str, str], timeout_s: float | None) -> str:
+        """Set environment variables, take the user's functions, and return the id of this node."""
         import ray
 
         os.environ.update(environment)
-        search_in(folders)
+        self._code = code
         self._timeout_s = timeout_s
         if timeout_s is not None:
             compile_kernels()
@@ -24,4 +24,4 @@ class Worker:
 
     def run(self, tasks: list[Task]) -> Batch:
         """Do the first tasks, as many as fit in the time."""
-        return run_batch(tasks, BUDGET_S, self._timeout_s)
+        return run_batch(tasks, BUDGET_S, self._timeout_s, self._code)

@@ -2,13 +2,13 @@
 
 import os
 from collections import deque
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+from collections.abc import Iterator
 
 from sweeps.config.schema import Execution
 from sweeps.execution.base import Batch, Executor, Task
 from sweeps.execution.inline import Inline
 from sweeps.execution.policies import MoveToRay
+from sweeps.plugins.user_code import UserCode
 
 
 def cores() -> int:
@@ -16,19 +16,19 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def executor_for(settings: Execution, user_code: Sequence[Path]) -> Executor:
+def executor_for(settings: Execution, code: UserCode) -> Executor:
     """Return an executor. ``auto`` gives users' code and time limits to Ray, whose actors can die or be killed."""
     if settings.executor == "inline":
-        return Inline(settings.timeout_s)
-    if settings.executor == "ray" or settings.address or settings.timeout_s or user_code:
-        return _pool(settings, user_code)
+        return Inline(settings.timeout_s, code)
+    if settings.executor == "ray" or settings.address or settings.timeout_s or code.functions:
+        return _pool(settings, code)
     return _Auto(settings)
 
 
-def _pool(settings: Execution, user_code: Sequence[Path]) -> Executor:
+def _pool(settings: Execution, code: UserCode) -> Executor:
     from sweeps.execution.pool import ActorPool  # Ray takes longer to import than a small sweep to run.
 
-    return ActorPool(settings, settings.workers or cores(), user_code)
+    return ActorPool(settings, settings.workers or cores(), code)
 
 
 class _Auto:
@@ -50,7 +50,7 @@ class _Auto:
             yield batch
             self._move.observe(batch)
             if self._move.would_pay(len(queue)):
-                self._executor = _pool(self._settings, user_code=())
+                self._executor = _pool(self._settings, UserCode())
                 self.name = self._executor.name
                 return
 

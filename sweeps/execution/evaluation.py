@@ -12,11 +12,15 @@ from sweeps.execution.rows import RunRows, rows_of_run, table_of_runs
 from sweeps.execution.time_limit import time_limit
 from sweeps.planning.scenario import Pieces, Scenario, environment_of
 from sweeps.plugins.methods import run_method, settings_part
+from sweeps.plugins.user_code import UserCode
 from sweeps.store.columns import Failure
 
 
-def run_batch(tasks: Sequence[Task], budget_s: float, timeout_s: float | None = None) -> Batch:
+def run_batch(
+    tasks: Sequence[Task], budget_s: float, timeout_s: float | None = None, code: UserCode | None = None
+) -> Batch:
     """Do tasks in order until ``budget_s`` is used, and at least one. A run that passes ``timeout_s`` fails."""
+    code = code or UserCode()
     started = time.monotonic()
     tasks_done = 0
     runs: list[RunRows] = []
@@ -27,7 +31,7 @@ def run_batch(tasks: Sequence[Task], budget_s: float, timeout_s: float | None = 
             with_curve = seed == task.seeds[0]
             try:
                 with time_limit(timeout_s):
-                    rows = _run(task.scenario, seed, with_curve=with_curve)
+                    rows = _run(task.scenario, seed, code, with_curve=with_curve)
                 runs.append(rows)
             except (Exception, SystemExit) as error:
                 failures.append(Failure(task.scenario.id, seed, reason(error), redacted(traceback.format_exc())))
@@ -43,13 +47,13 @@ def run_batch(tasks: Sequence[Task], budget_s: float, timeout_s: float | None = 
     )
 
 
-def _run(scenario: Scenario, seed: int | None, *, with_curve: bool) -> RunRows:
+def _run(scenario: Scenario, seed: int | None, code: UserCode, *, with_curve: bool) -> RunRows:
     """Build the environment, let the method choose its divergences, and measure them."""
     env = _environment_for(scenario, seed or 0)
     method = scenario.part("method")
     part = settings_part(method)
     method_settings = scenario.part(part) if part else None
-    outcome = run_method(method, env, method_settings, seed or 0)
+    outcome = run_method(method, env, method_settings, seed or 0, code)
     return rows_of_run(scenario.id, seed, env, outcome, with_curve=with_curve)
 
 

@@ -7,6 +7,7 @@ from itertools import islice
 from sweeps.execution.base import BUDGET_S, Batch, Task
 from sweeps.execution.evaluation import run_batch
 from sweeps.execution.time_limit import compile_kernels
+from sweeps.plugins.user_code import UserCode
 
 _MOST_TASKS = 5000  # More than a batch can do in its time, and few enough to copy quickly.
 
@@ -16,7 +17,8 @@ class Inline:
 
     name = "inline"
 
-    def __init__(self, timeout_s: float | None) -> None:
+    def __init__(self, timeout_s: float | None, code: UserCode | None = None) -> None:
+        self._code = code
         self._timeout_s = timeout_s
         if timeout_s is not None:
             compile_kernels()
@@ -24,7 +26,7 @@ class Inline:
     def run(self, queue: deque[Task]) -> Iterator[Batch]:
         while queue:
             offered = list(islice(queue, _MOST_TASKS))
-            batch = run_batch(offered, BUDGET_S, self._timeout_s)
+            batch = run_batch(offered, BUDGET_S, self._timeout_s, self._code)
             for _ in range(batch.tasks_done):
                 queue.popleft()
             yield batch

@@ -4,10 +4,9 @@ import logging
 import math
 import time
 from collections import Counter, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import ray
@@ -20,6 +19,7 @@ from sweeps.execution.actor import Worker
 from sweeps.execution.base import EMPTY_BATCH, Batch, Task
 from sweeps.execution.policies import BatchSize, PoolSize, Retries
 from sweeps.execution.shipping import ONE_THREAD, shipped_modules
+from sweeps.plugins.user_code import UserCode
 
 log = logging.getLogger("owcsweep")
 
@@ -59,7 +59,7 @@ class ActorPool:
 
     name = "ray"
 
-    def __init__(self, settings: Execution, local_workers: int, user_code: Sequence[Path]) -> None:
+    def __init__(self, settings: Execution, local_workers: int, code: UserCode) -> None:
         self._settings = settings
         self._batch_size = BatchSize()
         self._size = PoolSize(settings.workers)
@@ -71,19 +71,19 @@ class ActorPool:
         self._counted_at = -math.inf
         self._warned_at = -math.inf
 
-        self._user_folders = [str(path.parent) for path in user_code]
+        self._code = code
         self._connection = ExitStack()
-        self._variables = self._connect(local_workers, user_code)
+        self._variables = self._connect(local_workers)
         self._actor_class: Any = ray.remote(num_cpus=1)(Worker)
 
-    def _connect(self, local_workers: int, user_code: Sequence[Path]) -> dict[str, str]:
+    def _connect(self, local_workers: int) -> dict[str, str]:
         """Use, attach to or start Ray. Return the environment variables that actors must set."""
         if ray.is_initialized():
             log.info("Using the Ray session that this program has started")
             return {}
         try:
             if self._settings.address:
-                modules = self._connection.enter_context(shipped_modules(user_code))
+                modules = self._connection.enter_context(shipped_modules(self._code.own_paths()))
                 self._connection.enter_context(attached(self._settings.address, modules, ONE_THREAD))
                 return {}
             log.info("Starting Ray with %d workers", local_workers)
@@ -170,7 +170,7 @@ class ActorPool:
         wanted = self._size.wanted(self._cluster_cpus, waiting_tasks, len(self._busy_actors()))
         while len(self._actors) < wanted:
             handle = self._actor_class.remote()
-            call = handle.start.remote(self._user_folders, self._variables, self._settings.timeout_s)
+            call = handle.start.remote(self._code, self._variables, self._settings.timeout_s)
             self._actors.append(_Actor(handle, call))
 
     def _dismiss_spare_actors(self, waiting_tasks: int) -> None:

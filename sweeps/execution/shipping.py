@@ -8,21 +8,15 @@ from pathlib import Path
 import owcsim
 import ray_jobs
 from ray_jobs.staging import stage
-from sweeps.plugins.user_methods import is_installed
 
 #: Each actor has one core.
 ONE_THREAD = dict.fromkeys(("NUMBA_NUM_THREADS", "POLARS_MAX_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
 
-def own_modules(user_code: Sequence[Path]) -> list[Path]:
-    """Leave out installed modules, which the cluster must have installed too."""
-    return [path for path in user_code if not is_installed(path)]
-
-
 @contextmanager
-def shipped_modules(user_code: Sequence[Path]) -> Iterator[list[Path]]:
+def shipped_modules(own_modules: Sequence[Path]) -> Iterator[list[Path]]:
     """Yield clean copies of the three packages, and of a user's own modules."""
     own_package = Path(__file__).parent.parent
     packages = [Path(owcsim.__file__).parent, Path(ray_jobs.__file__).parent, own_package]
     with tempfile.TemporaryDirectory(prefix="owcsweep-") as folder:
-        yield stage([*packages, *own_modules(user_code)], Path(folder))
+        yield stage([*packages, *own_modules], Path(folder))

@@ -18,8 +18,7 @@ from sweeps.config.tables import Measurement
 from sweeps.config.yamlfile import dump
 from sweeps.driver.session import Options
 from sweeps.errors import InputError, OwcsweepError, redacted, without_stars
-from sweeps.execution.shipping import ONE_THREAD, own_modules, shipped_modules
-from sweeps.plugins.methods import user_code
+from sweeps.execution.shipping import ONE_THREAD, shipped_modules
 from sweeps.store.files import folder_name, write
 from sweeps.store.folder import Store, files_to_copy
 from sweeps.store.location import folder_in
@@ -47,7 +46,7 @@ class Order:
     config: Config
     options: Options
     measured: Sequence[Measurement]
-    methods: set[str]
+    own_modules: Sequence[Path]
 
 
 def submit(cluster: Cluster, order: Order, *, install: bool = False) -> Job:
@@ -60,7 +59,7 @@ def submit(cluster: Cluster, order: Order, *, install: bool = False) -> Job:
     tracking_uri = _reachable_tracking_uri(order)
     with shipped_modules(()) as modules, tempfile.TemporaryDirectory(prefix="owcsweep-") as temporary:
         folder = Path(temporary)
-        stage(own_modules(user_code(order.methods)), folder)  # Ray imports from the job's folder.
+        stage(order.own_modules, folder)  # Ray imports from the job's folder.
         write(folder / "arguments.json", json.dumps(_arguments(order, out)))
         _write_config(order.config, tracking_uri, folder)
         if order.measured:

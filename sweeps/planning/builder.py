@@ -25,8 +25,9 @@ from sweeps.planning.scenario import (
     make_part,
     scenario_id,
 )
-from sweeps.plugins.methods import BUILT_IN, check_method, settings_part
-from sweeps.plugins.user_methods import source_digest
+from sweeps.plugins.methods import BUILT_IN, check_built_in, settings_part
+from sweeps.plugins.user_code import UserCode
+from sweeps.plugins.user_methods import check_call
 
 MAX_EPISODES_TIMES_SEEDS = 10**10
 _LONG_RUN_EPISODES = 50_000
@@ -38,7 +39,8 @@ Parts = dict[str, Part]
 class ScenarioBuilder:
     """Makes scenarios. Checking is slow and most parts recur, so each distinct part and environment is checked once."""
 
-    def __init__(self, config: Config, axes: list[Axis]) -> None:
+    def __init__(self, config: Config, axes: list[Axis], code: UserCode) -> None:
+        self._code = code
         self._config = config
         self._axes = axes
         self._seeds = len(config.seed_list)
@@ -67,7 +69,10 @@ class ScenarioBuilder:
 
         self._keep_keys_that_changes_can_wake(parts, dynamics)
         scene = self._scene_of(parts)
-        check_method(method, scene, dynamics, parts["reward"].value, parts["method_options"].value)
+        if method in BUILT_IN:
+            check_built_in(method, scene, dynamics, parts["reward"].value)
+        else:
+            check_call(self._code.function(method, "method"), parts["method_options"].value)
         episodes = _episodes(method, parts)
         self._drop_what_the_method_ignores(parts, method, dynamics)
 
@@ -107,8 +112,13 @@ class ScenarioBuilder:
         except ValidationError as error:
             model = type(value) if isinstance(value, Section) else Settings
             raise InputError(explain(error, model, f"{name}.")) from None
-        is_a_users_method = name == "method" and value not in BUILT_IN
-        return make_part(name, value, salt=source_digest(value) if is_a_users_method else "")
+        return make_part(name, value, salt=self._digest_of_code(name, value))
+
+    def _digest_of_code(self, name: str, value: Any) -> str:
+        """Return the hash of the user's functions that a part names, so that editing one makes new scenarios."""
+        if name == "method" and value not in BUILT_IN:
+            return self._code.function(value, name).digest
+        return ""
 
     def _rewritten(self, name: str, part: Part, left_out: set[str]) -> Part:
         """Write a section's piece again from its value, with exactly these keys left out and all others in."""

@@ -12,17 +12,19 @@ from sweeps.planning.axes import Axis, Combination, axes_of, merged
 from sweeps.planning.builder import ScenarioBuilder
 from sweeps.planning.exclusions import Exclusions
 from sweeps.planning.scenario import Pieces, Scenario
+from sweeps.plugins.user_code import UserCode
 
 
-def plan(config: Config, fixed: Mapping[str, Any] | None = None) -> list[Scenario]:
+def plan(config: Config, fixed: Mapping[str, Any] | None = None, code: UserCode | None = None) -> list[Scenario]:
     """Return the scenarios, those with the same environment next to each other. Raise InputError if any is impossible.
 
-    ``fixed`` gives values to dotted keys on top of the config, as a study's trial does.
+    ``fixed`` gives values to dotted keys on top of the config, as a study's trial does. ``code`` has the user's
+    functions.
     """
     axes = axes_of(config.sweep, len(config.seed_list))
     if fixed:
         axes.append([dotted(fixed, "tune.space")])
-    builder = ScenarioBuilder(config, axes)
+    builder = ScenarioBuilder(config, axes, code or UserCode())
     by_id: dict[str, Scenario] = {}  # Combinations that differ only in keys without an effect are one scenario.
     for combination in _combinations(config, axes):
         try:

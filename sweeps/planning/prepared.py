@@ -1,8 +1,10 @@
 """A config with its checked scenarios, ready to run."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from owcsim.scene import Grid
 from sweeps.config.loading import Origin
@@ -10,7 +12,7 @@ from sweeps.config.schema import Config
 from sweeps.errors import InputError
 from sweeps.planning.plan import plan
 from sweeps.planning.scenario import Scenario
-from sweeps.plugins.user_methods import search_in
+from sweeps.plugins.user_code import UserCode
 
 _ONLY_BY_AREA = "with grid.sampling = points, which counts a fixed grid: set grid.sampling=area"
 _GRID_CURES = {
@@ -30,6 +32,11 @@ class Prepared:
     config: Config
     origin: Origin
     scenarios: list[Scenario]
+    code: UserCode
+
+    def scenarios_with(self, values: Mapping[str, Any]) -> list[Scenario]:
+        """Return the scenarios with other values of some dotted keys, and the same code."""
+        return plan(self.config, values, self.code)
 
     @cached_property
     def methods(self) -> set[str]:
@@ -42,11 +49,11 @@ def prepare(config: Config, origin: Origin) -> Prepared:
     execution = config.execution
     config_folder = origin.folders[0]
     python_path = [config_folder / Path(folder).expanduser() for folder in execution.python_path]
-    search_in([*origin.folders, *python_path])
+    code = UserCode([*origin.folders, *python_path], origin.functions)
     with origin.blamed():
         if execution.address and execution.executor == "inline":
             raise InputError(f"execution.address = {execution.address}: a cluster cannot be used with executor inline")
-        return Prepared(config, origin, plan(config))
+        return Prepared(config, origin, plan(config, code=code), code)
 
 
 def idle_grid_keys(prepared: Prepared) -> dict[str, str]:

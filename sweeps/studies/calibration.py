@@ -17,7 +17,6 @@ from sweeps.driver.manifest import Kind
 from sweeps.driver.session import Progress, Session
 from sweeps.errors import InputError
 from sweeps.metrics import RMS_ERROR
-from sweeps.planning.plan import plan
 from sweeps.planning.scenario import Scenario
 from sweeps.results.study import Fit
 from sweeps.results.sweep import Sweep
@@ -53,7 +52,6 @@ class Calibration:
             "dynamics": {},
         }
         self.prepared = prepare_start(config, origin, fixed)
-        self.methods = self.prepared.methods
         self._config = self.prepared.config
         self._space = Space(self.prepared)
         with origin.blamed():
@@ -92,7 +90,7 @@ class Calibration:
 
         errors = self._errors_with(session, best.params)
         self._write_residuals(session, errors, held_out_errors)
-        write_best(session, self._users_config, self._space.settings(best.params), methods=set())
+        write_best(session, self._users_config, self._space.settings(best.params), self.prepared.code)
         session.set_plan(self._scenarios(best.params), config.seed_list)
         fit = Fit(
             rms_pct=_rms(errors),
@@ -113,7 +111,7 @@ class Calibration:
         return Goal([RMS_ERROR], judge, identity=[self._measured[number] for number in used])
 
     def _scenarios(self, params: Mapping[str, Any]) -> list[Scenario]:
-        return plan(self._config, self._space.settings(params))
+        return self.prepared.scenarios_with(self._space.settings(params))
 
     def _errors_with(self, session: Session, params: Mapping[str, Any]) -> Floats:
         return self._errors(session.rows(self._scenarios(params), self._config.seed_list))

@@ -14,7 +14,7 @@ from sweeps.config.overrides import apply_value
 from sweeps.config.schema import Config
 from sweeps.config.yamlfile import dump
 from sweeps.driver.session import Session
-from sweeps.plugins.methods import user_code
+from sweeps.plugins.user_code import UserCode
 from sweeps.results.study import StudyRecord
 from sweeps.store.files import replacing, write
 from sweeps.store.folder import BEST, TRIALS
@@ -68,7 +68,7 @@ def write_trials(session: Session, study: optuna.Study, space: Space, objectives
         pl.DataFrame(columns).write_parquet(temporary)
 
 
-def write_best(session: Session, config: Config, settings: dict[str, Any], methods: set[str]) -> None:
+def write_best(session: Session, config: Config, settings: dict[str, Any], code: UserCode) -> None:
     """Write a config with the winning values, which ``owcsweep run`` takes from any folder."""
     data = as_data(config)
     for key in ("name", "tune", "tracking"):
@@ -76,7 +76,7 @@ def write_best(session: Session, config: Config, settings: dict[str, Any], metho
     data.get("execution", {}).pop("address", None)
     for key, value in settings.items():
         apply_value(data, key, value)
-    module_folders = [str(path.parent) for path in user_code(methods)]
+    module_folders = sorted({str(path.parent) for path in code.own_paths()})
     if module_folders:
         data.setdefault("execution", {})["python_path"] = module_folders
     not_empty = {key: value for key, value in data.items() if value != {}}

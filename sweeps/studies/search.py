@@ -15,7 +15,6 @@ from optuna.trial import FrozenTrial, TrialState
 from sweeps.driver.session import Session
 from sweeps.errors import InputError, OwcsweepError
 from sweeps.metrics import Metric
-from sweeps.planning.plan import plan
 from sweeps.planning.prepared import Prepared
 from sweeps.planning.scenario import Scenario
 from sweeps.store.folder import JOURNAL
@@ -129,7 +128,7 @@ class Search:
 
         trial = study.ask(self._space.distributions)
         try:
-            scenarios = plan(self._prepared.config, self._space.settings(trial.params))
+            scenarios = self._prepared.scenarios_with(self._space.settings(trial.params))
         except InputError as error:
             _fail(study, trial, str(error))
             return None

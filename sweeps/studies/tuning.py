@@ -14,7 +14,6 @@ from sweeps.driver.manifest import Kind
 from sweeps.driver.session import Progress, Session
 from sweeps.errors import InputError
 from sweeps.metrics import OBJECTIVES, Need
-from sweeps.planning.plan import plan
 from sweeps.planning.prepared import Prepared
 from sweeps.planning.scenario import Scenario, settings_of
 from sweeps.plugins.methods import BUILT_IN
@@ -37,11 +36,11 @@ class Tuning:
 
     def __init__(self, config: Config, origin: Origin) -> None:
         self.prepared = prepare_start(config, origin, fixed={})
-        self.methods = self.prepared.methods | _searched_methods(config.tune)
         self._config = self.prepared.config
         self._space = Space(self.prepared)
         self._objectives = config.tune.objective
         with origin.blamed():
+            self._searched_code = _searched_code(self.prepared)
             for scenario in self.prepared.scenarios[:_SCENARIOS_CHECKED]:
                 _check_objectives(config.tune, settings_of(scenario.pieces))
             if config.tune.prune and (len(self._objectives) > 1 or len(config.seed_list) < 4):
@@ -50,20 +49,21 @@ class Tuning:
     def run(self, session: Session, progress: Progress) -> Sweep:
         """Search, and then score the winner and the start afresh. Those runs are the study's results."""
         config = self._config
-        goal = Goal([OBJECTIVES[name] for name in self._objectives], self._judge, prune=_prunes(self.prepared))
+        objectives = [OBJECTIVES[name] for name in self._objectives]
+        goal = Goal(objectives, self._judge, identity=self._searched_code or None, prune=_prunes(self.prepared))
         search = Search(session, self.prepared, self._space)
         study = search.run(config.name, goal, lambda done: progress(done, config.tune.trials))
         write_trials(session, study, self._space, self._objectives)
 
         best = winner(study)
         best_settings = {} if best.number == 0 else self._space.settings(best.params)
-        write_best(session, config, best_settings, self.methods)
+        write_best(session, config, best_settings, self.prepared.code)
 
         # The winner was chosen on the search's sample points too. On ``points`` this key has no effect.
         fresh_points = {"grid.seed": (config.grid.seed + _FIRST_FRESH_SEED) % 2**63}
         fresh_seeds = _fresh_seeds(config)
-        best_scenarios = plan(config, best_settings | fresh_points)
-        start_scenarios = plan(config, fresh_points)
+        best_scenarios = self.prepared.scenarios_with(best_settings | fresh_points)
+        start_scenarios = self.prepared.scenarios_with(fresh_points)
         by_id = {scenario.id: scenario for scenario in (*best_scenarios, *start_scenarios)}
         session.set_plan(list(by_id.values()), fresh_seeds)
         best_scores = self._fresh_scores(session, best_scenarios, fresh_seeds)
@@ -92,10 +92,12 @@ class Tuning:
         )
 
 
-def _searched_methods(tune: Tune) -> set[str]:
-    if "method" not in tune.space:
-        return set()
-    return {str(choice) for choice in tune.space["method"].choices or ()}
+def _searched_code(start: Prepared) -> list[str]:
+    """Read the user's functions among the choices. Return their hashes, so that editing one starts a new study."""
+    dimension = start.config.tune.space.get("method")
+    choices = (dimension.choices or []) if dimension else []
+    names = [str(choice) for choice in choices if str(choice) not in BUILT_IN]
+    return [start.code.function(name, "method").digest for name in names]
 
 
 def _check_objectives(tune: Tune, settings: Settings) -> None:
