@@ -325,6 +325,22 @@ REWARDS = {metric.reward: metric for metric in METRICS if metric.reward}
 OBJECTIVES = {metric.objective: metric for metric in (*METRICS, MISSES) if metric.objective}
 
 
-def objective_named(name: str) -> Metric:
-    """Return an objective of a stored study, which may be a calibration."""
-    return RMS_ERROR if name == RMS_ERROR.objective else OBJECTIVES[name]
+def own_metric(column: str, direction: Direction | None = None) -> Metric:
+    """Define one of the keys that a user's metric returns."""
+    return Metric(column, column, direction=direction, summary=Summary.MEAN_WITH_INTERVAL, objective=column)
+
+
+def objective_named(written: str) -> Metric:
+    """Return an objective of a study or a calibration. A user's own is maximised, unless it is written ``min:key``."""
+    if written == RMS_ERROR.objective:
+        return RMS_ERROR
+    if written in OBJECTIVES:
+        return OBJECTIVES[written]
+    if written.startswith("min:"):
+        return own_metric(written.removeprefix("min:").strip(), "minimize")
+    return own_metric(written.removeprefix("max:").strip(), "maximize")
+
+
+def is_own(metric: Metric) -> bool:
+    """Whether a metric is a user's."""
+    return metric not in (*METRICS, MISSES, RMS_ERROR)

@@ -8,7 +8,7 @@ from sweeps.planning.prepared import idle_grid_keys
 from sweeps.report import study_findings
 from sweeps.report.findings import Findings
 from sweeps.report.headlines import answer
-from sweeps.report.sweep_tables import design_table, failure_table, method_table
+from sweeps.report.sweep_tables import design_table, failure_table, method_table, own_metric_tables
 from sweeps.results.analysis import idle_keys
 from sweeps.results.sweep import Sweep
 from sweeps.store.folder import BEST, REPORT, RESULTS_FILE
@@ -30,6 +30,8 @@ def show_findings(found: Findings) -> None:
             note(f"Warning: {warning}")
         show_table(design_table(found, _DESIGN_ROWS))
         show_table(method_table(found, _OTHER_ROWS))
+        for table in own_metric_tables(found, _OTHER_ROWS):
+            show_table(table)
     if found.study:
         for table in study_findings.tables(sweep, found.study, _OTHER_ROWS):
             show_table(table)

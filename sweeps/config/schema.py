@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, JsonValue, create_model, field_validator, model_validator
 
@@ -15,7 +15,7 @@ from owcsim.scene import SceneSections
 from owcsim.section import Number, Section, Seed, Whole, listed
 from sweeps.config.messages import spelling_hint
 from sweeps.config.ranges import Dimension, Range, checked_range
-from sweeps.metrics import OBJECTIVES, REWARDS
+from sweeps.metrics import OBJECTIVES, REWARDS, objective_named
 
 MAX_HEIGHTS = 1000
 MAX_ANGLES = 100_000
@@ -62,6 +62,19 @@ def _text(value: Any) -> Any:
     return str(value) if is_number else value
 
 
+def _functions(names: tuple[str, ...]) -> tuple[str, ...]:
+    """Sort, and drop repeats, so that the same functions in any order are one scenario."""
+    for name in names:
+        if not _FUNCTION.fullmatch(name):
+            raise ValueError(f"each must be module:function, and {name} is not")
+    return tuple(sorted(set(names)))
+
+
+def _distinct_objectives(objectives: tuple[str, ...]) -> tuple[str, ...]:
+    _distinct(tuple(objective_named(written).objective for written in objectives))
+    return objectives
+
+
 Heights = Annotated[
     tuple[Annotated[Number, Field(ge=0)], ...],
     Field(min_length=1, max_length=MAX_HEIGHTS),
@@ -98,6 +111,8 @@ class _CommonSettings(SceneSections):
     """A built-in method, or `module:function`, which runs that code. From Python, also a function."""
     method_options: dict[str, JsonValue] = Field(default_factory=dict)
     """Keyword arguments for a method of your own."""
+    metrics: Annotated[tuple[str, ...], BeforeValidator(listed), AfterValidator(_functions)] = ()
+    """Your own, each a `module:function`, which runs that code. Every key that one returns is a column."""
 
 
 if TYPE_CHECKING:  # A type checker cannot read fields from a table.
@@ -158,10 +173,10 @@ class Tune(Section):
     trials: Count = 60
     """A total: running again with more continues the study."""
     objective: Annotated[
-        tuple[Objective, ...],
+        tuple[Objective | str, ...],
         Field(min_length=1),
-        BeforeValidator(listed, json_schema_input_type=Objective | list[Objective]),
-        AfterValidator(_distinct),
+        BeforeValidator(listed, json_schema_input_type=Objective | str | list[Objective | str]),
+        AfterValidator(_distinct_objectives),
     ] = ("gap",)
     """What to optimise. A list gives a Pareto front, whose best by the first entry is the winner."""
     space: Space = Field(default_factory=dict)
@@ -247,6 +262,21 @@ class Config(Settings):
         if has_controls_or_breaks or not value.strip():
             raise ValueError("must be one line of visible text")
         return value
+
+    @model_validator(mode="after")
+    def _known_objectives(self) -> Self:
+        axes = (self.sweep.product, self.sweep.zip, self.sweep.sample.space, self.tune.space)
+        has_metrics = self.metrics or any("metrics" in keys for keys in axes)
+        for written in self.tune.objective:
+            name = objective_named(written).objective
+            if name in OBJECTIVES and name != written:
+                raise ValueError(f"tune.objective = {written}: {name} has a direction of its own: write {name}")
+            if name not in OBJECTIVES and not has_metrics:
+                raise ValueError(
+                    f"tune.objective = {written}: must be one of {', '.join(OBJECTIVES)}, "
+                    f"or a key that one of your metrics returns{spelling_hint(name, OBJECTIVES)}"
+                )
+        return self
 
     @property
     def seed_list(self) -> Sequence[int]:

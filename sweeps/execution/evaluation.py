@@ -8,7 +8,7 @@ from functools import lru_cache
 from owcsim import VCSELEnv
 from sweeps.errors import reason, redacted
 from sweeps.execution.base import Batch, Task
-from sweeps.execution.rows import RunRows, rows_of_run, table_of_runs
+from sweeps.execution.rows import RunRows, own_values, rows_of_run, table_of_runs
 from sweeps.execution.time_limit import time_limit
 from sweeps.planning.scenario import Pieces, Scenario, environment_of
 from sweeps.plugins.methods import run_method, settings_part
@@ -54,7 +54,9 @@ def _run(scenario: Scenario, seed: int | None, code: UserCode, *, with_curve: bo
     part = settings_part(method)
     method_settings = scenario.part(part) if part else None
     outcome = run_method(method, env, method_settings, seed or 0, code)
-    return rows_of_run(scenario.id, seed, env, outcome, with_curve=with_curve)
+    rows = rows_of_run(scenario.id, seed, env, outcome, with_curve=with_curve)
+    metrics = [code.function(name, "metrics") for name in scenario.part("metrics")]
+    return rows | own_values(metrics, env, outcome) if metrics else rows
 
 
 def _environment_for(scenario: Scenario, seed: int) -> VCSELEnv:

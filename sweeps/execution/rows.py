@@ -9,7 +9,10 @@ import polars as pl
 from owcsim import Outcome, VCSELEnv
 from owcsim.section import Floats
 from sweeps.execution import quantities
+from sweeps.plugins.user_code import UserFunction
+from sweeps.plugins.user_metrics import measure_with
 from sweeps.store.columns import DETAILS, STORED, curve_edges
+from sweeps.store.own_columns import PREFIX, check_names, stored_own_columns
 
 #: The rows of one run, by the names of ``store.columns``. Columns that the run does not have are left out.
 RunRows = dict[str, Sequence[Any]]
@@ -38,6 +41,16 @@ def rows_of_run(scenario_id: str, seed: int | None, env: VCSELEnv, outcome: Outc
     return rows
 
 
+def own_values(functions: Sequence[UserFunction], env: VCSELEnv, outcome: Outcome) -> RunRows:
+    """Return the columns of a user's metrics, at the chosen divergences in the scene that the run ended in."""
+    scene = env.phases[quantities.last_phase(env, outcome)]
+    choices = zip(env.heights_m.tolist(), outcome.divergences_deg.tolist(), strict=True)
+    by_height = [measure_with(functions, scene, height_m, divergence_deg) for height_m, divergence_deg in choices]
+    keys = {key for values in by_height for key in values}
+    check_names(keys)
+    return {PREFIX + key: [values.get(key) for values in by_height] for key in keys}
+
+
 def _in_first_row(curve: Floats, heights: int) -> list[Floats | None]:
     """Shorten a curve over episodes to the means of equal stretches. It belongs to the run, so it is stored once."""
     edges = curve_edges(len(curve))
@@ -51,7 +64,7 @@ def table_of_runs(runs: Sequence[RunRows]) -> pl.DataFrame:
     present = {name for run in runs for name in run}
     nulls = [[None] * len(run["height_m"]) for run in runs]
     columns = []
-    for name, dtype in STORED.items():
+    for name, dtype in {**STORED, **stored_own_columns(present)}.items():
         if name not in present:
             continue
         values: list[Any] = []

@@ -28,6 +28,7 @@ from sweeps.planning.scenario import (
 from sweeps.plugins.methods import BUILT_IN, check_built_in, settings_part
 from sweeps.plugins.user_code import UserCode
 from sweeps.plugins.user_methods import check_call
+from sweeps.plugins.user_metrics import check_metric
 
 MAX_EPISODES_TIMES_SEEDS = 10**10
 _LONG_RUN_EPISODES = 50_000
@@ -118,6 +119,11 @@ class ScenarioBuilder:
         """Return the hash of the user's functions that a part names, so that editing one makes new scenarios."""
         if name == "method" and value not in BUILT_IN:
             return self._code.function(value, name).digest
+        if name == "metrics":
+            functions = [self._code.function(metric, name) for metric in value]
+            for function in functions:
+                check_metric(function)
+            return "".join(function.digest for function in functions)
         return ""
 
     def _rewritten(self, name: str, part: Part, left_out: set[str]) -> Part:

@@ -23,8 +23,8 @@ from sweeps.version import MODEL_VERSION
 #: The parts that make the environment. They come first, so that sorting brings scenarios with one scene together.
 ENV_PARTS = (*SCENE_PARTS, "heights_m", "divergences_deg", "reward", "dynamics")
 #: The parts that hold the settings of one method each.
-METHOD_SETTINGS_PARTS = tuple(name for name in PARTS if name not in (*ENV_PARTS, "method"))
-PART_NAMES = (*ENV_PARTS, "method", *METHOD_SETTINGS_PARTS)
+METHOD_SETTINGS_PARTS = tuple(name for name in PARTS if name not in (*ENV_PARTS, "method", "metrics"))
+PART_NAMES = (*ENV_PARTS, "method", "metrics", *METHOD_SETTINGS_PARTS)
 
 Pieces = tuple[str | None, ...]  # In the order of PART_NAMES; None for a part that has no effect.
 

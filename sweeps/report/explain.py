@@ -27,12 +27,13 @@ _BEAMS_SHOWN = 6
 
 
 def _scenes_of(source: ConfigLike, overrides: Iterable[str]) -> Prepared:
-    """Check a config for its scenes alone. Its heights, method and dynamics play no part in a map."""
+    """Check a config for its scenes alone. Its heights, method, metrics and dynamics play no part in a map."""
     config, origin = load_config(source, overrides)
     data = config.model_dump(mode="json", exclude_defaults=True)
     data.pop("dynamics", None)
     apply_value(data, "heights_m", [0])
     apply_value(data, "method", "exhaustive")
+    apply_value(data, "metrics", [])
     return prepare(validated(data), origin)
 
 

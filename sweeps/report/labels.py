@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from sweeps.metrics import Metric
+from sweeps.metrics import Metric, is_own
 
 #: A row of a table, by its columns' names.
 Row = Mapping[str, Any]
@@ -84,7 +84,14 @@ def metric_text(metric: Metric, row: Row) -> str:
     interval = row.get(f"{metric.column}_ci95")
     if interval is not None:
         interval /= metric.stored_per_unit
-    return number(value / metric.stored_per_unit, metric.decimals, interval)
+    return score_text(metric, value / metric.stored_per_unit, metric.decimals, interval)
+
+
+def score_text(metric: Metric, value: float | None, decimals: int, interval: float | None = None) -> str:
+    """Write a value in a metric's unit. A user's own may be of any size, so it gets four digits."""
+    if value is None or not is_own(metric):
+        return number(value, decimals, interval)
+    return f"{value:.4g}" if interval is None else f"{value:.4g} ± {interval:.2g}"
 
 
 def axis_label(metric: Metric) -> str:

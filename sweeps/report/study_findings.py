@@ -6,7 +6,7 @@ import polars as pl
 
 from sweeps.metrics import COVERAGE, COVERAGE_ERROR, RMS_ERROR, Metric
 from sweeps.report import eye_limit
-from sweeps.report.labels import Row, count, metric_text, number, sampling_error, text
+from sweeps.report.labels import Row, count, metric_text, number, sampling_error, score_text, text
 from sweeps.report.tables import Cells, Table, table_of
 from sweeps.results.study import Fit, FreshScores, StudyRecord
 from sweeps.results.sweep import Sweep
@@ -73,7 +73,7 @@ def _score(fresh: FreshScores | None, objective: Metric) -> str:
     if fresh is None:
         return "failed"
     score = fresh.scores[objective.objective]
-    return number(score.mean, 2, score.ci95)
+    return score_text(objective, score.mean, 2, score.ci95)
 
 
 def _safe_power(fresh: FreshScores | None) -> str:
@@ -89,7 +89,7 @@ def _best_safe_trial(trials: pl.DataFrame, objective: Metric) -> list[str]:
         return []
     ranking = safe.sort(objective.objective, descending=objective.is_maximised, maintain_order=True)
     best = ranking.row(0, named=True)
-    return [f"Trial {best['trial']} is the best that is within it, with {number(best[objective.objective], 2)}."]
+    return [f"Trial {best['trial']} is the best that is within it, with {_objective_cell(objective, best)}."]
 
 
 def _ties(error_pct: float, winner: Row, admitted: pl.DataFrame) -> str:
@@ -153,13 +153,17 @@ def _number_cell(column: str, row: Row) -> str:
     return number(row[column], decimals=2)
 
 
+def _objective_cell(objective: Metric, trial: Row) -> str:
+    return score_text(objective, trial[objective.objective], decimals=2)
+
+
 def _front_table(study: StudyRecord, trials: pl.DataFrame, most: int) -> Table:
     first = study.metrics[0]
     front = trials.filter("on_front").unique(study.objectives, keep="first", maintain_order=True)
     front = front.sort(first.objective, descending=first.is_maximised)
     cells: Cells = {key: partial(_setting_cell, key) for key in study.best}
     for objective in study.metrics:
-        cells[objective.label_with_unit] = partial(_number_cell, objective.objective)
+        cells[objective.label_with_unit] = partial(_objective_cell, objective)
     if COVERAGE in study.metrics:
         cells[COVERAGE_ERROR.heading] = partial(metric_text, COVERAGE_ERROR)
     return table_of("Pareto front, on the seeds of the search", front, ["trial"], cells, most)

@@ -5,13 +5,14 @@ from functools import partial
 
 import polars as pl
 
-from sweeps.metrics import COVERAGE, COVERAGE_ERROR, EVALUATIONS, LENS_MOVES, METRICS
+from sweeps.metrics import COVERAGE, COVERAGE_ERROR, EVALUATIONS, LENS_MOVES, METRICS, own_metric
 from sweeps.report.findings import Findings
 from sweeps.report.labels import EMPTY, Row, count, describe, metric_text, text
 from sweeps.report.tables import Cells, Table, metric_cells, table_of
 from sweeps.results.analysis import MEANS, spread_out
 from sweeps.results.rankings import DESIGN_METRICS
 from sweeps.results.sweep import Sweep
+from sweeps.store.own_columns import own_columns
 
 _MOST_HEIGHTS = 6
 _SAMPLING_NOTE = "The sampling error is the 95 % interval from placing the points"
@@ -88,11 +89,27 @@ def method_table(found: Findings, most: int) -> Table:
 def means_table(means: pl.DataFrame, keys: Sequence[str], most: int) -> Table:
     """Tabulate what ``aggregate`` returned."""
     cells: Cells = {"scenarios": lambda row: f"{row['scenarios']:,}"}
-    cells |= _mean_cells(means)
+    cells |= _mean_cells(means) | _own_cells(means)
     note = "± is the 95 % interval over seeds."
     if means["coverage_error_pct"].is_not_null().any():
         note += f" {_SAMPLING_NOTE}."
     return table_of("Means", means, keys, cells, most, note)
+
+
+def own_metric_tables(found: Findings, most: int) -> list[Table]:
+    """Tabulate the user's own metrics for each scenario, if there are any."""
+    sweep = found.sweep
+    if not own_columns(sweep.rows):
+        return []
+    cells = metric_cells([COVERAGE]) | _own_cells(sweep.ranking)
+    note = "Means over heights, at the divergences that the method chose."
+    if sweep.ranking["seeds"].max() != 1:
+        note += " ± is the 95 % interval over seeds."
+    return [table_of("Your metrics", sweep.ranking, sweep.varying or ["method"], cells, most, note)]
+
+
+def _own_cells(means: pl.DataFrame) -> Cells:
+    return {column: partial(metric_text, own_metric(column)) for column in own_columns(means)}
 
 
 def _mean_cells(means: pl.DataFrame) -> Cells:

@@ -13,6 +13,7 @@ from sweeps.metrics import METRICS, Metric, Summary
 from sweeps.planning.scenario import ENV_PARTS
 from sweeps.results.intervals import mean, means_with_intervals, with_key
 from sweeps.store.columns import DTYPES
+from sweeps.store.own_columns import own_columns
 
 T = TypeVar("T")
 
@@ -49,6 +50,7 @@ def aggregate(results: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
 
     Every scenario has the same weight, whatever its number of seeds. Intervals are over seeds: scenarios share
     their seeds, so each seed's deviations are averaged over the scenarios first. Eye safety is the worst case.
+    Columns of floats that are not ours, such as a user's metrics, get means and intervals too.
     """
     worst_columns = [metric.column for metric in _WORST_CASES]
     for key in by:
@@ -59,16 +61,18 @@ def aggregate(results: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
         raise InputError(f"{min(averaged_keys)} is a result that is averaged: group by settings, height_m or seed")
 
     keys = with_key(by) or ["_all"]
+    own = [column for column in own_columns(results) if column not in by]
     results = with_metrics(results, METRICS).with_columns(_all=0)
     worst_cases = [summarised(metric) for metric in _WORST_CASES]
     run_keys = with_key(keys, "scenario_id", "seed")
-    runs = results.group_by(run_keys, maintain_order=True).agg(*map(mean, MEANS), *worst_cases)
+    runs = results.group_by(run_keys, maintain_order=True).agg(*map(mean, [*MEANS, *own]), *worst_cases)
 
     means_only = [column for column in MEANS if column not in SPREADS]
-    table = means_with_intervals(runs, keys, SPREADS, means_only)
+    table = means_with_intervals(runs, keys, [*SPREADS, *own], means_only)
     table = table.join(runs.group_by(keys).agg(worst_cases), on=keys, nulls_equal=True)
     spreads = [f"{column}_{spread}" for spread in ("sd", "ci95") for column in SPREADS]
-    table = table.select(*keys, "scenarios", "seeds", *MEANS, *worst_columns, *spreads)
+    own_with_spreads = [column + ending for column in own for ending in ("", "_sd", "_ci95")]
+    table = table.select(*keys, "scenarios", "seeds", *MEANS, *worst_columns, *spreads, *own_with_spreads)
     return table.sort(keys, nulls_last=True).drop("_all", strict=False)
 
 

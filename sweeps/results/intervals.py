@@ -30,15 +30,15 @@ def means_with_intervals(
     scenario_keys = with_key(keys, "scenario_id")
     scenarios = runs.group_by(scenario_keys, maintain_order=True).agg(*means, seeds=pl.len())
     # A mean leaves out the scenarios that lack a metric, so its spread must too.
-    terms = [pl.col(column).count().alias(f"{column}_terms") for column in columns]
+    terms = [pl.col(column).count().alias(f"{column} terms") for column in columns]
     groups = scenarios.group_by(keys, maintain_order=True)
     table = groups.agg(pl.len().alias("scenarios"), pl.max("seeds"), *means, *terms)
 
     spreads = _spreads_of_sums(runs, scenarios, keys, columns)
     table = table.join(spreads, on=keys, how="left", nulls_equal=True, maintain_order="left")
     for column in columns:
-        sd_of_mean = pl.col(f"{column}_sd_of_sum") / pl.col(f"{column}_terms")
-        table = table.with_columns(sd_of_mean.alias(f"{column}_sd")).drop(f"{column}_sd_of_sum", f"{column}_terms")
+        sd_of_mean = pl.col(f"{column} sd of sum") / pl.col(f"{column} terms")
+        table = table.with_columns(sd_of_mean.alias(f"{column}_sd")).drop(f"{column} sd of sum", f"{column} terms")
     student = _student_factor(table["seeds"])
     root_of_seeds = pl.col("seeds").sqrt()
     return table.with_columns(
@@ -54,22 +54,22 @@ def with_key(keys: Sequence[str], *more: str) -> list[str]:
 def _spreads_of_sums(
     runs: pl.DataFrame, scenarios: pl.DataFrame, keys: Sequence[str], columns: Sequence[str]
 ) -> pl.DataFrame:
-    """Return the standard deviation over seeds of the sum over scenarios, as ``_sd_of_sum``.
+    """Return the standard deviation over seeds of the sum over scenarios, as ``<column> sd of sum``.
 
     Scenarios share their seeds, so their runs are not independent. Each seed's deviations from the scenarios' means
     are therefore added up first, which leaves one independent value per seed.
     """
     scenario_keys = with_key(keys, "scenario_id")
-    centres = scenarios.select(*scenario_keys, pl.col(columns).name.suffix("_centre"))
+    centres = scenarios.select(*scenario_keys, pl.col(columns).name.suffix(" centre"))
     seeded = runs.select(*with_key(scenario_keys, "seed"), *columns).drop_nulls("seed")
     seeded = seeded.join(centres, on=scenario_keys, nulls_equal=True, maintain_order="left")
     per_seed = seeded.group_by(with_key(keys, "seed"), maintain_order=True).agg(map(_summed_deviation, columns))
-    spreads = [pl.col(column).implode().list.std().alias(f"{column}_sd_of_sum") for column in columns]
+    spreads = [pl.col(column).implode().list.std().alias(f"{column} sd of sum") for column in columns]
     return per_seed.group_by(keys).agg(spreads)
 
 
 def _summed_deviation(column: str) -> pl.Expr:
-    deviations = pl.col(column) - pl.col(f"{column}_centre")
+    deviations = pl.col(column) - pl.col(f"{column} centre")
     has_values = pl.col(column).count() > 0  # A sum of nothing but nulls would read as 0.
     return pl.when(has_values).then(deviations.implode().list.sum()).alias(column)
 

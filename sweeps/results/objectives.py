@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import polars as pl
 
-from sweeps.metrics import GAP, MISSES, OBJECTIVES, Metric
+from sweeps.metrics import GAP, MISSES, OBJECTIVES, Metric, is_own, objective_named
+from sweeps.results.analysis import with_metrics
 from sweeps.results.intervals import mean, means_with_intervals
 
 
@@ -19,6 +20,8 @@ class Score(NamedTuple):
 
 def unmet_need(name: str) -> str:
     """Say why an objective has no value."""
+    if name not in OBJECTIVES:
+        return f"tune.objective = {name}: the metrics gave it no value"
     need = OBJECTIVES[name].needs
     cause = f"needs {need.value}" if need else "is newer than some stored results: choose another name for the study"
     return f"tune.objective = {name}: {cause}"
@@ -39,7 +42,9 @@ def score(rows: pl.DataFrame, names: Sequence[str]) -> dict[str, Score]:
 
 def _per_run(rows: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
     """Return a row per run, with a column for each objective in the unit that people see."""
-    values = [_over_heights(OBJECTIVES[name]).alias(name) for name in names]
+    metrics = [objective_named(name) for name in names]
+    rows = with_metrics(rows, filter(is_own, metrics))
+    values = [_over_heights(metric).alias(metric.objective) for metric in metrics]
     runs = rows.group_by("scenario_id", "seed", maintain_order=True).agg(values)
     for name in names:
         if runs[name].has_nulls():

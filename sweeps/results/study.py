@@ -1,5 +1,6 @@
 """What a study or a calibration found, as its manifest records it under ``study``."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields
 from typing import Any, Self
 
@@ -62,11 +63,13 @@ class StudyRecord:
     best_scores: FreshScores | None = None
     start_scores: FreshScores | None = None
     fit: Fit | None = None
+    minimized: Sequence[str] = ()
+    """Those of the user's own objectives of which less is better."""
 
     @property
     def metrics(self) -> list[Metric]:
         """The objectives. The first picks the winner."""
-        return [objective_named(name) for name in self.objectives]
+        return [objective_named(f"min:{name}" if name in self.minimized else name) for name in self.objectives]
 
     @property
     def fresh_scores(self) -> dict[str, FreshScores | None]:
@@ -83,6 +86,8 @@ class StudyRecord:
             "importances": self.importances,
             "objectives": self.objectives,
         }
+        if self.minimized:
+            data["minimized"] = list(self.minimized)
         if self.fit:
             return data | asdict(self.fit)
         data["scores"] = {side: scores.as_data() if scores else None for side, scores in self.fresh_scores.items()}
@@ -104,6 +109,7 @@ def study_in(manifest: dict[str, Any]) -> StudyRecord | None:
         start=data["start"],
         importances=data["importances"],
         objectives=data["objectives"],
+        minimized=data.get("minimized", ()),
         best_scores=scores.get("best"),
         start_scores=scores.get("start"),
         fit=Fit(*(data[field.name] for field in fields(Fit))) if is_calibration else None,

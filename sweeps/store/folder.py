@@ -15,6 +15,7 @@ from filelock import FileLock, Timeout
 from sweeps.errors import InputError
 from sweeps.store.columns import FAILURES, KEY, STORED, Failure
 from sweeps.store.files import set_aside, write
+from sweeps.store.own_columns import stored_own_columns
 from sweeps.version import FORMAT_VERSION
 
 log = logging.getLogger("owcsweep")
@@ -128,7 +129,8 @@ class Store:
             if columns is not None:
                 paths.append(path)
                 present.update(columns)
-        schema = pl.Schema({name: dtype for name, dtype in STORED.items() if name in present})
+        ours = {name: dtype for name, dtype in STORED.items() if name in present}
+        schema = pl.Schema(ours | stored_own_columns(present))
         if not paths:
             return pl.LazyFrame(schema=schema)
         return pl.scan_parquet(

@@ -12,6 +12,7 @@ from sweeps.config.keys import PARTS, kinds, part_of
 from sweeps.planning.scenario import PART_NAMES, Scenario, make_part, parsed
 from sweeps.plugins.methods import BUILT_IN
 from sweeps.store.columns import DTYPES, KEY
+from sweeps.store.own_columns import stored_own_columns, under_own_names
 
 _LONGEST_TEXT = 400
 
@@ -125,17 +126,18 @@ def has_seed(seeds: Sequence[int]) -> pl.Expr:
 def wanted_rows(
     rows: pl.LazyFrame, ids: Sequence[str] | pl.Series, seeds: Sequence[int], columns: pl.Schema
 ) -> pl.DataFrame:
-    """Return the stored rows of these scenarios and seeds, once each, sorted."""
+    """Return the stored rows of these scenarios and seeds, once each, sorted. A user's metrics follow ``columns``."""
+    own = stored_own_columns(rows.collect_schema())
     present = [name for name in rows.collect_schema() if name in columns]
     has_id = pl.col("scenario_id").is_in(pl.Series(ids, dtype=pl.String).implode())
-    table = rows.select(present).filter(has_seed(seeds), has_id).collect().sort(*KEY)
+    table = rows.select(*present, *own).filter(has_seed(seeds), has_id).collect().sort(*KEY)
 
     differs_from_row_above = pl.any_horizontal(pl.col(name).ne_missing(pl.col(name).shift()) for name in KEY)
     table = table.filter(differs_from_row_above)
 
     # Added last, columns that no row has take no memory.
     absent = [pl.lit(None, dtype).alias(name) for name, dtype in columns.items() if name not in present]
-    return table.with_columns(absent).select(*columns)
+    return under_own_names(table.with_columns(absent).select(*columns, *own))
 
 
 def with_settings(rows: pl.DataFrame, plan: pl.DataFrame) -> pl.LazyFrame:

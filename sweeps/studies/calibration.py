@@ -50,6 +50,7 @@ class Calibration:
             "method": "exhaustive",
             "reward": "coverage",
             "dynamics": {},
+            "metrics": [],
         }
         self.prepared = prepare_start(config, origin, fixed)
         self._config = self.prepared.config

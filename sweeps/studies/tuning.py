@@ -1,6 +1,7 @@
 """Searches settings for the best score, then checks the winner on seeds that the search never saw."""
 
 import itertools
+import logging
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,21 +9,26 @@ from dataclasses import replace
 import polars as pl
 
 from owcsim.methods.outcome import DEFAULT_EPISODES
+from owcsim.section import listed
 from sweeps.config.loading import Origin
+from sweeps.config.messages import suggestion
 from sweeps.config.schema import Config, Settings, Tune
 from sweeps.driver.manifest import Kind
 from sweeps.driver.session import Progress, Session
 from sweeps.errors import InputError
-from sweeps.metrics import OBJECTIVES, Need
+from sweeps.metrics import OBJECTIVES, Need, is_own, objective_named
 from sweeps.planning.prepared import Prepared
 from sweeps.planning.scenario import Scenario, settings_of
 from sweeps.plugins.methods import BUILT_IN
 from sweeps.results.objectives import objective_values, score, unmet_need
 from sweeps.results.study import FreshScores
 from sweeps.results.sweep import Sweep
+from sweeps.store.own_columns import own_columns
 from sweeps.studies.outputs import record_of, write_best, write_trials
 from sweeps.studies.search import Goal, Search, Verdict, winner
 from sweeps.studies.space import Space, prepare_start
+
+log = logging.getLogger("owcsweep")
 
 _FIRST_FRESH_SEED = 1_000_000
 _LONG_TRIAL_STEPS = 5_000_000  # About 0.1 s, or twenty times the cost of proposing a trial.
@@ -38,7 +44,8 @@ class Tuning:
         self.prepared = prepare_start(config, origin, fixed={})
         self._config = self.prepared.config
         self._space = Space(self.prepared)
-        self._objectives = config.tune.objective
+        self._metrics = [objective_named(written) for written in config.tune.objective]
+        self._objectives = [metric.objective for metric in self._metrics]
         with origin.blamed():
             self._searched_code = _searched_code(self.prepared)
             for scenario in self.prepared.scenarios[:_SCENARIOS_CHECKED]:
@@ -49,8 +56,8 @@ class Tuning:
     def run(self, session: Session, progress: Progress) -> Sweep:
         """Search, and then score the winner and the start afresh. Those runs are the study's results."""
         config = self._config
-        objectives = [OBJECTIVES[name] for name in self._objectives]
-        goal = Goal(objectives, self._judge, identity=self._searched_code or None, prune=_prunes(self.prepared))
+        self._check_own_objectives(session)
+        goal = Goal(self._metrics, self._judge, identity=self._searched_code or None, prune=_prunes(self.prepared))
         search = Search(session, self.prepared, self._space)
         study = search.run(config.name, goal, lambda done: progress(done, config.tune.trials))
         write_trials(session, study, self._space, self._objectives)
@@ -70,7 +77,23 @@ class Tuning:
         start_scores = self._fresh_scores(session, start_scenarios, fresh_seeds)
 
         record = record_of(study, config, self._space, self._objectives)
-        return session.finish(replace(record, best_scores=best_scores, start_scores=start_scores))
+        minimized = [metric.objective for metric in self._metrics if is_own(metric) and not metric.is_maximised]
+        return session.finish(replace(record, best_scores=best_scores, start_scores=start_scores, minimized=minimized))
+
+    def _check_own_objectives(self, session: Session) -> None:
+        """The keys of a user's metrics show only when they run. The first trial needs these runs anyway."""
+        own = [metric for metric in self._metrics if is_own(metric)]
+        for metric in own:
+            if metric.objective in self._config.tune.objective:
+                log.info("%s is maximised. To minimise it, write tune.objective=min:%s", metric.label, metric.label)
+        if not own or "metrics" in self._config.tune.space:
+            return
+        rows = session.rows(self.prepared.scenarios, self._config.seed_list)
+        returned = own_columns(rows)
+        for metric in own:
+            if returned and metric.column not in returned:
+                hint = suggestion(metric.column, [*returned, *OBJECTIVES])
+                raise InputError(f"tune.objective = {metric.column}: no metric gives it a value at the start: {hint}")
 
     def _judge(self, rows: pl.DataFrame) -> Verdict:
         return Verdict(objective_values(rows, self._objectives), _least(rows["eye_margin_db"]), _sampling_error(rows))
@@ -94,10 +117,13 @@ class Tuning:
 
 def _searched_code(start: Prepared) -> list[str]:
     """Read the user's functions among the choices. Return their hashes, so that editing one starts a new study."""
-    dimension = start.config.tune.space.get("method")
-    choices = (dimension.choices or []) if dimension else []
-    names = [str(choice) for choice in choices if str(choice) not in BUILT_IN]
-    return [start.code.function(name, "method").digest for name in names]
+    digests = []
+    for key in ("method", "metrics"):
+        dimension = start.config.tune.space.get(key)
+        choices = (dimension.choices or []) if dimension else []
+        names = [str(name) for choice in choices for name in listed(choice)]
+        digests += [start.code.function(name, key).digest for name in names if name not in BUILT_IN]
+    return digests
 
 
 def _check_objectives(tune: Tune, settings: Settings) -> None:
@@ -111,7 +137,7 @@ def _check_objectives(tune: Tune, settings: Settings) -> None:
         Need.ELECTRICAL_LINK: settings.link.model == "electrical" or "link.model" in tune.space,
     }
     for name in tune.objective:
-        if not is_met.get(OBJECTIVES[name].needs, True):  # Any other need shows when a trial is scored.
+        if not is_met.get(objective_named(name).needs, True):  # Any other need shows when a trial is scored.
             raise InputError(unmet_need(name))
     if tune.objective == ("gap",) and settings.method == "exhaustive" and not takes_steps:
         raise InputError("tune.objective = gap: is always 0 for method exhaustive: use coverage, or method q_learning")

@@ -20,6 +20,7 @@ from sweeps.results.intervals import mean
 from sweeps.results.study import StudyRecord
 from sweeps.results.sweep import Sweep, policy_of
 from sweeps.store.columns import curve_edges
+from sweeps.store.own_columns import own_columns
 
 SUMMARY = "summary"
 _WITH_PICTURES = 3  # The best scenarios get pictures, which take a second each.
@@ -114,7 +115,7 @@ def _scenario_content(chunk: _Chunk, summary: Row, with_pictures: bool) -> Conte
 
 
 def _metrics_by_height(rows: pl.DataFrame) -> dict[str, float]:
-    columns = [COVERAGE.column, DIVERGENCE.column]
+    columns = [COVERAGE.column, DIVERGENCE.column, *own_columns(rows)]
     by_height = rows.group_by("height_m", maintain_order=True).agg(map(mean, columns))
     metrics = {}
     for row in by_height.iter_rows(named=True):

@@ -1,0 +1,55 @@
+"""The columns of a user's own metrics: which names they may have, and how they are told from ours."""
+
+import re
+from collections.abc import Collection, Iterable
+
+import polars as pl
+
+from sweeps.config.keys import kinds
+from sweeps.metrics import OBJECTIVES, RMS_ERROR
+from sweeps.store.columns import STORED
+
+#: In the parts they stand under this prefix, so that no column of a later release can be mistaken for one.
+PREFIX = "own:"
+
+_NAME = re.compile(r"[^\W\d_]\w{0,99}")
+#: Plans, summaries, trials, rankings and MLflow's runs have these beside the stored columns and the settings.
+_OF_OTHER_TABLES = (
+    *("is_seeded", "scenarios", "seeds", "sweep", "design", "place", "is_exact", "optimal_max_safe_power_w"),
+    *("trial", "state", "on_front", "reason", "epsilon"),
+)
+_TAKEN = {*STORED, *kinds(), *OBJECTIVES, RMS_ERROR.objective, *_OF_OTHER_TABLES}
+
+
+def _is_taken(name: str, others: Collection[str]) -> bool:
+    stem = re.sub("_(sd|ci95)$", "", name)
+    is_a_spread = stem != name and (stem in _TAKEN or stem in others)
+    return name.lower() in _TAKEN or is_a_spread
+
+
+def check_names(names: Collection[object]) -> None:
+    """Raise ValueError unless each key that the metrics returned can name a column."""
+    for name in names:
+        if not isinstance(name, str) or not _NAME.fullmatch(name):
+            raise ValueError(f"a metric returns the key {name!r:.80}: use letters, digits and _, and a letter first")
+        if _is_taken(name, list(map(str, names))):
+            raise ValueError(f"a metric returns the key {name}, which the results use for something else: rename it")
+
+
+def stored_own_columns(names: Iterable[str]) -> dict[str, pl.DataType]:
+    """Return the types of those of a part's columns that are a user's, in the order of their names."""
+    return {name: pl.Float64() for name in sorted(names) if name.startswith(PREFIX)}
+
+
+def under_own_names(rows: pl.DataFrame) -> pl.DataFrame:
+    """Take the prefix off. A column that is empty here belongs to scenarios of another plan, and is dropped."""
+    stored = stored_own_columns(rows.columns)
+    empty = [name for name in stored if rows[name].is_null().all()]
+    names = {name: name.removeprefix(PREFIX) for name in stored if name not in empty}
+    return rows.drop(empty).rename({old: new for old, new in names.items() if not _is_taken(new, ())})
+
+
+def own_columns(table: pl.DataFrame) -> list[str]:
+    """Name the columns of results, or of their means, that hold a user's own numbers."""
+    numbers = [name for name, dtype in table.schema.items() if dtype == pl.Float64]
+    return [name for name in numbers if _NAME.fullmatch(name) and not _is_taken(name, numbers)]
