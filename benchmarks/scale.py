@@ -13,6 +13,7 @@ from sweeps.api import make_request
 from sweeps.driver.session import Session
 from sweeps.execution.base import Batch, Task
 from sweeps.execution.evaluation import run_batch
+from sweeps.plugins.user_code import UserCode
 
 SCENE = """
 import owcsim
@@ -60,7 +61,7 @@ def call_cost_s() -> float:
 
     with local_cluster(1, {}):
         actor = ray.remote(Worker).remote()
-        ray.get(actor.start.remote([], {}, None))
+        ray.get(actor.start.remote(UserCode(), {}, None))
         start = time.process_time()
         for _ in range(2000):
             ray.get(ray.wait([actor.run.remote([])])[0])

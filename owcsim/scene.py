@@ -1,6 +1,7 @@
 """A scene: the room, its access points and the receiver. docs/model.md gives the equations."""
 
 import math
+from collections.abc import Sequence
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -9,6 +10,8 @@ from owcsim.emitters import Array, Beam
 from owcsim.link import Link, Receiver
 from owcsim.obstacles import Obstacles
 from owcsim.section import Length, Section, Seed, Whole
+
+Point = tuple[float, float]
 
 MAX_POINTS = 25_100_000
 MAX_SAMPLES = 5_000_000
@@ -25,6 +28,16 @@ class Room(Section):
     """Side along y."""
     height_m: Length = 3.0
     """Height of the ceiling."""
+
+    def from_the_middle(self, points_m: Sequence[Point]) -> list[Point]:
+        """Convert points that were measured from the corner with the least x and y."""
+        return [(x_m - self.length_m / 2, y_m - self.width_m / 2) for x_m, y_m in points_m]
+
+
+def positions_text(points_m: Sequence[Point]) -> str:
+    """Write points as a config does; of many, the first."""
+    pairs = [f"[{round(x_m, 9) + 0:g}, {round(y_m, 9) + 0:g}]" for x_m, y_m in points_m[:16]]
+    return f"[{', '.join(pairs)}{', ...' if len(points_m) > len(pairs) else ''}]"
 
 
 class Grid(Section):
@@ -134,9 +147,10 @@ class Scene(SceneSections):
             )
         self._check_emitters_inside()
         for key, items in (("boxes", self.obstacles.boxes), ("cylinders", self.obstacles.cylinders)):
+            middles_m = [(item.x_m, item.y_m) for item in items]
             for item in items:
                 setting = f"obstacles.{key} has x_m = {item.x_m:g}, y_m = {item.y_m:g}"
-                self.check_inside(item.x_m, item.y_m, setting, "an obstacle's middle")
+                self.check_inside(item.x_m, item.y_m, setting, "an obstacle's middle", middles_m)
         return self
 
     def _check_emitters_inside(self) -> None:
@@ -151,13 +165,24 @@ class Scene(SceneSections):
             farthest_x_m = max(abs(x_m + extent.low_x), abs(x_m + extent.high_x))
             farthest_y_m = max(abs(y_m + extent.low_y), abs(y_m + extent.high_y))
             setting = f"array.positions_m = [{x_m:g}, {y_m:g}]{spacing}"
-            self.check_inside(farthest_x_m, farthest_y_m, setting, "emitters")
+            self.check_inside(farthest_x_m, farthest_y_m, setting, "emitters", array.positions_m)
 
-    def check_inside(self, x_m: float, y_m: float, setting: str, what: str) -> None:
-        """Raise ValueError, naming the setting and what it places, unless the point lies within the walls."""
+    def check_inside(self, x_m: float, y_m: float, setting: str, what: str, given_m: Sequence[Point] = ()) -> None:
+        """Raise ValueError, naming the setting and what it places, unless the point lies within the walls.
+
+        ``given_m`` are all the points that the setting has, if it has others.
+        """
         half_x = self.room.length_m / 2
         half_y = self.room.width_m / 2
-        if not (abs(x_m) <= half_x + 1e-9 and abs(y_m) <= half_y + 1e-9):
-            raise ValueError(
-                f"{setting}: {what} must lie in the room, within +-{half_x:g} m in x and +-{half_y:g} m in y"
-            )
+
+        def is_inside(point_m: Point) -> bool:
+            return abs(point_m[0]) <= half_x + 1e-9 and abs(point_m[1]) <= half_y + 1e-9
+
+        if is_inside((x_m, y_m)):
+            return
+        message = f"{setting}: {what} must lie in the room, within +-{half_x:g} m in x and +-{half_y:g} m in y"
+        points_m = given_m or [(x_m, y_m)]
+        centred_m = self.room.from_the_middle(points_m)
+        if all(map(is_inside, centred_m)) and not all(map(is_inside, points_m)):
+            message += f". If you measured from a corner, the values from the middle are {positions_text(centred_m)}"
+        raise ValueError(message)

@@ -12,7 +12,7 @@ from sweeps.config.schema import Config
 from sweeps.config.tables import Measurement, read_measurements
 from sweeps.driver.plain_sweep import PlainSweep
 from sweeps.driver.session import Options, Progress, Session, Work
-from sweeps.planning.prepared import idle_grid_keys
+from sweeps.planning.prepared import warnings_of
 from sweeps.plugins.given import with_named_functions
 from sweeps.report.findings import Findings
 from sweeps.results.sweep import Sweep
@@ -38,7 +38,7 @@ def run(config: ConfigLike, out: str | Path = "runs", **flags: Unpack[Flags]) ->
     Raises InputError before any work if the config is bad. A scenario that fails is listed in ``failures``.
     """
     findings = carry_out(make_request("run", config, out, **flags))
-    _warn_of_sampling(findings)
+    _warn_of(findings)
     return findings.sweep
 
 
@@ -48,7 +48,7 @@ def tune(config: ConfigLike, out: str | Path = "runs", **flags: Unpack[Flags]) -
     The result's ``trials`` has every trial, and its ``results`` the winner and the start on fresh seeds.
     """
     findings = carry_out(make_request("tune", config, out, **flags))
-    _warn_of_sampling(findings)
+    _warn_of(findings)
     return findings.sweep
 
 
@@ -60,10 +60,10 @@ def calibrate(config: ConfigLike, measured: str | Path, out: str | Path = "runs"
     return carry_out(make_request("calibrate", config, out, measured, **flags)).sweep
 
 
-def _warn_of_sampling(findings: Findings) -> None:
+def _warn_of(findings: Findings) -> None:
     """A caller from Python may never open the report. The command line warns with its other findings."""
-    if findings.sampling_warning:
-        log.warning("%s", findings.sampling_warning)
+    for message in findings.doubts if findings.has_an_answer else ():
+        log.warning("%s", message)
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ def make_request(
     config, origin = _loaded(source, _overrides(flags))
     measurements = read_measurements(presets.find(measured, ".csv")) if measured else []
     work = _checked_work(command, config, origin, measurements)
-    for message in idle_grid_keys(work.prepared).values():
+    for message in warnings_of(work.prepared):
         log.warning("%s", message)
     options = Options(
         out=out,

@@ -82,8 +82,10 @@ def submit(
         return
     from sweeps.jobs import submission
 
-    own_modules = request.work.prepared.code.own_paths()
-    order = submission.Order(command, request.config, request.options, request.measured, own_modules)
+    prepared = request.work.prepared
+    order = submission.Order(
+        command, request.config, request.options, request.measured, prepared.code.own_paths(), prepared.origin.source
+    )
     with _connected(address) as cluster:
         job = submission.submit(cluster, order, install=install)
         print(job.id)

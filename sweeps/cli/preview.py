@@ -5,6 +5,8 @@ import polars as pl
 from sweeps.api import Request
 from sweeps.cli.terminal import show_table
 from sweeps.driver.ledger import Ledger
+from sweeps.driver.replacement import warn_of_replacing
+from sweeps.driver.session import manifest_of
 from sweeps.report.labels import count, text
 from sweeps.report.tables import table_of
 from sweeps.results.analysis import varying_keys
@@ -21,7 +23,8 @@ def show_plan(request: Request) -> None:
     seeds = config.seed_list
     location = folder_in(request.options.out, config.name)
     location.pull()
-    location.store.manifest()  # A folder of a newer format is refused here too.
+    # This reads the manifest, so a folder of a newer format is refused here too.
+    warn_of_replacing(location, manifest_of(request.work).as_data(), (scenario.id for scenario in scenarios))
     ledger = Ledger(location.store, request.options.retry_failed)
     runs = [len(scenario.run_seeds(seeds)) for scenario in scenarios]
     missing = [len(ledger.missing(scenario, seeds)) for scenario in scenarios]

@@ -4,7 +4,7 @@ import shlex
 
 from sweeps.api import Request
 from sweeps.cli.terminal import note, show_table
-from sweeps.planning.prepared import idle_grid_keys
+from sweeps.planning.prepared import idle_settings
 from sweeps.report import study_findings
 from sweeps.report.findings import Findings
 from sweeps.report.headlines import answer
@@ -48,7 +48,7 @@ def show_ending(request: Request, sweep: Sweep) -> None:
     """Warn of keys that had no effect, and say where the results are."""
     prepared = request.work.prepared
     set_by_user = dict.fromkeys([*prepared.origin.overridden, *request.config.sweep.product, *request.config.sweep.zip])
-    explained = idle_grid_keys(prepared)  # Those were named, with the reason, before the run.
+    explained = idle_settings(prepared)  # Those were named, with the reason, before the run.
     for key in idle_keys(sweep.plan, set_by_user):
         if key not in explained:
             note(f"Warning: {key} has no effect in any of these scenarios")

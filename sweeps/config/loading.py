@@ -22,6 +22,9 @@ from sweeps.errors import InputError, redacted
 
 ConfigLike = str | Path | Mapping[str, Any]
 
+#: A job's config begins with this and the source of the config that was submitted.
+COPY_OF = "# Submitted as a copy of "
+
 _LONGEST_LISTS = {
     "heights_m": MAX_HEIGHTS,
     "divergences_deg": MAX_ANGLES,
@@ -38,6 +41,8 @@ class Origin:
     """Where a config came from, so that an error can point there."""
 
     path: Path | None = None
+    source: str | None = None
+    """What people know it by, wherever it is run: the full path of its file, or the preset's name."""
     lines: dict[str, int] = field(default_factory=dict)
     overridden: tuple[str, ...] = ()
     functions: Mapping[str, Any] = field(default_factory=dict)
@@ -78,7 +83,9 @@ def load_config(source: ConfigLike, changes: Iterable[str] = ()) -> tuple[Config
         data, origin = _read_file(presets.find(source))
     with origin.blamed():
         _undot(data)
+    changes = list(changes)
     overridden = [overrides.apply(data, change) for change in changes]
+    overrides.warn_of_repeats(changes)
     origin = replace(origin, overridden=tuple(overridden))
     with origin.blamed():
         data = plainly(data)
@@ -88,13 +95,22 @@ def load_config(source: ConfigLike, changes: Iterable[str] = ()) -> tuple[Config
 
 
 def _read_file(path: Path) -> tuple[dict[str, Any], Origin]:
-    document = Document(read_text(path, MAX_BYTES), str(path), _check_while_reading)
+    text = read_text(path, MAX_BYTES)
+    document = Document(text, str(path), _check_while_reading)
     if not isinstance(document.data, dict | None):
         raise InputError(f"{path}, line 1: a config is a mapping of keys to values, not {shown(document.data)}")
     data = document.data or {}
     if data.get("name") is None:
         data["name"] = path.stem
-    return data, Origin(path, document.lines)
+    return data, Origin(path, _source_of(path, text), document.lines)
+
+
+def _source_of(path: Path, text: str) -> str:
+    if text.startswith(COPY_OF):
+        return text.partition("\n")[0].removeprefix(COPY_OF)
+    if path.parent == presets.FOLDER:
+        return f"the preset {path.stem}"
+    return "".join(character if character.isprintable() else "?" for character in str(path.resolve()))
 
 
 def _check_while_reading(key: str, items: int) -> None:

@@ -1,6 +1,8 @@
 """``key=value`` on the command line, after Hydra: a value sets, ``a,b,c`` sweeps, ``[a,b]`` is one list."""
 
+import logging
 import re
+from collections.abc import Sequence
 from typing import Any
 
 from sweeps.config.keys import PARTS, is_section, is_within, kinds, part_of
@@ -8,6 +10,8 @@ from sweeps.config.ranges import is_range
 from sweeps.config.schema import DEFAULT_DIVERGENCES
 from sweeps.config.yamlfile import Document
 from sweeps.errors import InputError
+
+log = logging.getLogger("owcsweep")
 
 _TEXT_KEYS = ("name", "description", "tracking.uri", "execution.address")
 #: In these mappings a dotted key is one name, and not a path.
@@ -55,6 +59,21 @@ def apply(data: dict[str, Any], override: str) -> str:
     else:
         apply_value(data, key, values[0])
     return key
+
+
+def warn_of_repeats(overrides: Sequence[str]) -> None:
+    """The last override of a key counts, so that a script can set a default. But two may be meant as a sweep."""
+    earlier: dict[str, str] = {}
+    for override in overrides:
+        key, values = parse(override)
+        if key in earlier and part_of(key) in PARTS and parse(earlier[key])[1] != values:
+            is_merged = is_section(key) and isinstance(values[0], dict) and len(values) == 1
+            both = ",".join(text.partition("=")[2] for text in (earlier[key], override))
+            if not is_merged:
+                log.warning(
+                    "%s replaces %s, which is not run. To run both, write %s=%s", override, earlier[key], key, both
+                )
+        earlier[key] = override
 
 
 def _set_axis(data: dict[str, Any], key: str, values: Any) -> None:

@@ -32,6 +32,8 @@ class Manifest:
     kind: Kind
     name: str
     config: dict[str, Any]
+    source: str | None
+    """The file or the preset that the config came from."""
     state: State = "running"
     computed: int = 0
     """The runs that this command has computed, with those that failed."""
@@ -55,6 +57,8 @@ class Manifest:
             "seeds": len(self.seeds) if is_a_count else list(self.seeds),
             "updated": datetime.now(UTC).isoformat(timespec="seconds"),
         }
+        if self.source:
+            data["source"] = self.source
         if self.executor:
             data["executor"] = self.executor
         if self.study:

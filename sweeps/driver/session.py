@@ -13,6 +13,7 @@ import polars as pl
 from sweeps.config.loading import as_data
 from sweeps.driver.ledger import Ledger
 from sweeps.driver.manifest import Kind, Manifest, State
+from sweeps.driver.replacement import warn_of_replacing
 from sweeps.errors import OwcsweepError
 from sweeps.execution.base import Batch, Executor, Task
 from sweeps.execution.choice import executor_for
@@ -54,6 +55,12 @@ class Work(Protocol):
         """Do the work in an opened session, and finish the session."""
 
 
+def manifest_of(work: Work) -> Manifest:
+    """Return the manifest with which some work starts."""
+    config = work.prepared.config
+    return Manifest(work.kind, config.name, as_data(config, defaults=True), work.prepared.origin.source)
+
+
 class Session:
     """Holds a folder. Everything but ``opened`` must be called inside that block."""
 
@@ -63,7 +70,7 @@ class Session:
         self._retry_failed = options.retry_failed
         self._location = folder_in(options.out, self.config.name)
         self.store = self._location.store
-        self._manifest = Manifest(work.kind, self.config.name, as_data(self.config, defaults=True))
+        self._manifest = manifest_of(work)
         self._executor: Executor | None = None  # Started only once something is missing.
         self._unsaved: list[pl.DataFrame] = []
         self._saved_at = time.monotonic()
@@ -80,6 +87,8 @@ class Session:
             stack.enter_context(self.store.locked())
             self.store.set_damaged_aside()
             self.ledger = Ledger(self.store, self._retry_failed)
+            ids = (scenario.id for scenario in self._work.prepared.scenarios)
+            warn_of_replacing(self._location, self._manifest.as_data(), ids)
             self.set_plan(self._work.prepared.scenarios, self.config.seed_list)
             stack.callback(self._release_workers)
             try:
@@ -187,5 +196,6 @@ class Session:
         self._manifest.study = study
         sweep.manifest = self._manifest.as_data()
         self.store.write_manifest(sweep.manifest)
+        _ = sweep.trials  # Read now, as the plan and the rows are: a later study may take the folder.
         self._location.push()
         return sweep

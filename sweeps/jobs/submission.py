@@ -12,10 +12,11 @@ from pathlib import Path, PurePosixPath
 from owcsim.emitters import Emitter
 from ray_jobs.client import Cluster, Job
 from ray_jobs.staging import stage
-from sweeps.config.loading import as_data
+from sweeps.config.loading import COPY_OF, as_data
 from sweeps.config.schema import Config
 from sweeps.config.tables import Measurement
 from sweeps.config.yamlfile import dump
+from sweeps.driver.replacement import warn_of_replacing
 from sweeps.driver.session import Options
 from sweeps.errors import InputError, OwcsweepError, redacted, without_stars
 from sweeps.execution.shipping import ONE_THREAD, shipped_modules
@@ -47,6 +48,7 @@ class Order:
     options: Options
     measured: Sequence[Measurement]
     own_modules: Sequence[Path]
+    source: str | None
 
 
 def submit(cluster: Cluster, order: Order, *, install: bool = False) -> Job:
@@ -61,7 +63,7 @@ def submit(cluster: Cluster, order: Order, *, install: bool = False) -> Job:
         folder = Path(temporary)
         stage(order.own_modules, folder)  # Ray imports from the job's folder.
         write(folder / "arguments.json", json.dumps(_arguments(order, out)))
-        _write_config(order.config, tracking_uri, folder)
+        _write_config(order, tracking_uri, folder)
         if order.measured:
             _write_measurements(order.measured, folder / "measured.csv")
         job_id = cluster.submit(
@@ -102,8 +104,9 @@ def _arguments(order: Order, out: str) -> list[str]:
     return arguments
 
 
-def _write_config(config: Config, tracking_uri: str | None, folder: Path) -> None:
-    """Write the config as the job must see it: on its own cluster, with no path of this machine."""
+def _write_config(order: Order, tracking_uri: str | None, folder: Path) -> None:
+    """Write the config as the job must see it: on its own cluster, where no path of this machine leads anywhere."""
+    config = order.config
     data = as_data(config)
     data["name"] = config.name
     data["tracking"] = {"uri": tracking_uri, "max_runs": config.tracking.max_runs}
@@ -114,7 +117,7 @@ def _write_config(config: Config, tracking_uri: str | None, folder: Path) -> Non
     if config.array.beams:  # As YAML, a long list would pass the limit on a config's size.
         _write_beams(config.array.beams, folder / "beams.csv")
         data["array"]["beams"] = "beams.csv"
-    write(folder / "config.yaml", dump(data))
+    write(folder / "config.yaml", f"{COPY_OF}{order.source or 'a config'}\n{dump(data)}")
 
 
 def _write_beams(beams: Sequence[Emitter], path: Path) -> None:
@@ -171,9 +174,12 @@ def fetch(cluster: Cluster, job: Job, out: Path) -> Path:
             Mirror(without_stars(remote), copy).pull()
         elif not _from_mlflow(cluster, job, copy):
             cluster.download(remote, copy)
-        if Store(copy).manifest() is None:
+        manifest = Store(copy).manifest()
+        if manifest is None:
             raise OwcsweepError(f"{remote} holds no results yet: see `owcsweep jobs logs {job.id}`")
-        store = folder_in(out, job.metadata[NAME]).store
+        location = folder_in(out, job.metadata[NAME])
+        warn_of_replacing(location, manifest, ids=None)
+        store = location.store
         with store.locked():  # Parts only add up, so results that were here already are kept.
             for path in files_to_copy(copy):
                 write(store.path / path.relative_to(copy), path.read_bytes())

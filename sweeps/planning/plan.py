@@ -2,17 +2,24 @@
 
 import itertools
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from sweeps.config.keys import dotted
 from sweeps.config.messages import shown
 from sweeps.config.schema import Config
 from sweeps.errors import InputError
-from sweeps.planning.axes import Axis, Combination, axes_of, merged
+from sweeps.planning.axes import Axis, Combination, Point, axes_of, merged
 from sweeps.planning.builder import ScenarioBuilder
 from sweeps.planning.exclusions import Exclusions
 from sweeps.planning.scenario import Pieces, Scenario
 from sweeps.plugins.user_code import UserCode
+
+
+class Plan(NamedTuple):
+    """The distinct scenarios, and the swept values that added none."""
+
+    scenarios: list[Scenario]
+    idle_values: list[Point]
 
 
 def plan(config: Config, fixed: Mapping[str, Any] | None = None, code: UserCode | None = None) -> list[Scenario]:
@@ -21,20 +28,34 @@ def plan(config: Config, fixed: Mapping[str, Any] | None = None, code: UserCode 
     ``fixed`` gives values to dotted keys on top of the config, as a study's trial does. ``code`` has the user's
     functions.
     """
+    return whole_plan(config, fixed, code).scenarios
+
+
+def whole_plan(config: Config, fixed: Mapping[str, Any] | None, code: UserCode | None) -> Plan:
+    """Do as ``plan`` does, and also tell which values were given in vain."""
     axes = axes_of(config.sweep, len(config.seed_list))
+    sample_axis = len(axes) - 1 if config.sweep.sample.space else None
     if fixed:
         axes.append([dotted(fixed, "tune.space")])
     builder = ScenarioBuilder(config, axes, code or UserCode())
     by_id: dict[str, Scenario] = {}  # Combinations that differ only in keys without an effect are one scenario.
+    in_a_new_scenario: set[tuple[int, int]] = set()  # Each is an axis and one of its points.
+    in_a_repeat: set[tuple[int, int]] = set()
     for combination in _combinations(config, axes):
         try:
             scenario = builder.scenario(combination)
         except ValueError as error:
             raise InputError(_with_its_place(str(error), axes, combination)) from None
+        seen_points = in_a_repeat if scenario.id in by_id else in_a_new_scenario
+        seen_points.update(enumerate(combination))
         by_id.setdefault(scenario.id, scenario)
     if not by_id:
         raise InputError("sweep.exclude: leaves no scenario")
-    return _grouped_by_environment(by_id.values())
+
+    idle = sorted(in_a_repeat - in_a_new_scenario)
+    sample_has_an_effect = sum(axis == sample_axis for axis, _ in in_a_new_scenario) > 1  # Then its repeats are chance.
+    idle_values = [axes[axis][index] for axis, index in idle if axis != sample_axis or not sample_has_an_effect]
+    return Plan(_grouped_by_environment(by_id.values()), idle_values)
 
 
 def _combinations(config: Config, axes: list[Axis]) -> Iterable[Combination]:

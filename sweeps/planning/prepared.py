@@ -8,9 +8,12 @@ from typing import Any
 
 from owcsim.scene import Grid
 from sweeps.config.loading import Origin
+from sweeps.config.messages import shown
 from sweeps.config.schema import Config
 from sweeps.errors import InputError
-from sweeps.planning.plan import plan
+from sweeps.planning.axes import Point
+from sweeps.planning.hints import likely_mistakes, unswept_lists
+from sweeps.planning.plan import plan, whole_plan
 from sweeps.planning.scenario import Scenario
 from sweeps.plugins.user_code import UserCode
 
@@ -33,6 +36,8 @@ class Prepared:
     origin: Origin
     scenarios: list[Scenario]
     code: UserCode
+    idle_values: list[Point]
+    """The swept values that give only scenarios which other values give too."""
 
     def scenarios_with(self, values: Mapping[str, Any]) -> list[Scenario]:
         """Return the scenarios with other values of some dotted keys, and the same code."""
@@ -53,10 +58,32 @@ def prepare(config: Config, origin: Origin) -> Prepared:
     with origin.blamed():
         if execution.address and execution.executor == "inline":
             raise InputError(f"execution.address = {execution.address}: a cluster cannot be used with executor inline")
-        return Prepared(config, origin, plan(config, code=code), code)
+        planned = whole_plan(config, None, code)
+    return Prepared(config, origin, planned.scenarios, code, planned.idle_values)
 
 
-def idle_grid_keys(prepared: Prepared) -> dict[str, str]:
+def warnings_of(prepared: Prepared) -> list[str]:
+    """Return all that the user should hear of a config before any work."""
+    mistakes = likely_mistakes(scenario.pieces for scenario in prepared.scenarios)
+    idle = dict.fromkeys(idle_settings(prepared).values())
+    return [*idle, *unswept_lists(prepared.config.sweep), *mistakes]
+
+
+def idle_settings(prepared: Prepared) -> dict[str, str]:
+    """Return a warning for each key that has values which are not computed."""
+    by_keys: dict[tuple[str, ...], list[Point]] = {}
+    for point in prepared.idle_values:
+        by_keys.setdefault(tuple(point), []).append(point)
+    messages: dict[str, str] = {}
+    for keys, points in by_keys.items():
+        values = ", ".join(f"{key} = {shown(value)}" for key, value in points[0].items()) or "an empty section"
+        more = f", like {len(points) - 1:,} more of its axis," if len(points) > 1 else ""
+        message = f"{values}{more} has no effect: it gives the same scenarios as an earlier value, and they run once"
+        messages |= dict.fromkeys(keys or ["sweep"], message)
+    return messages | _idle_grid_keys(prepared)
+
+
+def _idle_grid_keys(prepared: Prepared) -> dict[str, str]:
     """Return why, for each key of ``grid`` that the user set and that the scenarios' sampling does not use."""
     config = prepared.config
     searched = config.tune.space.keys() | config.sweep.sample.space.keys()

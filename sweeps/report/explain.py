@@ -12,7 +12,7 @@ from sweeps.config.messages import explain
 from sweeps.config.overrides import apply_value
 from sweeps.config.schema import SCENE_PARTS
 from sweeps.errors import InputError
-from sweeps.planning.prepared import Prepared, idle_grid_keys, prepare
+from sweeps.planning.prepared import Prepared, prepare, warnings_of
 from sweeps.planning.scenario import settings_of
 from sweeps.report.eye_limit import milliwatts
 from sweeps.report.labels import EMPTY, coverage_text, number
@@ -75,7 +75,7 @@ class Explanation:
 
     def warnings(self) -> list[str]:
         """Say if the scene was one of several, or if its grid or its picture is too coarse to trust."""
-        messages = list(idle_grid_keys(self._prepared).values())
+        messages = warnings_of(self._prepared)
         scenes = {scenario.pieces[: len(SCENE_PARTS)] for scenario in self._prepared.scenarios}
         if len(scenes) > 1:
             room = self.scene.room

@@ -4,14 +4,20 @@ from functools import cached_property
 
 import polars as pl
 
+from sweeps.config.datasheets import CONVERSIONS
 from sweeps.config.schema import Settings
 from sweeps.metrics import REGRET
+from sweeps.report.causes import why_nothing_is_covered
 from sweeps.report.labels import Row, describe
 from sweeps.report.sampling import sampling_warning
 from sweeps.results import analysis, rankings
 from sweeps.results.audit import audit
 from sweeps.results.study import study_in
 from sweeps.results.sweep import Sweep
+
+_MOST_EXPLAINED = 3  # Each takes a map.
+_MOST_CHECKED = 1000
+_DATASHEET_DEG = 15
 
 
 class Findings:
@@ -84,26 +90,53 @@ class Findings:
         return sampling_warning(checks, self.sweep.plan, self.design_keys)
 
     @cached_property
-    def warnings(self) -> list[str]:
-        """Where the grid or the range of divergences may hide the answer."""
-        covers_nothing = (pl.col("optimal_coverage_pct") == 0) & (pl.col("coverage_pct") == 0)
-        messages = [
-            self.sampling_warning,
-            self._where(
-                pl.col("optimum_at_edge"),
-                "The optimum lies at the edge of divergences_deg, so a wider range may do better",
-            ),
-            self._where(covers_nothing, "No angle covers anything"),
-        ]
+    def doubts(self) -> list[str]:
+        """Warnings of results that are probably not of what the user meant."""
+        messages = [self.sampling_warning, *self._without_coverage(), self._datasheet_hint()]
         return [message for message in messages if message]
 
-    def _where(self, condition: pl.Expr, statement: str) -> str | None:
-        """Complete a statement with the designs and heights at which a condition holds, if there are any."""
-        keys = [*self.design_keys, "height_m"]
-        cases = self.table.filter(condition).unique(keys, keep="first", maintain_order=True)
+    @cached_property
+    def warnings(self) -> list[str]:
+        """The doubts, and where the range of divergences may hide the answer."""
+        at_the_edge = self._cases(pl.col("optimum_at_edge"))
+        if at_the_edge.is_empty():
+            return self.doubts
+        statement = "The optimum lies at the edge of divergences_deg, so a wider range may do better"
+        return [*self.doubts, f"{statement}: {self._where(at_the_edge)}"]
+
+    def _without_coverage(self) -> list[str]:
+        """Say where no angle covers anything, and why in a few of those cases."""
+        cases = self._cases((pl.col("optimal_coverage_pct") == 0) & (pl.col("coverage_pct") == 0))
         if cases.is_empty():
-            return None
-        example = describe(cases.row(0, named=True), keys)
+            return []
+        reasons: dict[str, str] = {}  # By their kind, which stands before any figures.
+        for number in analysis.spread_out(range(len(cases)), _MOST_EXPLAINED):
+            case = cases.row(number, named=True)
+            settings = self.sweep.settings(case["scenario_id"])
+            scene = settings.last_scene(case["seed"], case["episodes"])
+            reason = why_nothing_is_covered(scene, case["height_m"], settings.divergences_deg)
+            place = f"At {describe(case, [*self.design_keys, 'height_m'])}," if reasons else "There"
+            reasons.setdefault(reason.partition("(")[0], f"{place} {reason}")
+        return [". ".join([f"No angle covers anything, so coverage is 0 %: {self._where(cases)}", *reasons.values()])]
+
+    def _datasheet_hint(self) -> str | None:
+        """Datasheets give VCSELs some 15 to 35 degrees, as a full angle. As half-angles, such beams mostly overlap."""
+        wide = self.sweep.rows.filter(pl.col("optimal_divergence_deg") >= _DATASHEET_DEG).head(_MOST_CHECKED)
+        for case in wide.unique("scenario_id", keep="first", maintain_order=True).head(_MOST_EXPLAINED).to_dicts():
+            settings = self.sweep.settings(case["scenario_id"])
+            narrowest_deg = min(settings.divergences_deg)
+            if settings.beam.width_scale == 1 and case["optimal_divergence_deg"] == narrowest_deg:
+                return f"No divergence is under {narrowest_deg:g}°. If that comes from a datasheet, {CONVERSIONS}"
+        return None
+
+    def _cases(self, condition: pl.Expr) -> pl.DataFrame:
+        """Return a row for each design and height at which a condition holds."""
+        if not self.sweep.rows.select(condition.any()).item():
+            return self.sweep.rows.clear()
+        return self.table.filter(condition).unique([*self.design_keys, "height_m"], keep="first", maintain_order=True)
+
+    def _where(self, cases: pl.DataFrame) -> str:
+        example = describe(cases.row(0, named=True), [*self.design_keys, "height_m"])
         if len(cases) == 1:
-            return f"{statement}: at {example}"
-        return f"{statement}: in {len(cases):,} of {len(self.by_height):,} designs and heights, such as {example}"
+            return f"at {example}"
+        return f"in {len(cases):,} of {len(self.by_height):,} designs and heights, such as {example}"

@@ -1,5 +1,6 @@
 """Settings and numbers as short text, for the terminal, the report and MLflow."""
 
+import hashlib
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -24,6 +25,11 @@ class Factor(NamedTuple):
     def level(self, row: Row) -> str:
         """Write a row's value of it."""
         return "x".join(text(row[key]) for key in self.keys)
+
+    def levels(self, rows: Sequence[Row], longest: int = _LONGEST_VALUE) -> list[str]:
+        """Write its value in each of some rows that are shown together."""
+        by_key = [distinct_texts([row[key] for row in rows], longest) for key in self.keys]
+        return ["x".join(texts) for texts in zip(*by_key, strict=True)]
 
 
 def factors(keys: Sequence[str]) -> list[Factor]:
@@ -54,15 +60,42 @@ def describe(row: Row, keys: Sequence[str], separator: str = ", ") -> str:
     return separator.join(parts)
 
 
-def text(value: Any, digits: int = 6) -> str:
-    """Write a setting's value."""
+def text(value: Any, digits: int | None = None) -> str:
+    """Write a setting's value. Unless ``digits`` rounds it, two values that people typed never look alike."""
     if value is None:
         return EMPTY
-    written = f"{value:.{digits}g}" if isinstance(value, float) else str(value)
-    written = "".join(character if character.isprintable() else "?" for character in written)
-    if len(written) > _LONGEST_VALUE:
-        return written[: _LONGEST_VALUE - 3] + "..."
-    return written
+    if isinstance(value, float):
+        is_typed = float(f"{value:.12g}") == value
+        rounded = f"{value:.{digits or 6}g}"
+        return rounded if digits or not is_typed or float(rounded) == value else f"{value:.12g}"
+    return shortened(_printable(str(value)), _LONGEST_VALUE)
+
+
+def _printable(written: str) -> str:
+    return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in written)
+
+
+def shortened(written: str, longest: int) -> str:
+    """Cut a long text. It then ends in a hash of the whole, so that two stay distinct."""
+    if len(written) <= longest:
+        return written
+    return f"{written[: longest - 10]}...#{hashlib.sha256(written.encode()).hexdigest()[:6]}"
+
+
+def distinct_texts(values: Sequence[Any], longest: int = _LONGEST_VALUE) -> list[str]:
+    """Write values that stand together so that what differs between them shows."""
+    distinct = set(values)
+    if len({text(value) for value in distinct}) < len(distinct):
+        return [repr(value) if isinstance(value, float) else text(value) for value in values]
+    words = [_printable(value) for value in distinct if isinstance(value, str)]
+    if max(map(len, words), default=0) <= longest:
+        return [text(value) for value in values]
+    # Leave out the start that all share, but for enough of it to show what follows.
+    differs = (len(set(characters)) > 1 for characters in zip(*words, strict=False))
+    shared = next((place for place, is_different in enumerate(differs) if is_different), 0)
+    skipped = max(shared - longest // 3, 0)
+    lead = "..." if skipped else ""
+    return [shortened(lead + _printable(value)[skipped:], longest) if value else text(value) for value in values]
 
 
 def number(value: float | None, decimals: int = 1, interval: float | None = None) -> str:

@@ -8,6 +8,8 @@ import jinja2
 from matplotlib.figure import Figure
 
 from sweeps.config.keys import kinds
+from sweeps.config.schema import SCENE_PARTS
+from sweeps.planning.hints import likely_mistakes
 from sweeps.report import study_findings
 from sweeps.report.findings import Findings
 from sweeps.report.headlines import answer, comparison_of_methods
@@ -21,6 +23,7 @@ from sweeps.report.trends import trend_pictures
 from sweeps.results.sweep import Sweep
 from sweeps.store.files import write
 from sweeps.store.folder import REPORT
+from sweeps.store.tables import PIECES
 
 _ROWS = 40
 #: What the source paper leaves open.
@@ -72,7 +75,7 @@ def write_report(found: Findings) -> Path:
     if found.has_an_answer:
         headlines += answer(found) + comparison_of_methods(found)
         tables += [method_table(found, _ROWS), design_table(found, _ROWS), *own_metric_tables(found, _ROWS)]
-        warnings += found.warnings
+        warnings += likely_mistakes(sweep.plan.select(PIECES[: len(SCENE_PARTS)]).iter_rows()) + found.warnings
     if status["missing"]:
         warnings.append(f"Incomplete: {status['missing']:,} of {count(status['runs'], 'run')} have no result yet")
 

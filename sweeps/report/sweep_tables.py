@@ -7,7 +7,7 @@ import polars as pl
 
 from sweeps.metrics import COVERAGE, COVERAGE_ERROR, EVALUATIONS, LENS_MOVES, METRICS, own_metric
 from sweeps.report.findings import Findings
-from sweeps.report.labels import EMPTY, Row, count, describe, metric_text, text
+from sweeps.report.labels import EMPTY, Row, count, describe, distinct_texts, metric_text, text
 from sweeps.report.tables import Cells, Table, metric_cells, table_of
 from sweeps.results.analysis import MEANS, spread_out
 from sweeps.results.rankings import DESIGN_METRICS
@@ -32,7 +32,9 @@ def design_table(found: Findings, most: int) -> Table:
         return f"{optimum['divergence_deg']:.{decimals}f}° {optimum['coverage_pct']:5.1f}"
 
     heights_m = spread_out(optima["height_m"].unique().sort().to_list(), _MOST_HEIGHTS)
-    cells: Cells = {f"{height_m:g} m": partial(optimum_at, height_m) for height_m in heights_m}
+    cells: Cells = {}
+    for height_m, heading in zip(heights_m, distinct_texts(heights_m), strict=True):
+        cells[f"{heading} m"] = partial(optimum_at, height_m)
     # These headings are short, since the heights take most of the width.
     cells["mean %"] = partial(metric_text, COVERAGE)
     cells["error"] = partial(metric_text, COVERAGE_ERROR)
@@ -60,6 +62,9 @@ def _place(design: Row) -> str:
 
 def _design_note(found: Findings, optima: pl.DataFrame) -> str:
     sentences = []
+    heights = optima["height_m"].n_unique()
+    if heights > _MOST_HEIGHTS:
+        sentences.append(f"{_MOST_HEIGHTS} of {heights:,} heights are shown, and the means are over all.")
     if found.is_by_area:
         sentences.append("The error is the 95 % interval from sampling, averaged over the heights.")
     if len(found.designs) > 1 and found.designs["best_place"].is_not_null().any():

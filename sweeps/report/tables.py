@@ -42,7 +42,7 @@ def table_of(
 
     columns = {}
     for name, factor in zip(names, shown, strict=True):
-        columns[name] = [factor.level(row) for row in rows]
+        columns[name] = factor.levels(rows)
     for heading, write_cell in cells.items():
         column = [write_cell(row) for row in rows]
         if set(column) != {EMPTY}:

@@ -8,7 +8,7 @@ from matplotlib.image import AxesImage
 
 from sweeps.metrics import COVERAGE
 from sweeps.report.findings import Findings
-from sweeps.report.labels import Factor, axis_label, describe, factors, sampling_error
+from sweeps.report.labels import Factor, axis_label, describe, factors, sampling_error, text
 from sweeps.report.style import Picture, error_bars, log_if_wide, panels, styled
 from sweeps.results.analysis import spread_out
 from sweeps.results.intervals import mean
@@ -54,7 +54,7 @@ def _draw_trend(plot: Axes, rows: pl.DataFrame, factor: Factor, heights_m: list[
         at_height = means.filter(height_m=height_m)
         x = at_height["place"].to_list()
         y = at_height["coverage_pct"].to_list()
-        (line,) = plot.plot(x, y, "o-", label=f"{height_m:g} m")
+        (line,) = plot.plot(x, y, "o-", label=f"{text(height_m)} m")
         error_bars(plot, x, y, at_height["coverage_error_pct"].to_list(), line.get_color())
     plot.set_xlabel(factor.name)
 
@@ -95,7 +95,7 @@ def _levels(rows: pl.DataFrame, factor: Factor) -> pl.DataFrame:
         first_number = pl.first().str.extract(r"^(\d+)").cast(pl.Int64)
         levels = levels.sort(first_number, maintain_order=True)
     levels = levels.head(_MOST_LEVELS)
-    labels = [factor.level(row)[:24] for row in levels.iter_rows(named=True)]
+    labels = factor.levels(levels.to_dicts(), longest=24)
     return levels.with_columns(label=pl.Series(labels)).with_row_index("place")
 
 

@@ -87,7 +87,11 @@ def varying_keys(plan: pl.DataFrame) -> list[str]:
         values = pl.col(key) if null_is_a_value else pl.col(key).drop_nulls()
         counts.append(values.n_unique())
     distinct = plan.select(counts).row(0, named=True)
-    return [key for key in keys if distinct[key] > 1]
+    varying = [key for key in keys if distinct[key] > 1]
+    told_apart = plan.n_unique(varying) if varying else 1
+    if told_apart < len(plan):  # Then some differ only in whether a key has an effect.
+        return [key for key in keys if plan[key].n_unique() > 1]
+    return varying
 
 
 def idle_keys(plan: pl.DataFrame, keys: Iterable[str]) -> list[str]:

@@ -37,7 +37,7 @@ def grouping_keys(sweeps: Sequence[Sweep], by: Sequence[str]) -> list[str]:
 
 def grouped(sweeps: Sequence[Sweep], keys: Sequence[str]) -> pl.DataFrame:
     """Aggregate the sweeps together."""
-    tables = [sweep.table(keys).with_columns(sweep=pl.lit(sweep.name)) for sweep in sweeps]
+    tables = [sweep.table(keys).with_columns(sweep=pl.lit(label)) for label, sweep in _by_label(sweeps).items()]
     size_types = {table.schema.get("array.size") for table in tables}
     if len(size_types) > 1:
         tables = [_with_size_as_text(table) for table in tables]
@@ -45,6 +45,13 @@ def grouped(sweeps: Sequence[Sweep], keys: Sequence[str]) -> pl.DataFrame:
     row_keys = [*KEY, "sweep"] if "sweep" in keys else [*KEY]
     rows = pl.concat(tables, how="diagonal_relaxed").unique(row_keys, maintain_order=True)
     return aggregate(rows, keys)
+
+
+def _by_label(sweeps: Sequence[Sweep]) -> dict[str, Sweep]:
+    """Know each sweep by its name, or by its folder if two share a name. A folder that is given twice counts once."""
+    distinct = list({sweep.path.resolve(): sweep for sweep in sweeps}.values())
+    have_own_names = len({sweep.name for sweep in distinct}) == len(distinct)
+    return {sweep.name if have_own_names else sweep.location: sweep for sweep in distinct}
 
 
 def _with_size_as_text(table: pl.DataFrame) -> pl.DataFrame:

@@ -94,7 +94,7 @@ def _keys_with_an_effect(name: str, piece: str | None) -> dict[str, Any]:
     if piece is None:
         return {}
     section = parsed(name, piece)
-    unused = section.unused()
+    unused = section.unused() - json.loads(piece).keys()  # A piece keeps those that a scheduled change can wake.
     return {key: value for key, value in vars(section).items() if key not in unused}
 
 

@@ -1,0 +1,91 @@
+"""Likely mistakes get a hint, and sound configs none."""
+
+import math
+
+import numpy as np
+import pytest
+
+import owcsim
+from support import BARE, quick
+from sweeps.config.datasheets import FWHM_SCALE, HWHM_SCALE
+
+FROM_A_CORNER = "array.positions_m=[[1,1],[3,1],[1,3],[3,3]]"
+CENTRED = "[[-1, -1], [1, -1], [-1, 1], [1, 1]]"
+SMALL_ROOM = "room={length_m:4,width_m:4}"
+
+
+@pytest.mark.parametrize(
+    ("overrides", "status", "words"),
+    [
+        ([FROM_A_CORNER], 0, ["corner", CENTRED, "[[-3, -3], [-1, -3], [-3, -1], [-1, -1]]"]),
+        ([FROM_A_CORNER, SMALL_ROOM], 2, ["corner", CENTRED]),
+        (["array.positions_m=[2,2]", SMALL_ROOM], 0, ["corner", "[[0, 0]]"]),
+        (["obstacles.cylinders=[{x_m:1,y_m:1},{x_m:6,y_m:5}]"], 2, ["corner", "[[-3, -3], [2, 1]]"]),
+        (["receiver.area_m2=20"], 0, ["'20 mm²'"]),
+        (["array.power_w=10"], 0, ["'10 mW'"]),
+        (["room={length_m:500,width_m:400,height_m:300}"], 0, ["'300 cm'"]),
+        ([f"array.positions_m={CENTRED}"], 0, []),
+        (["array.positions_m=[1,2]"], 0, []),
+        (["array.positions_m=[[0,0],[2,0]]"], 0, []),
+    ],
+)
+def test_settings_that_were_probably_meant_otherwise(cli, overrides, status, words):
+    result = cli("run", "paper", *overrides, "--dry-run")
+    assert result.status == status and [word for word in words if word not in result.err] == []
+    assert bool(result.err) == bool(words)
+
+
+def test_the_report_and_the_map_warn_of_a_corner_too(cli, tmp_path, no_figures):
+    assert cli("run", "paper", FROM_A_CORNER, "array.size=2", "seeds=1", "--no-tracking").status == 0
+    assert "from a corner" in (tmp_path / "runs/paper/report.html").read_text()
+    assert "from a corner" in cli("map", "paper", FROM_A_CORNER, "array.size=2", "--height", 1, "--divergence", 9).err
+
+
+def slab(bottom_m, top_m):
+    return {"obstacles.boxes": {"x_m": 0, "y_m": 0, "length_m": 9, "width_m": 9, "bottom_m": bottom_m, "top_m": top_m}}
+
+
+@pytest.mark.parametrize(
+    ("settings", "reason"),
+    [
+        ({"link.noise_w": 1}, "too weak against the noise"),
+        ({"link.model": "electrical", "array.power_w": "1 nW"}, "too weak"),
+        ({"receiver.tilt_deg": 180}, "field of view"),
+        (slab(2, 2.1), "obstacles block every line of sight"),
+        (slab(0, 2), "obstacles fill the room"),
+        ({"divergences_deg": [40, 50]}, "interference"),
+        ({"array.size": 2, "divergences_deg": 0.001}, "spots are so small"),
+        ({"dynamics": {"episodes": 4, "changes": {"episode": 2, "set": {"link.noise_w": 1}}}}, "the noise"),
+    ],
+)
+def test_nothing_covered_comes_with_its_reason(tmp_path, caplog, settings, reason):
+    sweep = quick({"heights_m": 1, "array.size": 9} | settings, tmp_path)
+    (warning,) = (message for message in caplog.messages if "coverage is 0 %" in message)
+    assert sweep.results["coverage_pct"].item() == 0 and reason in warning
+
+
+@pytest.mark.parametrize(
+    ("overrides", "is_hinted"),
+    [
+        (["divergences_deg=25"], True),
+        (["divergences_deg=[20,24,28]"], True),
+        (["divergences_deg=25", "beam.width_scale=0.5"], False),
+        (["array.size=2"], False),
+    ],
+)
+def test_angles_as_wide_as_a_datasheets_get_the_conversions(cli, overrides, is_hinted):
+    err = cli("run", "paper", "method=exhaustive", *overrides, *BARE).err
+    assert ("width_scale=0.5 if yours is a full angle" in err and "=0.8493 if it is a FWHM" in err) == is_hinted
+
+
+@pytest.mark.parametrize(
+    ("scale", "off_axis_deg", "share"), [(FWHM_SCALE, 10, 0.5), (HWHM_SCALE, 20, 0.5), (0.5, 10, np.e**-2)]
+)
+def test_the_conversions_give_the_beam_that_a_datasheet_means_by_20_degrees(scale, off_axis_deg, share):
+    scene = owcsim.Scene(array={"size": 1}, beam={"width_scale": scale})
+
+    def intensity(angle_deg):
+        (beam,) = owcsim.link_budget(scene, 1, 20, 2 * math.tan(math.radians(angle_deg)), 0).beams
+        return beam.irradiance_w_per_m2 * beam.distance_m**2
+
+    assert intensity(off_axis_deg) / intensity(0) == pytest.approx(share, rel=1e-3)
