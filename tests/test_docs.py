@@ -1,13 +1,18 @@
 """The examples in the docs run, and their references are complete."""
 
+import math
 import re
 import runpy
 import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
+from polars.testing import assert_frame_equal
 
+import sweeps
 from benchmarks import documents, reference
 from support import ROOT
 from sweeps.config.keys import kinds
@@ -28,6 +33,8 @@ def test_examples(cli, no_figures, page):
     for language, text in blocks(page):
         if name := re.match(r"# (\w+\.\w+)\n", text):
             Path(name[1]).write_text(text)
+        elif 'executor="ray"' in text:
+            continue  # It has the test below.
         elif language == "python":
             Path("example.py").write_text(text)
             runpy.run_path("example.py")
@@ -37,6 +44,23 @@ def test_examples(cli, no_figures, page):
                 assert status == 0 and "Warning" not in err, (words, err)
                 commands += 1
     assert commands
+
+
+def test_functions_from_a_notebook_are_swept_on_ray(tmp_path):
+    """Read from standard input, the functions have no file, as in a notebook."""
+    (text,) = (text for _, text in blocks("docs/api.md") if 'executor="ray"' in text)
+    done = subprocess.run([sys.executable, "-"], input=text, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    sweep = sweeps.load(tmp_path / "runs" / "coarse")
+    assert sweep.manifest["executor"] == "ray"
+    assert sweep.summary["evaluations"].to_list() == [40, 16, 80]
+    assert sweep.summary["method"][0].startswith("search(every=2)@")
+    for height_m, divergence_deg, spot_m in sweep.results.select("height_m", "divergence_deg", "spot_m").rows():
+        assert spot_m == (3 - height_m) * math.radians(divergence_deg)
+
+    here = {}
+    exec(text.replace('executor="ray"', f'executor="inline", out={str(tmp_path / "here")!r}'), here)
+    assert_frame_equal(here["sweep"].results, sweep.results, check_exact=True)
 
 
 @pytest.mark.parametrize("page", ["docs/config.md", "docs/studies.md"])

@@ -117,7 +117,7 @@ class Snapshot:
                 seen.add(name)
                 if source:
                     package = name if source.place.folders else name.rpartition(".")[0]
-                    waiting += _imports_in(source.text, package)
+                    waiting += _imports_in(source, package)
 
     def digest(self, main_module: str | None) -> str:
         """Hash the sources. For a module that imports none of the user's, it is the hash of that file."""
@@ -150,17 +150,30 @@ def names_imported(module: str, level: int, from_names: Iterable[str], package: 
     return [absolute, *(f"{absolute}.{name}" for name in from_names)]
 
 
-def _imports_in(text: bytes, package: str) -> list[str]:
+def _imports_in(source: Source, package: str) -> list[str]:
     names = []
     with suppress(SyntaxError, ValueError):  # It shows if the module is ever imported.
-        for node in ast.walk(ast.parse(text)):
+        for node in ast.walk(ast.parse(source.text)):
             match node:
                 case ast.Import():
                     names += [alias.name for alias in node.names]
                 case ast.ImportFrom():
                     from_names = [alias.name for alias in node.names]
                     names += names_imported(node.module or "", node.level, from_names, package)
-                case ast.Call(args=[ast.Constant(value=str(name)), *_]):
-                    if ast.unparse(node.func).endswith(("import_module", "__import__")):
-                        names += names_imported(name, 0, (), package)
+                case ast.Call(func=ast.Name(id=called) | ast.Attribute(attr=called), args=[name, *_]):
+                    if called not in ("import_module", "__import__"):
+                        continue
+                    if isinstance(name, ast.Constant):
+                        names += names_imported(str(name.value), 0, (), package)
+                    else:  # The name is worked out as the code runs, so it could be any.
+                        names += _neighbours(source, package)
     return names
+
+
+def _neighbours(source: Source, package: str) -> list[str]:
+    """Name the modules in a module's folder, and one level below it."""
+    assert source.place.file is not None
+    folder = source.place.file.parent
+    files = [*folder.glob("*.py"), *folder.glob("*/*.py")]
+    dotted = [".".join(file.relative_to(folder).with_suffix("").parts) for file in files]
+    return [f"{package}.{name}".strip(".").removesuffix(".__init__") for name in dotted]

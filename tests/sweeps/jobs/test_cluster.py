@@ -100,7 +100,12 @@ def pids(folder):
 def test_a_sweep_comes_home_through_mlflow(cluster, cli, tmp_path):
     (tmp_path / "beams.csv").write_text("tilt_deg,azimuth_deg\n0,0\n30,45\n")
     (tmp_path / "private.txt").write_text("not for the cluster")
-    expected = trouble(tmp_path, 100, array={"beams": "beams.csv"})
+    (tmp_path / "own.py").write_text(
+        "def twice(_, height_m, angle):\n import helper\n return {'h': helper.TWO * height_m}"
+    )
+    (tmp_path / "helper.py").write_text("TWO = 2")
+    expected = trouble(tmp_path, 100, array={"beams": "beams.csv"}, metrics="own:twice")
+    assert (expected["h"] == 2 * expected["height_m"]).all()
     (tmp_path / "slow").touch()
     uri = f"tracking.uri=http://me:{PASSWORD}@{cluster.mlflow}"
     status, out, err = cli("submit", "--address", cluster.url, "--", "run", "c.yaml", uri)
@@ -112,6 +117,7 @@ def test_a_sweep_comes_home_through_mlflow(cluster, cli, tmp_path):
     shutil.rmtree(cluster.home / "owcsweep")  # As if the cluster had been taken down.
     assert "Fetched from MLflow" in cli("jobs", "fetch", job, "--address", cluster.url).err
     assert_frame_equal(sweeps.load("runs/it's $(a) b").results, expected, check_exact=True)
+    assert sweeps.load("runs/it's $(a) b").manifest["source"] == str(tmp_path.resolve() / "c.yaml")
     listing = cli("jobs", "list", "--address", cluster.url).out + cli("jobs", "logs", job, "--address", cluster.url).out
     assert "SUCCEEDED" in listing and PASSWORD not in listing + out + err
     kept = [*cluster.logs.glob("**/logs/**/*"), *cluster.home.rglob("*"), *(tmp_path / "runs").rglob("*")]

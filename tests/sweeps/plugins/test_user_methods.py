@@ -81,6 +81,7 @@ def test_an_edit_counts_though_the_program_has_imported_the_module(tmp_path, mon
         ("helper", {"mine": "import importlib\nf = lambda env, seed: [importlib.import_module('helper').ANGLE]"}),
         ("helper", {"mine": "from middle import f", "middle": "import helper\nf = lambda env, seed: [helper.ANGLE]"}),
         ("mine__helper", {"mine__init": "def f(env, seed):\n from . import helper\n return [helper.ANGLE]"}),
+        ("bare__helper", {"mine": "def f(env, seed, name='helper'): return [__import__(f'bare.{name}').helper.ANGLE]"}),
         ("bare__helper", {"mine": "import bare.helper\ndef f(env, seed): return [bare.helper.ANGLE]"}),
         (
             "lib__helper",
@@ -94,7 +95,8 @@ def test_an_edit_counts_though_the_program_has_imported_the_module(tmp_path, mon
 def test_edits_to_what_a_module_imports_make_new_scenarios(tmp_path, helper, modules):
     write(tmp_path, **modules, **{helper: "ANGLE = 3"})
     assert angles(run(tmp_path)) == [3]
-    write(tmp_path, unrelated="ANGLE = 5")
+    if "name=" not in modules.get("mine", ""):  # That one could import any module beside it.
+        write(tmp_path, unrelated="ANGLE = 5")
     assert run(tmp_path).manifest["computed"] == 0
     write(tmp_path, **{helper: "ANGLE = 4"})
     assert angles(run(tmp_path)) == [4]
