@@ -76,9 +76,12 @@ def idle_settings(prepared: Prepared) -> dict[str, str]:
         by_keys.setdefault(tuple(point), []).append(point)
     messages: dict[str, str] = {}
     for keys, points in by_keys.items():
-        values = ", ".join(f"{key} = {shown(value)}" for key, value in points[0].items()) or "an empty section"
-        more = f", like {len(points) - 1:,} more of its axis," if len(points) > 1 else ""
-        message = f"{values}{more} has no effect: it gives the same scenarios as an earlier value, and they run once"
+        values = ", ".join(map(shown, points[0].values())) or "{}"
+        more = f" and at {len(points) - 1:,} more of its values" if len(points) > 1 else ""
+        message = (
+            f"{' with '.join(keys) or 'an axis'} has no effect at {values}{more}: "
+            "an earlier value gives the same scenarios, and they run once"
+        )
         messages |= dict.fromkeys(keys or ["sweep"], message)
     return messages | _idle_grid_keys(prepared)
 
