@@ -20,10 +20,16 @@ log = logging.getLogger("owcsweep")
 MAX_BYTES = 50_000_000
 MAX_ROWS = 100_000
 _HEADER_WITHIN = 100  # rows
+_SUMMARY_ROWS = 5  # At the end of a table.
 _MOST_NAMED = 10  # Unused columns, in a warning.
 
 #: This could be a fraction or a number of thousands.
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(?![\deE])")
+#: These can only be thousands: 1,250.5 or 1.250,5 or 1 250.
+_THOUSANDS = re.compile(r"^[+-]?[1-9]\d{0,2}(?:([.,])\d{3}(?:\1\d{3})*(?=(?!\1)[.,]\d)|( )\d{3}(?: \d{3})*(?!\d))")
+_SUMMARY = re.compile(
+    r"(grand |sub)?(totals?|sum|mean|average|avg|median|summe|gesamt|mittelwert|somme|moyenne)\W*", re.I
+)
 _NO_UNIT = ("", "-", "--", "1", "none", "n/a")
 
 
@@ -87,6 +93,7 @@ def read_numbers(path: Path, wanted: Sequence[Sequence[str]], optional: Sequence
         count = "too many" if records else "no"
         raise InputError(f"{path}: has {count} rows under its header: the limit is 1 to {MAX_ROWS:,}")
 
+    _refuse_summaries(path, records)
     columns = _columns(path, header, used, unit_row)
     decimal_mark = _decimal_mark(records, used, header.delimiter)
     rows = [_row(path, record, header, columns, decimal_mark) for record in records]
@@ -147,6 +154,15 @@ def _is_a_row_of_units(record: _Record, used: list[Heading]) -> bool:
     cells = [record.cell(heading.place) for heading in used]
     has_numbers = any(re.match(r"[+-]?[.,]?\d", cell) for cell in cells)
     return not has_numbers and any(cell.lower() != "n/a" and cell for cell in cells)
+
+
+def _refuse_summaries(path: Path, records: list[_Record]) -> None:
+    """A spreadsheet's row of totals would be one more beam. In the first row, such a word is only a label."""
+    labels = {cell.strip() for cell in records[0].cells}
+    for record in records[1:][-_SUMMARY_ROWS:]:
+        for cell in map(str.strip, record.cells):
+            if _SUMMARY.fullmatch(cell) and cell not in labels:
+                raise InputError(f"{path}, line {record.line}: '{cell}' seems to sum up the other rows: remove its row")
 
 
 def _columns(path: Path, header: _Header, used: list[Heading], unit_row: _Record | None) -> list[_Column]:
@@ -229,6 +245,9 @@ def _check_cells(cells: list[str], header: _Header, place: str) -> None:
 
 def _number(cell: str, column: _Column, decimal_mark: str) -> _Number:
     quantity = quantity_of(column.name)
+    thousands = _THOUSANDS.match(cell)
+    if thousands:
+        cell = re.sub("[., ]", "", thousands[0]) + cell[thousands.end() :]
     parts = typed(cell.replace(",", "."))
     if parts is None or (parts.unit and quantity is None):
         raise ValueError("must be a finite number")
@@ -237,7 +256,7 @@ def _number(cell: str, column: _Column, decimal_mark: str) -> _Number:
         raise ValueError(f"the column has no unit: {advice(column.heading, column.name)}")
     grouped = _GROUPED.match(cell)
     # In our own units no value reaches a thousand, but a height in mm does.
-    if grouped and grouped[1] != decimal_mark and unit.factor < 1:
+    if grouped and not thousands and grouped[1] != decimal_mark and unit.factor < 1:
         raise ValueError(
             f"'{grouped[1]}' may mark thousands here: leave it out, or write a fraction with '{decimal_mark}'"
         )

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -43,7 +44,8 @@ def _stem(column: str) -> list[str]:
 
 def heading_at(place: int, cell: str, columns: Sequence[str]) -> Heading:
     """Read a cell such as ``power_w``, ``Power (mW)``, ``Power / mW`` or ``Coverage %``."""
-    text = cell.strip().removeprefix("#").strip()[:200]
+    text = re.sub("[\uff01-\uff5e]", lambda wide: unicodedata.normalize("NFKC", wide[0]), cell[:200])  # CJK brackets.
+    text = text.strip().removeprefix("#").strip()
     for column in columns:
         unit = _unit_if_named(text, column)
         if unit is not None:

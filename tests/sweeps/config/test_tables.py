@@ -25,6 +25,8 @@ SAVED = {
     "row of units under our names": CLEAN.replace("note\n", "note\nm,°,%,-\n").encode(),
     "units in the cells alone": b"height,divergence,coverage\n50 cm,9 deg,92.4%\n2m,14.5deg,50%\n",
     "a converted column": b"height_ft,height_m,divergence_deg,coverage_pct\n1.64,0.5,9,92.4\n6.56,2,14.5,50\n",
+    "thousands": b"Height (um);divergence_deg;coverage_pct\n500.000,0;9;92,4\n2 000 000;14,5;50\n",
+    "wide brackets": CLEAN.replace("height_m", "Height \uff08m\uff09").encode(),
     "exponent": CLEAN.replace("92.4", "9.24E+01").encode(),
 }
 
@@ -51,6 +53,7 @@ def test_files_as_people_save_them(tmp_path, kind):
         (CLEAN.replace("height_m", "height"), "line 2: height = 0.5: the column has no unit"),
         (CLEAN.replace("height_m", "Height (mm)").replace("\n2,", '\n"1,500",'), "line 3.*may mark thousands"),
         (CLEAN.replace("note", "Height (cm)").replace("Büro", "70"), "line 2: height_m is repeated.*differs"),
+        (CLEAN + "1.25,11.75,71.2,Average\n", "line 4: 'Average' seems to sum up the other rows"),
         (CLEAN.splitlines()[0], "no rows"),
         ("PK\x03\x04", "workbook"),
     ],
