@@ -1,5 +1,6 @@
 """Every key of a config."""
 
+import json
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -62,6 +63,14 @@ def _text(value: Any) -> Any:
     return str(value) if is_number else value
 
 
+def _finite(options: dict[str, JsonValue]) -> dict[str, JsonValue]:
+    try:
+        json.dumps(options, allow_nan=False)
+    except ValueError:
+        raise ValueError("its numbers must be finite: for no limit, use null or a large number") from None
+    return options
+
+
 def _functions(names: tuple[str, ...]) -> tuple[str, ...]:
     """Sort, and drop repeats, so that the same functions in any order are one scenario."""
     for name in names:
@@ -109,7 +118,7 @@ class _CommonSettings(SceneSections):
     dynamics: Dynamics = Dynamics()
     method: str = "exhaustive"
     """A built-in method, or `module:function`, which runs that code. From Python, also a function."""
-    method_options: dict[str, JsonValue] = Field(default_factory=dict)
+    method_options: Annotated[dict[str, JsonValue], AfterValidator(_finite)] = Field(default_factory=dict)
     """Keyword arguments for a method of your own."""
     metrics: Annotated[tuple[str, ...], BeforeValidator(listed), AfterValidator(_functions)] = ()
     """Your own, each a `module:function`, which runs that code. Every key that one returns is a column."""

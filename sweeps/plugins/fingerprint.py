@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
-from sweeps.plugins.reductions import library_name, special_reduction
+from sweeps.plugins.reductions import CACHED_FUNCTION, library_name, special_reduction
 from sweeps.plugins.snapshot import names_imported
 
 _PLAIN = {type(None), bool, int, float, complex, str, bytes, range}
@@ -64,7 +64,9 @@ def _content(members: Iterable[tuple[str, Any]]) -> list[tuple[str, Any]]:
     kept = {}
     for name, member in members:
         is_a_slot = isinstance(member, GetSetDescriptorType | MemberDescriptorType)
-        if name not in _NOT_CONTENT and not name.startswith("__pydantic_") and not is_a_slot:
+        # Pydantic derives the rest from the fields and the methods, and puts addresses in it.
+        is_derived = name.startswith("__pydantic_") and name != "__pydantic_fields__"
+        if name not in _NOT_CONTENT and not is_derived and not is_a_slot:
             kept[name] = member
     return sorted(kept.items())
 
@@ -72,7 +74,8 @@ def _content(members: Iterable[tuple[str, Any]]) -> list[tuple[str, Any]]:
 class Fingerprint:
     """Hashes a value. A library's functions count by their names, and the user's own by their code and their values.
 
-    Raises whatever pickle would for something that cannot be copied, such as a lock.
+    Raises whatever pickle would for something that cannot be copied, such as a lock. Its notes are the variables
+    that lead there, the innermost first.
     """
 
     def __init__(self, value: Any) -> None:
@@ -80,6 +83,8 @@ class Fingerprint:
         self.definitions: list[Any] = []
         #: The modules that those functions may import as they run.
         self.imports: list[str] = []
+        #: How many results each of the user's ``functools`` caches has taken in. The digest ignores them.
+        self.cache_misses: list[int] = []
         # By id. Each value is kept, so that its id is not given to another.
         self._known: dict[int, tuple[Any, bytes]] = {}
         self._depth = 0
@@ -128,6 +133,8 @@ class Fingerprint:
             return self._parts_of_function(value)
         if isinstance(value, type):
             return [value.__name__, value.__bases__, _content(vars(value).items())]
+        if isinstance(value, CACHED_FUNCTION):
+            self.cache_misses.append(value.cache_info().misses)
         reduction = _reduction(value)
         if isinstance(value, ModuleType):
             return [_content(reduction[2].items())]
@@ -139,6 +146,13 @@ class Fingerprint:
         for module, level, from_names in uses.imports:
             self.imports += names_imported(module, level, from_names, namespace.get("__package__"))
         used_globals = {name: namespace[name] for name in uses.global_names if name in namespace}
+        captured = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
+        for name, value in (*used_globals.items(), *captured):
+            try:
+                self._of(value)
+            except Exception as error:
+                error.add_note(name)
+                raise
         defaults = (function.__defaults__, function.__kwdefaults__)
         return [function.__code__, defaults, function.__closure__, used_globals, _content(vars(function).items())]
 

@@ -37,9 +37,11 @@ def freeze(function: Callable[..., Any], key: str) -> Frozen:
             _Pickler(stream).dump(function)
             pickled = stream.getvalue()
     except Exception as error:
+        variables = getattr(error, "__notes__", ())
+        culprit = f"its variable {variables[-1]} holds something" if variables else "it holds something"
         raise InputError(
-            f"{key} = {_described(function)}: it holds or uses something that cannot be copied ({reason(error)}): "
-            "make that inside the function"
+            f"{key} = {_described(function)}: {culprit} that cannot be copied ({reason(error)}): "
+            "make that inside the function, or put the function in a module and name it as module:function"
         ) from None
     return Frozen(f"{_described(function)}@{fingerprint.digest[:12]}", pickled, tuple(fingerprint.imports))
 

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import _helperlib
 
 import owcsim
 from sweeps.plugins.locations import is_installed
@@ -107,6 +108,9 @@ def seed_generators(seed: int) -> None:
     """Seed the generators that are global to the process."""
     random.seed(seed)
     np.random.seed(seed % 2**32)
+    # Compiled code has generators of its own. The public way to seed them takes a compilation in every process.
+    for state in (_helperlib.rnd_get_np_state_ptr(), _helperlib.rnd_get_py_state_ptr()):
+        _helperlib.rnd_seed(state, seed % 2**32)
 
 
 @contextmanager

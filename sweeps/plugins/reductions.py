@@ -14,7 +14,7 @@ from numba.core.dispatcher import Dispatcher
 
 from sweeps.plugins.locations import is_library
 
-_CACHED = type(functools.cache(len))
+CACHED_FUNCTION = type(functools.cache(len))
 #: What a module holds of the place that it was loaded from.
 _OF_ITS_PLACE = ("__builtins__", "__loader__", "__spec__", "__cached__", "__warningregistry__")
 
@@ -43,7 +43,9 @@ def special_reduction(value: Any) -> tuple[Any, ...] | None:
         return _global_generator, ("random",)
     if value is np.random.rand.__self__:  # type: ignore[attr-defined]
         return _global_generator, ("numpy.random",)
-    if not isinstance(value, ModuleType | Dispatcher | _CACHED) or library_name(value):
+    if type(value) is functools.cached_property:  # It has a lock.
+        return functools.cached_property, (value.func,), {"attrname": value.attrname}
+    if not isinstance(value, ModuleType | Dispatcher | CACHED_FUNCTION) or library_name(value):
         return None
     if isinstance(value, ModuleType):  # Given as state, its members may lead back to it.
         members = {name: member for name, member in vars(value).items() if name not in _OF_ITS_PLACE}

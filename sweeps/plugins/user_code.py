@@ -100,9 +100,10 @@ class UserFunction:
     def _state_of(self, instance: _Instance) -> str | None:
         modules = [instance.modules.get(name) for name in self.snapshot.sources]
         try:
-            return Fingerprint([instance.function, modules]).digest
+            fingerprint = Fingerprint([instance.function, modules])
         except Exception:  # It holds something that cannot be looked into, such as a generator.
             return None
+        return f"{fingerprint.digest} {fingerprint.cache_misses}"
 
 
 class UserCode:

@@ -3,6 +3,7 @@
 import functools
 import json
 import os
+import random
 import subprocess
 import sys
 import threading
@@ -11,6 +12,7 @@ from random import uniform
 
 import numba
 import numpy as np
+import pydantic
 import pytest
 from numpy.random import rand
 
@@ -19,6 +21,7 @@ import sweeps
 from support import quick
 
 OFFSET = 0
+LOCK = threading.Lock()
 
 
 def plain(env, seed, angle=3):
@@ -52,6 +55,22 @@ def compiled_offset():
     return OFFSET
 
 
+def with_a_model(default):
+    class Model(pydantic.BaseModel):
+        angle: float = default
+
+    return lambda env, seed: [Model().angle]
+
+
+def with_a_property(angle):
+    class Lazy:
+        @functools.cached_property
+        def value(self):
+            return angle
+
+    return lambda env, seed: [Lazy().value]
+
+
 def run(out, *methods, seeds=1):
     sweep = quick({"heights_m": 1, "seeds": seeds, "sweep": {"product": {"method": methods}}}, out)
     assert sweep.failures["details"].to_list() == []
@@ -63,6 +82,8 @@ def run(out, *methods, seeds=1):
     [
         closure,
         Stepper,
+        with_a_model,
+        with_a_property,
         lambda angle: Stepper(angle).__call__,
         lambda angle: functools.partial(plain, angle=angle),
         lambda angle: lambda env, seed, angle=angle: [angle],
@@ -103,11 +124,16 @@ def test_the_callers_objects_stay_as_they_are(tmp_path):
 
 
 def test_functions_that_were_imported_from_the_global_generators_are_seeded(tmp_path):
-    import random
-
     sweep = run(tmp_path, lambda env, seed: [uniform(1, 2) + rand()], seeds=2)
     expected = [random.Random(seed).uniform(1, 2) + np.random.RandomState(seed).rand() for seed in (0, 1)]
     assert sweep.results["divergence_deg"].to_list() == expected
+
+
+@pytest.mark.parametrize("wrap", [functools.cache, numba.njit])
+def test_what_a_helper_draws_belongs_to_its_own_seed(tmp_path, wrap):
+    draw = wrap(lambda: np.random.rand())
+    sweep = run(tmp_path, lambda env, seed: [1 + draw()], seeds=3)
+    assert sweep.results["divergence_deg"].to_list() == [1 + np.random.RandomState(seed).rand() for seed in range(3)]
 
 
 def test_a_module_that_a_function_imports_as_it_runs_counts(tmp_path, monkeypatch):
@@ -124,7 +150,7 @@ def test_a_module_that_a_function_imports_as_it_runs_counts(tmp_path, monkeypatc
 
 SCRIPT = """
 import enum, functools, json, multiprocessing, dataclasses, logging, re, typing
-import numpy as np, polars as pl
+import numpy as np, polars as pl, pydantic
 from scipy.stats import norm
 import owcsim, sweeps, helper
 
@@ -141,7 +167,12 @@ class Pair(typing.NamedTuple):
     low: float
     high: float
 
-HELD = [owcsim.Scene(), pl.DataFrame({"a": [1]}), np.random.default_rng(1), re.compile("a"), logging.getLogger("x")]
+class Model(pydantic.BaseModel):
+    a: float = pydantic.Field(2, gt=0)
+    b: list[Mode] = []
+
+HELD = [Model(), owcsim.Scene(), pl.DataFrame({"a": [1]}), np.random.default_rng(1), re.compile("a")]
+HELD.append(logging.getLogger("x"))
 def factorial(n): return n * factorial(n - 1) if n else 1
 def make(pair): return lambda env, seed: [pair.high + len(HELD) + ("a" in {"a", "b", "c"}) + norm.cdf(0)]
 def pooled(env, seed):
@@ -164,14 +195,16 @@ def test_the_same_function_in_a_new_process_is_the_same_scenario(tmp_path):
         assert done.returncode == 0, done.stderr.decode()
         return json.loads(done.stdout)
 
-    assert run_script("a.py", SCRIPT, "1", 2) == [5, [11, 8.5, 6, 2, 6], []]
-    assert run_script("b.py", "# Moved down.\nUNUSED = 1\n" + SCRIPT, "2", 9) == [1, [11, 8.5, 6, 9, 6], []]
+    assert run_script("a.py", SCRIPT, "1", 2) == [5, [11, 9.5, 6, 2, 6], []]
+    assert run_script("b.py", "# Moved down.\nUNUSED = 1\n" + SCRIPT, "2", 9) == [1, [11, 9.5, 6, 9, 6], []]
 
 
 @pytest.mark.parametrize(
     ("config", "message"),
     [
         ({"method": functools.partial(plain, angle=threading.Lock())}, "method = plain: .*cannot be copied.*lock"),
+        ({"method": lambda env, seed: LOCK}, "its variable LOCK holds something"),
+        ({"method": plain, "method_options": {"angle": np.inf}}, "method_options.*must be finite"),
         ({"method": lambda env: []}, r"must take \(env, seed"),
         ({"method": plain, "method_options": {"angle": len}}, "method_options: only method and metrics"),
         ({"method": "plain@0123456789ab"}, "given from Python"),
