@@ -7,14 +7,16 @@ from pathlib import Path
 from typing import TypedDict, Unpack
 
 from sweeps.config import presets
+from sweeps.config.keys import part_of
 from sweeps.config.loading import ConfigLike, Origin, load_config
-from sweeps.config.schema import Config
+from sweeps.config.schema import SCENE_PARTS, Config
 from sweeps.config.tables import Measurement, read_measurements
 from sweeps.driver.plain_sweep import PlainSweep
 from sweeps.driver.session import Options, Progress, Session, Work
-from sweeps.planning.prepared import warnings_of
+from sweeps.planning.prepared import idle_settings, warnings_of
 from sweeps.plugins.given import with_named_functions
 from sweeps.report.findings import Findings
+from sweeps.results.analysis import idle_keys
 from sweeps.results.sweep import Sweep
 
 log = logging.getLogger("owcsweep")
@@ -136,9 +138,23 @@ def carry_out(request: Request, progress: Progress = lambda done, total: None) -
     session = Session(request.work, request.options)
     with session.opened():
         sweep = request.work.run(session, progress)
+        _warn_of_idle_keys(request, sweep)
         findings = Findings(sweep)
         _publish(request, findings)
     return findings
+
+
+def _warn_of_idle_keys(request: Request, sweep: Sweep) -> None:
+    """Name the keys that were overridden, swept or searched, and that no scenario uses."""
+    prepared = request.work.prepared
+    axes = request.config.sweep
+    set_by_user = [*prepared.origin.overridden, *axes.product, *axes.zip]
+    if request.command != "run":  # A space may hold the keys of several methods, of which a study picks its own.
+        set_by_user += [key for key in request.config.tune.space if part_of(key) in SCENE_PARTS]
+    explained = idle_settings(prepared)  # Those were named, with the reason, before the run.
+    for key in idle_keys(sweep.plan, dict.fromkeys(set_by_user)):
+        if key not in explained:
+            log.warning("%s has no effect in any of these scenarios", key)
 
 
 def _publish(request: Request, findings: Findings) -> None:

@@ -4,12 +4,10 @@ import shlex
 
 from sweeps.api import Request
 from sweeps.cli.terminal import note, show_table
-from sweeps.planning.prepared import idle_settings
 from sweeps.report import study_findings
 from sweeps.report.findings import Findings
 from sweeps.report.headlines import answer
 from sweeps.report.sweep_tables import design_table, failure_table, method_table, own_metric_tables
-from sweeps.results.analysis import idle_keys
 from sweeps.results.sweep import Sweep
 from sweeps.store.folder import BEST, REPORT, RESULTS_FILE
 from sweeps.tracking.backend import DATABASE
@@ -45,14 +43,7 @@ def show_findings(found: Findings) -> None:
 
 
 def show_ending(request: Request, sweep: Sweep) -> None:
-    """Warn of keys that had no effect, and say where the results are."""
-    prepared = request.work.prepared
-    set_by_user = dict.fromkeys([*prepared.origin.overridden, *request.config.sweep.product, *request.config.sweep.zip])
-    explained = idle_settings(prepared)  # Those were named, with the reason, before the run.
-    for key in idle_keys(sweep.plan, set_by_user):
-        if key not in explained:
-            note(f"Warning: {key} has no effect in any of these scenarios")
-
+    """Say where the results are."""
     print()
     computed = sweep.manifest["computed"]
     if request.command == "run" and computed < sweep.status()["done"]:

@@ -6,7 +6,7 @@ import logging
 import math
 import re
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import islice, product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -97,16 +97,17 @@ def read_numbers(path: Path, wanted: Sequence[Sequence[str]], optional: Sequence
     columns = _columns(path, header, used, unit_row)
     decimal_mark = _decimal_mark(records, used, header.delimiter)
     rows = [_row(path, record, header, columns, decimal_mark) for record in records]
+    _warn_of_mixed_units(path, columns, records)
     _warn_of_unused(path, [heading for heading in header.headings if heading not in used], records)
     return rows
 
 
-def _records(path: Path, text: str, delimiter: str) -> Iterator[_Record]:
-    """Yield the rows that are neither blank nor comments."""
+def _records(path: Path, text: str, delimiter: str, *, comments: bool = False) -> Iterator[_Record]:
+    """Yield the rows that are not blank: the comments, or else all others."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
-            if any(cell.strip() for cell in cells) and not cells[0].startswith("# "):
+            if any(cell.strip() for cell in cells) and cells[0].startswith("# ") == comments:
                 yield _Record(reader.line_num, cells)
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}: is a quote left open?") from None
@@ -116,8 +117,8 @@ def _find_header(path: Path, text: str, wanted: Sequence[Sequence[str]], optiona
     """Try each delimiter, and return the first row that has one of the wanted sets of columns."""
     known = [*(column for columns in wanted for column in columns), *optional]
     candidates = []
-    for delimiter in ",;\t|":
-        for record in islice(_records(path, text, delimiter), _HEADER_WITHIN):
+    for comments, delimiter in product((False, True), ",;\t|"):  # NumPy's savetxt writes its header as a comment.
+        for record in islice(_records(path, text, delimiter, comments=comments), _HEADER_WITHIN):
             headings = [heading_at(place, cell, known) for place, cell in enumerate(record.cells)]
             found = {heading.column for heading in headings}
             for columns in wanted:
@@ -264,6 +265,19 @@ def _number(cell: str, column: _Column, decimal_mark: str) -> _Number:
     if not math.isfinite(value):
         raise ValueError("must be a finite number")
     return _Number(value, has_unit=bool(parts.unit))
+
+
+def _warn_of_mixed_units(path: Path, columns: list[_Column], records: list[_Record]) -> None:
+    """Under ``power_w``, a bare 2 beside 5 mW is two watts."""
+    for column in columns:
+        quantity = quantity_of(column.name)
+        cells = [record.cell(column.heading.place) for record in records]
+        if quantity is None or not re.search(r"[^\d.,eE+\s-]", "".join(cells)):
+            continue
+        parts = [each for each in (typed(cell.replace(",", ".")) for cell in cells) if each]
+        has_another_unit = any(each.unit and unit_named(each.unit, quantity) != column.unit for each in parts)
+        if has_another_unit and any(each.number and not each.unit for each in parts):
+            log.warning("%s: cells of %s without a unit are in that of the heading", path, column.heading.shown)
 
 
 def _warn_of_unused(path: Path, headings: list[Heading], records: list[_Record]) -> None:

@@ -133,7 +133,7 @@ def _span(span: dict[str, Any], key: str) -> Any:
     if start and stop and start.unit and start.unit.is_level and start.unit == stop.unit:
         return _levels(span | {"start": float(start.number), "stop": float(stop.number)}, start.unit, key)
 
-    _warn_of_bare_numbers([span.get(name) for name in _SPAN_VALUES], key)
+    _warn_of_span(span, key)
     plain = dict(span)
     for name in _SPAN_VALUES:
         reading = _reading(span.get(name), key)
@@ -147,6 +147,17 @@ def _span(span: dict[str, Any], key: str) -> Any:
         else:  # A step is a difference, so 10 °C is 10 K.
             plain[name] = reading.unit._replace(offset=Decimal(0)).value_of(reading.number)
     return plain
+
+
+def _warn_of_span(span: dict[str, Any], key: str) -> None:
+    start, stop, step, low, high = (_reading(span.get(name), key) for name in _SPAN_VALUES)
+    has_a_bare_step = step and step.unit is None and stop and stop.unit not in (None, OWN)
+    if has_a_bare_step and start and stop and step and 0 < abs(stop.value - start.value) < abs(step.value):
+        log.warning("%s has a step of %s, which passes the range's stop: give the step its unit too", key, span["step"])
+    elif low and high and all(end.unit and end.unit.is_level for end in (low, high)) and "log" not in span:
+        log.warning("%s is spread evenly in watts. To spread it evenly in decibels, add log: true", key)
+    else:
+        _warn_of_bare_numbers([span.get(name) for name in _SPAN_VALUES], key)
 
 
 def _levels(span: dict[str, Any], unit: Unit, key: str) -> list[float]:

@@ -61,9 +61,12 @@ def read_measurements(path: Path) -> list[Measurement]:
             measurements.append(_measurement(row))
         except ValueError as error:
             raise InputError(f"{path}, line {row.line}: {error}") from None
-    highest = max(rows, key=lambda row: row.values["coverage_pct"])
+    bare_rows = [row for row in rows if "coverage_pct" not in row.with_unit]
+    if not bare_rows:
+        return measurements
+    highest = max(bare_rows, key=lambda row: row.values["coverage_pct"])
     value = highest.values["coverage_pct"]
-    if 0 < value <= 1 and "coverage_pct" not in highest.with_unit:
+    if 0 < value <= 1:
         raise InputError(
             f"{path}, line {highest.line}: coverage_pct is {value:g} at most, which looks like a fraction: "
             f"write {100 * value:g} for that, or '{value:g} %' if it is so low"

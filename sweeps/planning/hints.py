@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from statistics import fmean
-from typing import Any
 
+from owcsim.emitters import Array
+from owcsim.link import Receiver
 from owcsim.scene import Room, positions_text
 from sweeps.config.keys import is_section
 from sweeps.config.ranges import is_range
@@ -30,13 +31,20 @@ def likely_mistakes(scenarios: Iterable[Pieces]) -> list[str]:
     return list(by_key.values())
 
 
-def _mistakes_in(room: Room, array: Any, receiver: Any) -> Iterator[tuple[str, str]]:
+def _mistakes_in(room: Room, array: Array, receiver: Receiver) -> Iterator[tuple[str, str]]:
     if _seem_from_a_corner(room, array.positions_m):
         yield "array.positions_m", _corner_hint(room, array.positions_m)
     if receiver.area_m2 >= _LARGE_AREA_M2:
         yield "receiver.area_m2", _unit_hint(receiver.area_m2, "m²", "mm²")
     if array.power_w >= _LARGE_POWER_W:
         yield "array.power_w", _unit_hint(array.power_w, "W for each emitter", "mW")
+    if array.beams:
+        offsets_m = tuple(dict.fromkeys((beam.x_m, beam.y_m) for beam in array.beams))
+        if _seem_from_a_corner(room, offsets_m):
+            yield "x_m and y_m of array.beams", _corner_hint(room, offsets_m)
+        strongest_w = max(beam.power_w or 0 for beam in array.beams)
+        if strongest_w >= _LARGE_POWER_W:
+            yield "A power_w of array.beams", _unit_hint(strongest_w, "W", "mW")
     if min(room.length_m, room.width_m, room.height_m) >= _LARGE_SIDE_M:
         yield "room.height_m", _unit_hint(room.height_m, "m", "cm")
 

@@ -16,10 +16,11 @@ from sweeps.plugins.user_code import UserCode
 
 
 class Plan(NamedTuple):
-    """The distinct scenarios, and the swept values that added none."""
+    """The distinct scenarios, the swept values that added none, and the exclusions that removed none."""
 
     scenarios: list[Scenario]
     idle_values: list[Point]
+    idle_exclusions: list[Point]
 
 
 def plan(config: Config, fixed: Mapping[str, Any] | None = None, code: UserCode | None = None) -> list[Scenario]:
@@ -41,7 +42,10 @@ def whole_plan(config: Config, fixed: Mapping[str, Any] | None, code: UserCode |
     by_id: dict[str, Scenario] = {}  # Combinations that differ only in keys without an effect are one scenario.
     in_a_new_scenario: set[tuple[int, int]] = set()  # Each is an axis and one of its points.
     in_a_repeat: set[tuple[int, int]] = set()
-    for combination in _combinations(config, axes):
+    exclusions = Exclusions(config, axes) if config.sweep.exclude else None
+    for combination in itertools.product(*(range(len(axis)) for axis in axes)):
+        if exclusions and exclusions.match(combination):
+            continue
         try:
             scenario = builder.scenario(combination)
         except ValueError as error:
@@ -55,14 +59,7 @@ def whole_plan(config: Config, fixed: Mapping[str, Any] | None, code: UserCode |
     idle = sorted(in_a_repeat - in_a_new_scenario)
     sample_has_an_effect = sum(axis == sample_axis for axis, _ in in_a_new_scenario) > 1  # Then its repeats are chance.
     idle_values = [axes[axis][index] for axis, index in idle if axis != sample_axis or not sample_has_an_effect]
-    return Plan(_grouped_by_environment(by_id.values()), idle_values)
-
-
-def _combinations(config: Config, axes: list[Axis]) -> Iterable[Combination]:
-    every = itertools.product(*(range(len(axis)) for axis in axes))
-    if not config.sweep.exclude:
-        return every
-    return itertools.filterfalse(Exclusions(config, axes).match, every)
+    return Plan(_grouped_by_environment(by_id.values()), idle_values, exclusions.unmatched if exclusions else [])
 
 
 def _with_its_place(message: str, axes: list[Axis], combination: Combination) -> str:

@@ -7,14 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from owcsim.scene import Grid
+from sweeps.config.keys import PARTS, part_of
 from sweeps.config.loading import Origin
 from sweeps.config.messages import shown
 from sweeps.config.schema import Config
+from sweeps.config.units import typed
 from sweeps.errors import InputError
 from sweeps.planning.axes import Point
 from sweeps.planning.hints import likely_mistakes, unswept_lists
 from sweeps.planning.plan import plan, whole_plan
 from sweeps.planning.scenario import Scenario
+from sweeps.plugins.methods import BUILT_IN
 from sweeps.plugins.user_code import UserCode
 
 _ONLY_BY_AREA = "with grid.sampling = points, which counts a fixed grid: set grid.sampling=area"
@@ -38,6 +41,7 @@ class Prepared:
     code: UserCode
     idle_values: list[Point]
     """The swept values that give only scenarios which other values give too."""
+    idle_exclusions: list[Point]
 
     def scenarios_with(self, values: Mapping[str, Any]) -> list[Scenario]:
         """Return the scenarios with other values of some dotted keys, and the same code."""
@@ -59,14 +63,28 @@ def prepare(config: Config, origin: Origin) -> Prepared:
         if execution.address and execution.executor == "inline":
             raise InputError(f"execution.address = {execution.address}: a cluster cannot be used with executor inline")
         planned = whole_plan(config, None, code)
-    return Prepared(config, origin, planned.scenarios, code, planned.idle_values)
+    return Prepared(config, origin, planned.scenarios, code, planned.idle_values, planned.idle_exclusions)
 
 
 def warnings_of(prepared: Prepared) -> list[str]:
     """Return all that the user should hear of a config before any work."""
     mistakes = likely_mistakes(scenario.pieces for scenario in prepared.scenarios)
     idle = dict.fromkeys(idle_settings(prepared).values())
-    return [*idle, *unswept_lists(prepared.config.sweep), *mistakes]
+    unmatched = [f"sweep.exclude has {shown(entry)}, which matches no scenario" for entry in prepared.idle_exclusions]
+    if any(part_of(key) in PARTS for key in prepared.origin.overridden):
+        unmatched = []  # An override may have narrowed the sweep to what the entry does not concern.
+    return [*idle, *unmatched, *_about_options(prepared), *unswept_lists(prepared.config.sweep), *mistakes]
+
+
+def _about_options(prepared: Prepared) -> list[str]:
+    options = prepared.config.method_options
+    overridden = {part_of(key) for key in prepared.origin.overridden}
+    # A config's own options are rightly idle when another method is tried in place of the user's.
+    is_meant_to_count = "method_options" in overridden or "method" not in {*overridden, *prepared.config.tune.space}
+    if options and is_meant_to_count and prepared.methods <= BUILT_IN.keys():
+        return ["method_options has no effect on a built-in method, whose keys are such as q_learning.alpha"]
+    tables = [name for name, value in options.items() if isinstance(value, dict) and any(map(typed, value))]
+    return [f"method_options.{name} has numbers as keys, which reach the method as text" for name in tables]
 
 
 def idle_settings(prepared: Prepared) -> dict[str, str]:

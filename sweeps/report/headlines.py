@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from owcsim.methods.catalogue import BUILT_IN
 from sweeps.metrics import RATE_MEAN
 from sweeps.report import eye_limit
 from sweeps.report.findings import Findings
@@ -27,7 +28,21 @@ def answer(found: Findings) -> list[str]:
         lines.append(eye_limit.safe_power(best["max_safe_power_w"]) + _best_safe_design(found))
     if len(found.rivals):
         lines.append(_ties(found))
-    return lines
+    return lines + _own_method(found)
+
+
+def _own_method(found: Findings) -> list[str]:
+    """The lines above are of the optimum, which a user could take for the result of a method of their own."""
+    own = found.methods.filter(~pl.col("method").is_in(list(BUILT_IN)))
+    if own.is_empty():
+        return []
+    best = own.row(0, named=True)
+    subject = "Your method" if len(own) == 1 else "The best of your methods"
+    averaged = ", averaged over the designs" if len(found.designs) > 1 else ""
+    return [
+        f"That is with the best of divergences_deg. {subject} ({describe(best, found.method_keys)}) "
+        f"covers {_coverage(best)}{averaged}{eye_limit.caveat(best['eye_margin_db'])}."
+    ]
 
 
 def _subject(found: Findings) -> str:

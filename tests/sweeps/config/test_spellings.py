@@ -172,7 +172,10 @@ def test_what_cannot_be_meant_is_named(override, message):
     ("override", "warning"),
     [
         ("array.power_w=1,2,5mW", "has 1 beside 5mW, and reads it as 1 W"),
-        ("array.power_w={start:1 mW,stop:5 mW,step:1}", "reads it as 1 W"),
+        ("array.power_w={start:1 mW,stop:5 mW,step:1}", "give the step its unit too"),
+        ("array.power_w={start:1,stop:5 mW,num:3}", "reads it as 1 W"),
+        ("divergences_deg={start:20mrad,stop:100mrad,step:20}", "give the step its unit too"),
+        ("tune.space.link.noise_w={low:-70 dBm,high:-30 dBm}", "add log: true"),
         ("array.power_w=0.001,5mW", None),
         ("array.max_angle_deg=40,50,60°", None),
     ],

@@ -27,6 +27,7 @@ SAVED = {
     "a converted column": b"height_ft,height_m,divergence_deg,coverage_pct\n1.64,0.5,9,92.4\n6.56,2,14.5,50\n",
     "thousands": b"Height (um);divergence_deg;coverage_pct\n500.000,0;9;92,4\n2 000 000;14,5;50\n",
     "wide brackets": CLEAN.replace("height_m", "Height \uff08m\uff09").encode(),
+    "numpy's header": b"# height_m,divergence_deg,coverage_pct\n5.0e-01,9.0e+00,9.24e+01\n2.0e+00,1.45e+01,5.0e+01\n",
     "exponent": CLEAN.replace("92.4", "9.24E+01").encode(),
 }
 
@@ -54,6 +55,7 @@ def test_files_as_people_save_them(tmp_path, kind):
         (CLEAN.replace("height_m", "Height (mm)").replace("\n2,", '\n"1,500",'), "line 3.*may mark thousands"),
         (CLEAN.replace("note", "Height (cm)").replace("Büro", "70"), "line 2: height_m is repeated.*differs"),
         (CLEAN + "1.25,11.75,71.2,Average\n", "line 4: 'Average' seems to sum up the other rows"),
+        (CLEAN.replace("92.4", "92.4%").replace(",50", ",0.5"), "line 3.*fraction"),
         (CLEAN.splitlines()[0], "no rows"),
         ("PK\x03\x04", "workbook"),
     ],
@@ -150,3 +152,10 @@ def test_other_columns_are_named_as_unused(tmp_path, caplog):
     (tmp_path / "b.csv").write_text(",tilt_deg,azimuth_deg,power_w,Power error (mW),Wavelength (nm),\n7,0,0,1,5,850,\n")
     assert read_beams(tmp_path / "b.csv") == [{"tilt_deg": 0, "azimuth_deg": 0, "power_w": 1}]
     assert caplog.messages[0].endswith("b.csv: unused columns: number 1, Power error (mW), Wavelength (nm)")
+
+
+def test_a_bare_cell_among_cells_with_units_gets_a_warning(tmp_path, caplog):
+    (tmp_path / "b.csv").write_text("tilt_deg,azimuth_deg,power_w\n0°,0,5 mW\n9,0,2\n", encoding="utf-8")
+    assert [beam["power_w"] for beam in read_beams(tmp_path / "b.csv")] == [0.005, 2]
+    (warning,) = caplog.messages
+    assert "cells of power_w without a unit" in warning

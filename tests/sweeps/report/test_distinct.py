@@ -6,6 +6,7 @@ import pytest
 import sweeps
 from support import BARE, quick
 from sweeps.report.findings import Findings
+from sweeps.report.headlines import answer
 from sweeps.report.sweep_tables import design_table
 from sweeps.tracking.runs import scenario_runs
 
@@ -81,9 +82,30 @@ def test_values_that_look_alike_can_be_told_apart(tmp_path, key, values, others,
         (["dynamics.episodes=10,20"], "dynamics.episodes has no effect at 20"),
         (["sweep.sample.space={ucb.exploration:{low:1,high:9}}"], "and at 62 more of its values"),
         (["sweep.product.array={size:[4,5]}"], "gives array.size one value, which is a list"),
+        (["link.bandwidth_hz=1e8"], "link.bandwidth_hz has no effect in any"),
+        (["method=ucb", "method_options.alpha=0.9"], "method_options has no effect on a built-in method"),
+        (["sweep.exclude={array.size:3}"], "matches no scenario"),
+        (["sweep.product.array.size=[3,4]", "sweep.exclude={array.size:3}"], None),
         (["method=exhaustive,ucb", "ucb.exploration=1,2", "sweep.sample.space={array.size:[3,4]}"], None),
     ],
 )
 def test_a_value_that_is_not_computed_is_named(tmp_path, caplog, overrides, warning):
     quick({"heights_m": 1, "grid.sampling": "area", "grid.samples": 100}, tmp_path, overrides=overrides)
     assert warning in caplog.text if warning else not caplog.text
+
+
+def test_a_searched_key_without_an_effect_is_named(tmp_path, caplog):
+    tune = {"trials": 2, "objective": "coverage", "space": {"link.bandwidth_hz": {"low": 1e8, "high": 1e9}}}
+    sweeps.tune({"tune": tune}, tmp_path, executor="inline", tracking=False, report=False)
+    assert "link.bandwidth_hz has no effect" in caplog.text
+
+
+def test_the_answer_tells_a_users_method_from_the_optimum(tmp_path, caplog):
+    def fixed(env, seed, by_height):
+        return [by_height["1"]]
+
+    config = {"method": fixed, "method_options": {"by_height": {1: 9}}, "heights_m": 1, "divergences_deg": [2, 4]}
+    sweep = quick(config, tmp_path)
+    last_line = answer(Findings(sweep))[-1]
+    assert "Your method (fixed@" in last_line and f"covers {sweep.results['coverage_pct'].item():.1f} %" in last_line
+    assert "method_options.by_height has numbers as keys" in caplog.text

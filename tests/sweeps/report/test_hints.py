@@ -21,6 +21,7 @@ SMALL_ROOM = "room={length_m:4,width_m:4}"
         ([FROM_A_CORNER, SMALL_ROOM], 2, ["corner", CENTRED]),
         (["array.positions_m=[2,2]", SMALL_ROOM], 0, ["corner", "[[0, 0]]"]),
         (["obstacles.cylinders=[{x_m:1,y_m:1},{x_m:6,y_m:5}]"], 2, ["corner", "[[-3, -3], [2, 1]]"]),
+        (["array.beams=[{x_m:4,y_m:4,tilt_deg:0,azimuth_deg:0,power_w:5}]"], 0, ["corner", "[[0, 0]]", "'5 mW'"]),
         (["receiver.area_m2=20"], 0, ["'20 mm²'"]),
         (["array.power_w=10"], 0, ["'10 mW'"]),
         (["room={length_m:500,width_m:400,height_m:300}"], 0, ["'300 cm'"]),
