@@ -10,9 +10,10 @@ from itertools import islice, product
 from pathlib import Path
 from typing import NamedTuple
 
+from sweeps.config.cells import NoUnitError, Number, decimal_mark_of, mixes_units, number_in
 from sweeps.config.headings import Heading, advice, heading_at, is_our_name, looks_like
 from sweeps.config.text import read_text
-from sweeps.config.units import OWN, Unit, quantity_of, typed, unit_named
+from sweeps.config.units import OWN, Unit, quantity_of, unit_named
 from sweeps.errors import InputError
 
 log = logging.getLogger("owcsweep")
@@ -23,10 +24,6 @@ _HEADER_WITHIN = 100  # rows
 _SUMMARY_ROWS = 5  # At the end of a table.
 _MOST_NAMED = 10  # Unused columns, in a warning.
 
-#: This could be a fraction or a number of thousands.
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(?![\deE])")
-#: These can only be thousands: 1,250.5 or 1.250,5 or 1 250.
-_THOUSANDS = re.compile(r"^[+-]?[1-9]\d{0,2}(?:([.,])\d{3}(?:\1\d{3})*(?=(?!\1)[.,]\d)|( )\d{3}(?: \d{3})*(?!\d))")
 _SUMMARY = re.compile(
     r"(grand |sub)?(totals?|sum|mean|average|avg|median|summe|gesamt|mittelwert|somme|moyenne)\W*", re.I
 )
@@ -69,11 +66,6 @@ class _Column(NamedTuple):
     unit: Unit | None  # None if each cell must bring its own.
 
 
-class _Number(NamedTuple):
-    value: float
-    has_unit: bool
-
-
 def read_numbers(path: Path, wanted: Sequence[Sequence[str]], optional: Sequence[str] = ()) -> list[Row]:
     """Read the first of the ``wanted`` sets of columns that the file has, and the optional ones.
 
@@ -95,7 +87,8 @@ def read_numbers(path: Path, wanted: Sequence[Sequence[str]], optional: Sequence
 
     _refuse_summaries(path, records)
     columns = _columns(path, header, used, unit_row)
-    decimal_mark = _decimal_mark(records, used, header.delimiter)
+    cells = (record.cell(heading.place) for record in records for heading in used)
+    decimal_mark = decimal_mark_of(cells, header.delimiter)
     rows = [_row(path, record, header, columns, decimal_mark) for record in records]
     _warn_of_mixed_units(path, columns, records)
     _warn_of_unused(path, [heading for heading in header.headings if heading not in used], records)
@@ -198,29 +191,20 @@ def _column(path: Path, line: int, heading: Heading, unit_row: _Record | None) -
     return _Column(heading.column, heading, unit)
 
 
-def _decimal_mark(records: list[_Record], used: list[Heading], delimiter: str) -> str:
-    """Return the mark of the first number that can only be a fraction, or else the one that goes with the delimiter."""
-    for record in records:
-        for heading in used:
-            cell = record.cell(heading.place)
-            mark = re.match(r"[+-]?\d*([.,])\d", cell)
-            if mark and not _GROUPED.match(cell):
-                return mark[1]
-    return "," if delimiter == ";" else "."
-
-
 def _row(path: Path, record: _Record, header: _Header, columns: list[_Column], decimal_mark: str) -> Row:
     place = f"{path}, line {record.line}"
     _check_cells(record.cells, header, place)
-    numbers: dict[str, _Number] = {}
+    numbers: dict[str, Number] = {}
     for column in columns:
         cell = record.cell(column.heading.place)
         if not cell:
             continue
         try:
-            number = _number(cell, column, decimal_mark)
+            number = number_in(cell, quantity_of(column.name), column.unit, decimal_mark)
         except ValueError as error:
-            raise InputError(f"{place}: {column.heading.shown} = {cell[:40]}: {error}") from None
+            cure = advice(column.heading, column.name)
+            cause = f"the column has no unit: {cure}" if isinstance(error, NoUnitError) else error
+            raise InputError(f"{place}: {column.heading.shown} = {cell[:40]}: {cause}") from None
         first = numbers.setdefault(column.name, number)
         if not math.isclose(first.value, number.value, rel_tol=0.02, abs_tol=1e-12):  # One may be rounded.
             raise InputError(f"{place}: {column.name} is repeated as {column.heading.shown}, which differs: keep one")
@@ -244,39 +228,12 @@ def _check_cells(cells: list[str], header: _Header, place: str) -> None:
         raise InputError(f"{place}: {len(cells)} cells under {len(header.headings)} headings{hint}")
 
 
-def _number(cell: str, column: _Column, decimal_mark: str) -> _Number:
-    quantity = quantity_of(column.name)
-    thousands = _THOUSANDS.match(cell)
-    if thousands:
-        cell = re.sub("[., ]", "", thousands[0]) + cell[thousands.end() :]
-    parts = typed(cell.replace(",", "."))
-    if parts is None or (parts.unit and quantity is None):
-        raise ValueError("must be a finite number")
-    unit = unit_named(parts.unit, quantity) if quantity and parts.unit else column.unit
-    if unit is None:
-        raise ValueError(f"the column has no unit: {advice(column.heading, column.name)}")
-    grouped = _GROUPED.match(cell)
-    # In our own units no value reaches a thousand, but a height in mm does.
-    if grouped and not thousands and grouped[1] != decimal_mark and unit.factor < 1:
-        raise ValueError(
-            f"'{grouped[1]}' may mark thousands here: leave it out, or write a fraction with '{decimal_mark}'"
-        )
-    value = unit.value_of(parts.number)
-    if not math.isfinite(value):
-        raise ValueError("must be a finite number")
-    return _Number(value, has_unit=bool(parts.unit))
-
-
 def _warn_of_mixed_units(path: Path, columns: list[_Column], records: list[_Record]) -> None:
     """Under ``power_w``, a bare 2 beside 5 mW is two watts."""
     for column in columns:
         quantity = quantity_of(column.name)
         cells = [record.cell(column.heading.place) for record in records]
-        if quantity is None or not re.search(r"[^\d.,eE+\s-]", "".join(cells)):
-            continue
-        parts = [each for each in (typed(cell.replace(",", ".")) for cell in cells) if each]
-        has_another_unit = any(each.unit and unit_named(each.unit, quantity) != column.unit for each in parts)
-        if has_another_unit and any(each.number and not each.unit for each in parts):
+        if quantity and mixes_units(cells, quantity, column.unit):
             log.warning("%s: cells of %s without a unit are in that of the heading", path, column.heading.shown)
 
 
