@@ -5,7 +5,20 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
-_NEEDED = ("numba", "polars", "pydantic", "gymnasium", "ruamel", "typer", "filelock", "matplotlib", "optuna", "mlflow")
+_NEEDED = (
+    "numba",
+    "polars",
+    "pydantic",
+    "gymnasium",
+    "ruamel",
+    "typer",
+    "filelock",
+    "matplotlib",
+    "optuna",
+    "mlflow",
+    "cloudpickle",
+    "yaml",
+)
 
 
 def main() -> None:
