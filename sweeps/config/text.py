@@ -17,6 +17,11 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .xlsx and .ods; .xls
+_PLAIN_CHARACTERS = {
+    **dict.fromkeys("\ufeff\u200b\x1a", ""),  # Byte-order marks, zero-width spaces and DOS's end of file.
+    **dict.fromkeys("\u00a0\u202f", " "),  # No-break spaces.
+    "\u2212": "-",  # The typographic minus.
+}
 _DECLARATION = re.compile(
     rb"(?:#.*\n)?#.{0,80}?coding[:=][ \t]*([\w.-]+)"
 )  # On the first or second line, as in Python.
@@ -102,7 +107,8 @@ def read_text(path: Path, max_bytes: int) -> str:
         raise InputError(f"{path}: not valid {error.encoding}: the file may be cut short") from None
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file")
-    text = re.sub("\r+\n|\r", "\n", text)
-    text = re.sub("[\ufeff\u200b\x1a]", "", text)  # Byte-order marks, zero-width spaces and DOS's end of file.
-    text = re.sub("[\u00a0\u202f]", " ", text)  # No-break spaces.
-    return text.replace("\u2212", "-")  # The typographic minus.
+    if "\r" in text:
+        text = re.sub("\r+\n|\r", "\n", text)
+    for character, plain in _PLAIN_CHARACTERS.items():
+        text = text.replace(character, plain)
+    return text
