@@ -27,6 +27,8 @@ _MOST_NAMED = 10  # Unused columns, in a warning.
 _SUMMARY = re.compile(
     r"(grand |sub)?(totals?|sum|mean|average|avg|median|summe|gesamt|mittelwert|somme|moyenne)\W*", re.I
 )
+#: A number, or what a program or a spreadsheet writes for one that went wrong.
+_VALUE = re.compile(r"[+-]?([.,]?\d|nan$|inf(inity)?$)|#", re.I)
 _NO_UNIT = ("", "-", "--", "1", "none", "n/a")
 
 
@@ -146,8 +148,8 @@ def _unit_in(cell: str) -> str:
 
 def _is_a_row_of_units(record: _Record, used: list[Heading]) -> bool:
     cells = [record.cell(heading.place) for heading in used]
-    has_numbers = any(re.match(r"[+-]?[.,]?\d", cell) for cell in cells)
-    return not has_numbers and any(cell.lower() != "n/a" and cell for cell in cells)
+    has_values = any(_VALUE.match(cell) for cell in cells)
+    return not has_values and any(cell.lower() != "n/a" and cell for cell in cells)
 
 
 def _refuse_summaries(path: Path, records: list[_Record]) -> None:

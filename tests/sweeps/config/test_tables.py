@@ -159,3 +159,10 @@ def test_a_bare_cell_among_cells_with_units_gets_a_warning(tmp_path, caplog):
     assert [beam["power_w"] for beam in read_beams(tmp_path / "b.csv")] == [0.005, 2]
     (warning,) = caplog.messages
     assert "cells of power_w without a unit" in warning
+
+
+@pytest.mark.parametrize("cell", ["nan", "-inf", "#DIV/0!"])
+def test_a_first_row_that_went_wrong_is_not_taken_for_units(tmp_path, cell):
+    (tmp_path / "b.csv").write_text(f"dir_x,dir_y,dir_z\n{cell},{cell},{cell}\n0,0,-1\n")
+    with pytest.raises(InputError, match=r"line 2: dir_x = .*must be a finite number"):
+        read_beams(tmp_path / "b.csv")
