@@ -13,7 +13,7 @@ from sweeps.config.schema import SCENE_PARTS, Config
 from sweeps.config.tables import Measurement, read_measurements
 from sweeps.driver.plain_sweep import PlainSweep
 from sweeps.driver.session import Options, Progress, Session, Work
-from sweeps.planning.prepared import idle_settings, warnings_of
+from sweeps.planning.idle import idle_settings, warnings_of
 from sweeps.plugins.given import with_named_functions
 from sweeps.report.findings import Findings
 from sweeps.results.analysis import idle_keys

@@ -12,7 +12,8 @@ from sweeps.config.messages import explain
 from sweeps.config.overrides import apply_value
 from sweeps.config.schema import SCENE_PARTS
 from sweeps.errors import InputError
-from sweeps.planning.prepared import Prepared, prepare, warnings_of
+from sweeps.planning.idle import warnings_of
+from sweeps.planning.prepared import Prepared, prepare
 from sweeps.planning.scenario import settings_of
 from sweeps.report.eye_limit import milliwatts
 from sweeps.report.labels import EMPTY, coverage_text, number
