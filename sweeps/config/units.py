@@ -124,6 +124,7 @@ _SYNONYMS = {
 }
 
 
+@lru_cache(maxsize=1024)  # It is asked for each cell of a table.
 def quantity_of(key: str) -> Quantity | None:
     """Return what a key or a column holds, if its name ends in a unit."""
     return next((quantity for ending, quantity in QUANTITIES.items() if key.endswith(ending)), None)

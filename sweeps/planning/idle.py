@@ -1,6 +1,5 @@
 """Warnings of settings that were given and have no effect, together with the hints of likely mistakes."""
 
-
 from owcsim.scene import Grid
 from sweeps.config.keys import PARTS, part_of
 from sweeps.config.messages import shown

@@ -40,8 +40,7 @@ def whole_plan(config: Config, fixed: Mapping[str, Any] | None, code: UserCode |
         axes.append([dotted(fixed, "tune.space")])
     builder = ScenarioBuilder(config, axes, code or UserCode())
     by_id: dict[str, Scenario] = {}  # Combinations that differ only in keys without an effect are one scenario.
-    in_a_new_scenario: set[tuple[int, int]] = set()  # Each is an axis and one of its points.
-    in_a_repeat: set[tuple[int, int]] = set()
+    usage = _Usage(axes)
     exclusions = Exclusions(config, axes) if config.sweep.exclude else None
     for combination in itertools.product(*(range(len(axis)) for axis in axes)):
         if exclusions and exclusions.match(combination):
@@ -50,16 +49,37 @@ def whole_plan(config: Config, fixed: Mapping[str, Any] | None, code: UserCode |
             scenario = builder.scenario(combination)
         except ValueError as error:
             raise InputError(_with_its_place(str(error), axes, combination)) from None
-        seen_points = in_a_repeat if scenario.id in by_id else in_a_new_scenario
-        seen_points.update(enumerate(combination))
+        usage.record(combination, is_new=scenario.id not in by_id)
         by_id.setdefault(scenario.id, scenario)
     if not by_id:
         raise InputError("sweep.exclude: leaves no scenario")
 
-    idle = sorted(in_a_repeat - in_a_new_scenario)
-    sample_has_an_effect = sum(axis == sample_axis for axis, _ in in_a_new_scenario) > 1  # Then its repeats are chance.
-    idle_values = [axes[axis][index] for axis, index in idle if axis != sample_axis or not sample_has_an_effect]
+    idle_values = usage.idle_points(sample_axis)
     return Plan(_grouped_by_environment(by_id.values()), idle_values, exclusions.unmatched if exclusions else [])
+
+
+class _Usage:
+    """For each point of each axis, whether it was in a new scenario, and whether in a repeat. An axis can be long."""
+
+    def __init__(self, axes: list[Axis]) -> None:
+        self._axes = axes
+        self._in_a_new_one = [bytearray(len(axis)) for axis in axes]
+        self._in_a_repeat = [bytearray(len(axis)) for axis in axes]
+
+    def record(self, combination: Combination, *, is_new: bool) -> None:
+        for flags, index in zip(self._in_a_new_one if is_new else self._in_a_repeat, combination, strict=True):
+            flags[index] = True
+
+    def idle_points(self, sample_axis: int | None) -> list[Point]:
+        """Return the points that were in repeats alone."""
+        idle = []
+        for number, axis in enumerate(self._axes):
+            in_a_new_one = self._in_a_new_one[number]
+            if number == sample_axis and sum(in_a_new_one) > 1:  # The sample has an effect, so its repeats are chance.
+                continue
+            flagged = zip(axis, self._in_a_repeat[number], in_a_new_one, strict=True)
+            idle += [point for point, was_repeated, was_new in flagged if was_repeated and not was_new]
+        return idle
 
 
 def _with_its_place(message: str, axes: list[Axis], combination: Combination) -> str:
