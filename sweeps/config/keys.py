@@ -16,6 +16,9 @@ PARTS: dict[str, Any] = {
     name: field.get_default(call_default_factory=True) for name, field in Settings.model_fields.items()
 }
 
+#: In these mappings a dotted key is one name, and not a path.
+HOLDERS_OF_DOTTED_KEYS = ("sweep.product", "sweep.zip", "sweep.sample.space", "tune.space")
+
 
 def _plain_types(annotation: Any) -> Iterator[Any]:
     """Yield the types that an annotation allows. Lists, mappings and choices count as str."""

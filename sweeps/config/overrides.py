@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from sweeps.config.keys import PARTS, is_section, is_within, kinds, part_of
+from sweeps.config.keys import HOLDERS_OF_DOTTED_KEYS, PARTS, is_section, is_within, kinds, part_of
 from sweeps.config.ranges import is_range
 from sweeps.config.schema import DEFAULT_DIVERGENCES
 from sweeps.config.yamlfile import Document
@@ -14,8 +14,6 @@ from sweeps.errors import InputError
 log = logging.getLogger("owcsweep")
 
 _TEXT_KEYS = ("name", "description", "tracking.uri", "execution.address")
-#: In these mappings a dotted key is one name, and not a path.
-_HOLDERS_OF_DOTTED_KEYS = ("sweep.product", "sweep.zip", "sweep.sample.space", "tune.space")
 #: The keys of a range or of a dimension.
 _SPAN_KEYS = ("low", "high", "log", "step", "choices", "start", "stop", "num")
 
@@ -114,7 +112,7 @@ def put(data: dict[str, Any], key: str, value: Any) -> None:
 
 def _path_of(key: str) -> list[str]:
     """Split a key into the names of nested mappings: ``tune.space.array.size.low`` has ``array.size`` as one."""
-    for holder in _HOLDERS_OF_DOTTED_KEYS:
+    for holder in HOLDERS_OF_DOTTED_KEYS:
         if not key.startswith(f"{holder}."):
             continue
         rest = key.removeprefix(f"{holder}.")

@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple, get_args, get_origin
 
 from owcsim.methods.catalogue import BUILT_IN
 from owcsim.section import Section
-from sweeps.config.keys import is_within, kinds
+from sweeps.config.keys import HOLDERS_OF_DOTTED_KEYS, is_within, kinds
 from sweeps.config.messages import dotted_fields, shown
 from sweeps.config.ranges import checked_range, is_range
 from sweeps.config.schema import MAX_ANGLES, Config
@@ -19,7 +19,7 @@ from sweeps.errors import InputError
 log = logging.getLogger("owcsweep")
 
 #: The keys of these mappings are those of settings again.
-_HOLDERS = ("sweep.product", "sweep.zip", "sweep.sample.space", "sweep.exclude", "tune.space", "dynamics.changes.set")
+_HOLDERS = (*HOLDERS_OF_DOTTED_KEYS, "sweep.exclude", "dynamics.changes.set")
 #: The keys of a range or a dimension that are in the unit of their setting.
 _SPAN_VALUES = ("start", "stop", "step", "low", "high")
 

@@ -22,9 +22,8 @@ _PLAIN_CHARACTERS = {
     **dict.fromkeys("\u00a0\u202f", " "),  # No-break spaces.
     "\u2212": "-",  # The typographic minus.
 }
-_DECLARATION = re.compile(
-    rb"(?:#.*\n)?#.{0,80}?coding[:=][ \t]*([\w.-]+)"
-)  # On the first or second line, as in Python.
+#: On the first or second line, as in Python.
+_DECLARATION = re.compile(rb"(?:#.*\n)?#.{0,80}?coding[:=][ \t]*([\w.-]+)")
 _WESTERN = "cp1252"
 #: In these Windows saves text.
 _CODE_PAGES = (

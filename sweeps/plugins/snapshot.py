@@ -28,6 +28,11 @@ class Source(NamedTuple):
     text: bytes
 
 
+def text_of(file: str | Path | None) -> bytes:
+    """Return a module's text as ids hash it. A checkout on Windows must give the same ids."""
+    return Path(file).read_bytes().replace(b"\r\n", b"\n") if file else b""
+
+
 @lru_cache(maxsize=256)
 def _compiled(text: bytes, path: str) -> CodeType:
     return compile(text, path, "exec", dont_inherit=True)
@@ -91,9 +96,7 @@ class Snapshot:
             place = self._place_of(name)
             if place is None:
                 return None
-            # A checkout on Windows must give the same ids.
-            text = place.file.read_bytes().replace(b"\r\n", b"\n") if place.file else b""
-            self.sources[name] = Source(place, text)
+            self.sources[name] = Source(place, text_of(place.file))
         return self.sources[name]
 
     def _place_of(self, name: str, parent_folders: Sequence[str] | None = None) -> Place | None:

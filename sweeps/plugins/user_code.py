@@ -15,7 +15,7 @@ from sweeps.plugins import process
 from sweeps.plugins.fingerprint import Fingerprint
 from sweeps.plugins.freezing import Frozen, freeze, homes_of
 from sweeps.plugins.locations import imported_own_modules
-from sweeps.plugins.snapshot import Modules, Snapshot
+from sweeps.plugins.snapshot import Modules, Snapshot, text_of
 
 
 @dataclass
@@ -55,8 +55,7 @@ class UserFunction:
         if module_name in self.snapshot.sources:
             return self.snapshot.digest(module_name)
         installed_file = getattr(sys.modules.get(module_name), "__file__", None)
-        text = Path(installed_file).read_bytes() if installed_file else b""
-        return hashlib.sha256(text.replace(b"\r\n", b"\n")).hexdigest()
+        return hashlib.sha256(text_of(installed_file)).hexdigest()
 
     def check_arguments(self, *arguments: Any, **keywords: Any) -> None:
         """Raise TypeError or ValueError unless it can be called so."""

@@ -64,11 +64,14 @@ def text(value: Any, digits: int | None = None) -> str:
     """Write a setting's value. Unless ``digits`` rounds it, two values that people typed never look alike."""
     if value is None:
         return EMPTY
-    if isinstance(value, float):
-        is_typed = float(f"{value:.12g}") == value
-        rounded = f"{value:.{digits or 6}g}"
-        return rounded if digits or not is_typed or float(rounded) == value else f"{value:.12g}"
-    return shortened(_printable(str(value)), _LONGEST_VALUE)
+    if not isinstance(value, float):
+        return shortened(_printable(str(value)), _LONGEST_VALUE)
+    if digits:
+        return f"{value:.{digits}g}"
+    for written in (f"{value:.6g}", f"{value:.12g}"):
+        if float(written) == value:
+            return written
+    return f"{value:.6g}"  # Nobody typed so many digits: it was computed.
 
 
 def _printable(written: str) -> str:
