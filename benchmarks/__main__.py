@@ -6,7 +6,7 @@ import sys
 from importlib import metadata
 from pathlib import Path
 
-from sweeps.execution.choice import cores
+from sweeps.execution.cpus import cores
 
 GROUPS = ("area", "engine", "learning", "commands", "scale", "tune_peer")
 

@@ -14,7 +14,7 @@ import polars as pl
 import sweeps
 from benchmarks.measuring import speed_up
 from ray_jobs.connection import environment, local_cluster
-from sweeps.execution.choice import cores
+from sweeps.execution.cpus import cores
 from sweeps.execution.shipping import ONE_THREAD
 from sweeps.tracking.backend import OFFLINE
 

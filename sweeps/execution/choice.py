@@ -1,19 +1,14 @@
 """Picks the executor."""
 
-import os
 from collections import deque
 from collections.abc import Iterator
 
 from sweeps.config.schema import Execution
 from sweeps.execution.base import Batch, Executor, Task
+from sweeps.execution.cpus import cores
 from sweeps.execution.inline import Inline
 from sweeps.execution.policies import MoveToRay
 from sweeps.plugins.user_code import UserCode
-
-
-def cores() -> int:
-    """Return the cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def executor_for(settings: Execution, code: UserCode) -> Executor:
