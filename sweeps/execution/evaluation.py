@@ -3,12 +3,15 @@
 import time
 import traceback
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache
+
+import polars as pl
 
 from owcsim import VCSELEnv
 from sweeps.errors import reason, redacted
 from sweeps.execution.base import Batch, Task
-from sweeps.execution.rows import RunRows, own_values, rows_of_run, table_of_runs
+from sweeps.execution.rows import RunRows, UnfitValueError, own_values, rows_of_run, table_of_runs
 from sweeps.execution.time_limit import time_limit
 from sweeps.planning.scenario import Pieces, Scenario, environment_of
 from sweeps.plugins.methods import run_method, settings_part
@@ -38,13 +41,24 @@ def run_batch(
         tasks_done += 1
         if time.monotonic() - started > budget_s:
             break
-    return Batch(
-        tasks_done=tasks_done,
-        runs=len(runs) + len(failures),
-        rows=table_of_runs(runs) if runs else None,
-        failures=failures,
-        seconds=time.monotonic() - started,
-    )
+    count = len(runs) + len(failures)
+    table, unfit = _table_of(runs)
+    return Batch(tasks_done, runs=count, rows=table, failures=failures + unfit, seconds=time.monotonic() - started)
+
+
+def _table_of(runs: list[RunRows]) -> tuple[pl.DataFrame | None, list[Failure]]:
+    """Return the rows of the runs. A user's method may give a value that fits no column, and then fails alone."""
+    with suppress(UnfitValueError):
+        return (table_of_runs(runs) if runs else None), []
+    fit = []
+    failures = []
+    for run in runs:
+        try:
+            table_of_runs([run])
+            fit.append(run)
+        except UnfitValueError as error:
+            failures.append(Failure(run["scenario_id"][0], run["seed"][0], str(error)))
+    return (table_of_runs(fit) if fit else None), failures
 
 
 def _run(scenario: Scenario, seed: int | None, code: UserCode, *, with_curve: bool) -> RunRows:

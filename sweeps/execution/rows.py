@@ -18,6 +18,10 @@ from sweeps.store.own_columns import PREFIX, check_names, stored_own_columns
 RunRows = dict[str, Sequence[Any]]
 
 
+class UnfitValueError(ValueError):
+    """A method's outcome has a value of the wrong type."""
+
+
 def rows_of_run(scenario_id: str, seed: int | None, env: VCSELEnv, outcome: Outcome, *, with_curve: bool) -> RunRows:
     """Return a run's rows. ``with_curve`` adds the coverage that the method saw at every divergence."""
     heights = len(env.heights_m)
@@ -70,9 +74,16 @@ def table_of_runs(runs: Sequence[RunRows]) -> pl.DataFrame:
         values: list[Any] = []
         for run, its_nulls in zip(runs, nulls, strict=True):
             values += run.get(name, its_nulls)
-        column = _column_of_lists(name, values).cast(dtype) if name in DETAILS else pl.Series(name, values, dtype)
-        columns.append(column)
+        columns.append(_column(name, values, dtype))
     return pl.DataFrame(columns)
+
+
+def _column(name: str, values: list[Any], dtype: pl.DataType) -> pl.Series:
+    try:
+        return _column_of_lists(name, values).cast(dtype) if name in DETAILS else pl.Series(name, values, dtype)
+    except (TypeError, ValueError, OverflowError, pl.exceptions.PolarsError):
+        wanted = "a whole number" if dtype.is_integer() else "numbers"
+        raise UnfitValueError(f"its outcome has {name} = {values[0]!r:.80}: it must be {wanted}") from None
 
 
 def _column_of_lists(name: str, arrays: list[Floats | None]) -> pl.Series:

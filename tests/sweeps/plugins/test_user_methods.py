@@ -16,6 +16,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import sweeps
+from owcsim import Outcome
 from support import BARE, DATA, owcsweep, quick
 
 
@@ -210,3 +211,15 @@ def test_a_method_may_open_a_pool_of_processes(tmp_path):
     status, _, err = owcsweep("run", *words, cwd=tmp_path)
     assert status == 0 and "Traceback" not in err
     assert angles(sweeps.load(tmp_path / "runs" / "paper")) == [2, 4, 6]
+
+
+def many_evaluations(env, seed):
+    return Outcome(np.full(len(env.heights_m), 5.0), "many" if seed == 1 else 4)
+
+
+def test_an_outcome_of_the_wrong_type_fails_its_run_alone(tmp_path):
+    sweep = quick({"method": many_evaluations, "seeds": 3}, tmp_path)
+    assert sweep.failures.select("seed", "reason").rows() == [
+        (1, "its outcome has evaluations = 'many': it must be a whole number")
+    ]
+    assert sweep.rows["seed"].unique().sort().to_list() == [0, 2]
