@@ -1,11 +1,14 @@
 """What several test files share."""
 
+import json
 import os
+import shutil
 import socket
 import subprocess
 import sys
 import time
 import uuid
+from collections import Counter
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -116,3 +119,25 @@ def background(*words, **options):
                 with suppress(psutil.Error):
                     each.kill()
         process.communicate()
+
+
+def trouble(folder, seeds, **more):
+    """Write c.yaml, whose method lives beside it, and return the results of an undisturbed run."""
+    shutil.copy(DATA / "trouble.py", folder)
+    config = {
+        "name": "it's $(a) b",
+        "method": "trouble:method",
+        "seeds": seeds,
+        "method_options": {"flags": str(folder)},
+    }
+    (folder / "c.yaml").write_text(json.dumps(config | more))
+    expected = quick(folder / "c.yaml", folder / "expected").results
+    for path in folder.glob("started *"):
+        path.unlink()
+    return expected
+
+
+def pids(folder, runs=4):
+    """Return the processes that have begun at least so many runs of that method."""
+    counts = Counter(int(path.name.split()[-1]) for path in folder.glob("started *"))
+    return [pid for pid, begun in counts.items() if begun >= runs]

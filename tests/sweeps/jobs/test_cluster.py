@@ -1,100 +1,43 @@
 """Jobs and attached runs on a real two-node cluster, with a real MLflow server and an S3 server."""
 
 import json
-import os
 import re
 import shutil
 import socket
 import subprocess
 import sys
-import tempfile
 import threading
-from collections import Counter
 from http.server import BaseHTTPRequestHandler, HTTPServer
-from pathlib import Path
-from types import SimpleNamespace
 
 import fsspec
 import pytest
 from polars.testing import assert_frame_equal
 
 import sweeps
+from clusters import QUIET, TOKEN, mlflow_server, ray_cluster
 from ray_jobs.connection import environment
-from support import BARE, DATA, Command, background, free_port, is_listening, owcsweep, quick, wait_for
+from support import BARE, Command, background, free_port, is_listening, owcsweep, pids, trouble, wait_for
 
-TOKEN, PASSWORD = "a-token-for-the-tests", "pa55word"
+PASSWORD = "pa55word"
 
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    s3_port, mlflow_port, port, home = free_port(), free_port(), free_port(), tmp_path_factory.mktemp("head")
-    (home / "ray_bootstrap_config.yaml").write_text("{}")
-    shared = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": TOKEN, "AWS_ACCESS_KEY_ID": "a", "AWS_SECRET_ACCESS_KEY": "b"}
-    shared |= {"AWS_ENDPOINT_URL": f"http://127.0.0.1:{s3_port}", "AWS_DEFAULT_REGION": "us-east-1"}
-    head = os.environ | shared | {"HOME": str(home), "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
-    head |= {"RAY_health_check_period_ms": "500", "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
-    head.pop("PYTHONDONTWRITEBYTECODE", None)  # Or each actor would compile the shipped modules again.
-    mlflow = (
-        "-m",
-        "mlflow",
-        "server",
-        "--port",
-        mlflow_port,
-        "--workers",
-        1,
-        "--backend-store-uri",
-        "sqlite:///server.db",
-    )
-    quiet = {"cwd": home, "env": head, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    pipes = {"cwd": home, "env": head, "stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    home = tmp_path_factory.mktemp("head")
+    s3_port = free_port()
+    aws = {"AWS_ACCESS_KEY_ID": "a", "AWS_SECRET_ACCESS_KEY": "b", "AWS_DEFAULT_REGION": "us-east-1"}
     with (
-        environment(shared),
-        tempfile.TemporaryDirectory(dir="/tmp") as ray_folder,
-        background(sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", s3_port, **quiet),
-        background(sys.executable, *mlflow, **quiet),
-        background(sys.executable, DATA / "cluster.py", port, ray_folder, **pipes) as process,
+        environment(aws | {"AWS_ENDPOINT_URL": f"http://127.0.0.1:{s3_port}"}),
+        background(sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", s3_port, **QUIET),
+        mlflow_server(home, wait=False) as mlflow_port,
+        ray_cluster(home, head_cpus=1, dashboard=True) as cluster,
     ):
-
-        def answer():
-            return next(line for line in process.stdout if line.startswith("ready")).removeprefix("ready")
-
-        def tell(word):
-            print(word, file=process.stdin, flush=True)
-            answer()
-
-        address = json.loads(answer())
+        cluster.add()
         wait_for(lambda: is_listening(s3_port) and is_listening(mlflow_port))
-        fsspec.filesystem("s3").mkdir("bucket")
-        yield SimpleNamespace(
-            address=address,
-            url=f"http://127.0.0.1:{port}",
-            mlflow=f"127.0.0.1:{mlflow_port}",
-            home=home,
-            tell=tell,
-            logs=Path(ray_folder),
-        )
-
-
-def trouble(folder, seeds, **more):
-    """Write a config whose method lives beside it, and return the results of an undisturbed run."""
-    shutil.copy(DATA / "trouble.py", folder)
-    config = {
-        "name": "it's $(a) b",
-        "method": "trouble:method",
-        "seeds": seeds,
-        "method_options": {"flags": str(folder)},
-    }
-    (folder / "c.yaml").write_text(json.dumps(config | more))
-    expected = quick(folder / "c.yaml", folder / "expected").results
-    for path in folder.glob("started *"):
-        path.unlink()
-    return expected
-
-
-def pids(folder):
-    """Return the processes that are well into their work."""
-    counts = Counter(path.name.split()[-1] for path in folder.glob("started *"))
-    return [pid for pid, runs in counts.items() if runs > 3]
+        fsspec.filesystem("s3", skip_instance_cache=True).mkdir("bucket")
+        cluster.mlflow = f"127.0.0.1:{mlflow_port}"
+        cluster.home = home
+        yield cluster
 
 
 def test_a_sweep_comes_home_through_mlflow(cluster, cli, tmp_path):
@@ -187,9 +130,9 @@ def test_an_attached_run_follows_the_cluster_as_nodes_die_and_come(cluster, tmp_
     (tmp_path / "slow").touch()
     with Command("run", "c.yaml", "--address", cluster.address, *BARE, cwd=tmp_path) as command:
         command.wait_until(lambda: len(pids(tmp_path)) == 2)
-        cluster.tell("remove")
+        cluster.kill(cluster.nodes[0])
         command.wait_until(lambda: "A worker died" in command.output[1])
-        cluster.tell("add")
+        cluster.add()
         command.wait_until(lambda: len(pids(tmp_path)) == 3)
         (tmp_path / "slow").unlink()
         status, _, err = command.result()

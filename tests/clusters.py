@@ -1,0 +1,77 @@
+"""Real servers on loopback: a Ray cluster whose nodes come and go, and MLflow."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from contextlib import contextmanager
+from pathlib import Path
+
+from ray_jobs.connection import environment
+from support import DATA, background, free_port, is_listening, wait_for
+
+TOKEN = "a-token-for-the-tests"
+QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+
+
+class RayCluster:
+    def __init__(self, process, logs, port):
+        self._process = process
+        self.logs = logs
+        self.url = f"http://127.0.0.1:{port}"
+        self.address = self._answer()
+        self.nodes = []
+
+    def _answer(self):
+        line = next(line for line in self._process.stdout if line.startswith("answer"))
+        return json.loads(line.removeprefix("answer"))
+
+    def _tell(self, *order):
+        print(json.dumps(order), file=self._process.stdin, flush=True)
+        return self._answer()
+
+    def add(self, cpus=1, **variables):
+        self.nodes.append(self._tell("add", cpus, variables))
+        return self.nodes[-1]
+
+    def kill(self, node):
+        self.nodes.remove(node)
+        self._tell("kill", node)
+
+    def preempt(self, node):
+        self.nodes.remove(node)
+        self._tell("preempt", node)
+
+    def raylet_pid(self, node):
+        return self._tell("raylet", node)
+
+
+@contextmanager
+def ray_cluster(home, *, head_cpus, dashboard=False, **variables):
+    """Yield a cluster that has only its head. This process gets its token."""
+    (home / "ray_bootstrap_config.yaml").write_text("{}")
+    port = free_port()
+    head = {"num_cpus": head_cpus, "include_dashboard": dashboard, "dashboard_port": port}
+    with environment({"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": TOKEN}):
+        env = os.environ | {"HOME": str(home), "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+        env |= {"RAY_health_check_period_ms": "500", "RAY_health_check_initial_delay_ms": "1000"} | variables
+        env.pop("PYTHONDONTWRITEBYTECODE", None)  # Or each actor would compile the shipped modules again.
+        pipes = {"cwd": home, "env": env, "stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        with (
+            tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as folder,
+            background(sys.executable, DATA / "cluster.py", folder, json.dumps(head), **pipes) as process,
+        ):
+            yield RayCluster(process, Path(folder), port)
+
+
+@contextmanager
+def mlflow_server(folder, *, wait=True):
+    """Yield the port of a server that keeps its runs and artifacts in a folder."""
+    port = free_port()
+    words = "-m", "mlflow", "server", "--port", port, "--workers", 1, "--backend-store-uri", "sqlite:///server.db"
+    env = os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    with background(sys.executable, *words, cwd=folder, env=env, **QUIET):
+        if wait:
+            wait_for(lambda: is_listening(port))
+        yield port
