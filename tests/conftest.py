@@ -36,7 +36,14 @@ os.environ |= {
 gc.set_threshold(100_000)  # As the command line does. With MLflow imported, each collection is slow.
 
 #: These files mostly wait for other processes. Started first, they overlap with the rest.
-_SLOW_FILES = ("test_cluster.py", "test_faults.py", "test_browser.py", "test_privacy.py", "test_docs.py")
+_SLOW_FILES = (
+    "test_cluster.py",
+    "test_pool.py",
+    "test_faults.py",
+    "test_browser.py",
+    "test_privacy.py",
+    "test_docs.py",
+)
 
 
 def pytest_collection_modifyitems(items):

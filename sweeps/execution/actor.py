@@ -1,27 +1,37 @@
-"""The long-lived process that computes scenarios. It keeps its compiled kernels and its recent environments."""
+"""The long-lived process that computes scenarios. It keeps its compiled kernels and its recent environments.
+
+This file imports no library at its top, so that even an actor whose Python lacks one can say on which node it is.
+"""
 
 import os
+from functools import partial
+from typing import TYPE_CHECKING
 
-from sweeps.execution.base import BUDGET_S, Batch, Task
-from sweeps.execution.evaluation import run_batch
-from sweeps.execution.time_limit import compile_kernels
-from sweeps.plugins.user_code import UserCode
+if TYPE_CHECKING:
+    from sweeps.execution.base import Batch, Task
+    from sweeps.plugins.user_code import UserCode
 
 
 class Worker:
     """The body of a Ray actor."""
 
-    def start(self, code: UserCode, environment: dict[str, str], timeout_s: float | None) -> str:
-        """Set environment variables, take the user's functions, and return the id of this node."""
+    def node(self) -> str:
+        """Return the id of this node."""
         import ray
 
-        os.environ.update(environment)
-        self._code = code
-        self._timeout_s = timeout_s
-        if timeout_s is not None:
-            compile_kernels()
         return str(ray.get_runtime_context().get_node_id())
 
-    def run(self, tasks: list[Task]) -> Batch:
+    def start(self, code: "UserCode", environment: dict[str, str], timeout_s: float | None) -> None:
+        """Set environment variables, import the libraries, and take the user's functions."""
+        os.environ.update(environment)
+        from sweeps.execution.base import BUDGET_S
+        from sweeps.execution.evaluation import run_batch
+        from sweeps.execution.time_limit import compile_kernels
+
+        self._run_batch = partial(run_batch, budget_s=BUDGET_S, timeout_s=timeout_s, code=code)
+        if timeout_s is not None:
+            compile_kernels()
+
+    def run(self, tasks: "list[Task]") -> "Batch":
         """Do the first tasks, as many as fit in the time."""
-        return run_batch(tasks, BUDGET_S, self._timeout_s, self._code)
+        return self._run_batch(tasks)

@@ -36,6 +36,59 @@ class BatchSize:
         return min(self._tasks, fair_share)
 
 
+class Nodes:
+    """How many actors each node can take: one per CPU, fewer if its memory ran out, and none if they cannot start."""
+
+    #: A node is given up once so many actors for each of its CPUs have died while starting, and none has started since.
+    FAILED_STARTS = 5
+
+    def __init__(self) -> None:
+        #: The CPUs of each node that is alive.
+        self.cpus: dict[str, int] = {}
+        #: Why actors cannot start, for the nodes that are given up.
+        self.broken: dict[str, str] = {}
+        self._memory_limits: dict[str, int] = {}
+        self._failed_starts: Counter[str] = Counter()
+
+    def is_limited(self, node: str) -> bool:
+        """Whether a node takes fewer actors than Ray would place on it."""
+        return node in self.broken or node in self._memory_limits
+
+    def room_on(self, node: str) -> int:
+        """Return the most actors to have on a node."""
+        if node in self.broken:
+            return 0
+        return self._memory_limits.get(node, self.cpus.get(node, 0))
+
+    @property
+    def room(self) -> int:
+        """The most actors that the cluster takes."""
+        return sum(self.room_on(node) for node in self.cpus)
+
+    @property
+    def are_all_broken(self) -> bool:
+        """Whether there are nodes with CPUs, and all are given up."""
+        return any(self.cpus.values()) and self.room == 0
+
+    def after_start(self, node: str) -> None:
+        """Take note that an actor has started, which shows that actors can."""
+        self._failed_starts[node] = 0
+
+    def after_failed_start(self, node: str, cause: str, *, is_certain: bool) -> None:
+        """Count an actor that did not start. An exception is certain to recur; a death may have been chance."""
+        self._failed_starts[node] += 1
+        if is_certain or self._failed_starts[node] >= self.FAILED_STARTS * self.cpus.get(node, 1):
+            self.broken[node] = cause
+
+    def after_out_of_memory(self, node: str, actors: int) -> None:
+        """Halve the actors of a node whose memory did not hold so many."""
+        self._memory_limits[node] = max(actors // 2, 1)
+
+    def lift_memory_limits(self) -> None:
+        """Go back to full width, since a scenario that fits nowhere has been found and given up."""
+        self._memory_limits.clear()
+
+
 @dataclass(frozen=True)
 class PoolSize:
     """How many actors to have. Asking for more than can start lets a cluster's autoscaler see the demand."""
@@ -46,17 +99,20 @@ class PoolSize:
     #: An actor that has had nothing to do for this long gives its CPU back.
     IDLE_S = 60.0
 
-    def target(self, cluster_cpus: int) -> int:
-        """Return the most actors to have: as many as were set, or else one per CPU."""
-        return self.workers or max(cluster_cpus, 1)
+    def target(self, nodes: Nodes) -> int:
+        """Return the most actors to have: as many as were set, or else as the nodes take."""
+        if self.workers is None:
+            return max(nodes.room, 1)
+        for_the_autoscaler = max(self.workers - sum(nodes.cpus.values()), 0)
+        return min(self.workers, nodes.room + for_the_autoscaler)
 
-    def wanted(self, cluster_cpus: int, waiting_tasks: int, busy_actors: int) -> int:
+    def wanted(self, nodes: Nodes, waiting_tasks: int, busy_actors: int) -> int:
         """Return how many actors there should be now. No actor is started without a task for it."""
-        return min(self.target(cluster_cpus), waiting_tasks + busy_actors)
+        return min(self.target(nodes), waiting_tasks + busy_actors)
 
-    def drops_unstarted(self, cluster_cpus: int, actors: int) -> bool:
-        """Whether to stop waiting for an actor to start, because the cluster has shrunk."""
-        return actors > self.target(cluster_cpus)
+    def drops_unplaced(self, nodes: Nodes, actors: int) -> bool:
+        """Whether to stop waiting for a place for an actor, because the cluster has shrunk."""
+        return actors > self.target(nodes)
 
     def drops_idle(self, waiting_tasks: int, idle_s: float) -> bool:
         """Whether to release an actor that has no task."""
@@ -64,12 +120,14 @@ class PoolSize:
 
 
 class Retries:
-    """What becomes of the tasks of an actor that died or hung.
+    """What becomes of the tasks of an actor that gave no result.
 
     Any task of its batch may be the cause, so each is tried again alone. Only a task that fails alone is given up.
     """
 
     ATTEMPTS = 3
+    #: A lost node is seldom a task's doing. But a task that does bring nodes down must not do so for ever.
+    ATTEMPTS_ON_LOST_NODES = 10
     #: An actor reports a timeout by itself. One that is stuck in compiled code is killed this much later.
     GRACE_S = 3.0
 
@@ -77,16 +135,33 @@ class Retries:
         #: The tasks that wait to be tried alone.
         self.suspects: deque[Task] = deque()
         self._timeout_s = timeout_s
-        self._deaths: Counter[Task] = Counter()
-        self._failed_starts = 0
+        self._counts: Counter[tuple[Task, str]] = Counter()
 
     def after_death(self, tasks: Sequence[Task]) -> Batch:
         """Return the failure of a task that is given up, or an empty batch if the tasks are tried again."""
+        why = f"its process died {self.ATTEMPTS} times (a crash, or out of memory)"
+        return self._try_again(tasks, self.ATTEMPTS, why)
+
+    def after_out_of_memory(self, tasks: Sequence[Task]) -> Batch:
+        """As ``after_death``, for an actor that had its node's memory to itself."""
+        why = f"it ran out of memory {self.ATTEMPTS} times, with no other worker on its node"
+        return self._try_again(tasks, self.ATTEMPTS, why)
+
+    def after_lost_node(self, tasks: Sequence[Task]) -> Batch:
+        """As ``after_death``, for an actor whose node died or cannot be reached."""
+        why = f"the node that ran it was lost {self.ATTEMPTS_ON_LOST_NODES} times"
+        return self._try_again(tasks, self.ATTEMPTS_ON_LOST_NODES, why)
+
+    def after_error(self, tasks: Sequence[Task], why: str) -> Batch:
+        """As ``after_death``, for an actor that raised. That would recur, so there is no second attempt."""
+        return self._try_again(tasks, 1, why)
+
+    def _try_again(self, tasks: Sequence[Task], attempts: int, why: str) -> Batch:
         if len(tasks) == 1:
             (task,) = tasks
-            self._deaths[task] += 1
-            if self._deaths[task] >= self.ATTEMPTS:
-                return failed(task, f"its process died {self.ATTEMPTS} times (a crash, or out of memory)")
+            self._counts[task, why] += 1
+            if self._counts[task, why] >= attempts:
+                return failed(task, why)
         self.suspects.extend(tasks)
         return EMPTY_BATCH
 
@@ -97,19 +172,7 @@ class Retries:
     def after_timeout(self, tasks: Sequence[Task]) -> Batch:
         """As ``after_death``, for an actor that was overdue. A task that hangs alone gets no second attempt."""
         assert self._timeout_s is not None
-        if len(tasks) == 1:
-            return failed(tasks[0], f"TimeoutError: {timeout_reason(self._timeout_s)}")
-        self.suspects.extend(tasks)
-        return EMPTY_BATCH
-
-    def after_start(self) -> None:
-        """Take note that an actor has started, which shows that actors can."""
-        self._failed_starts = 0
-
-    def count_failed_start(self, target_actors: int) -> bool:
-        """Count an actor that died while starting. Return whether so many have in a row that none ever will start."""
-        self._failed_starts += 1
-        return self._failed_starts >= self.ATTEMPTS * target_actors
+        return self.after_error(tasks, f"TimeoutError: {timeout_reason(self._timeout_s)}")
 
 
 class MoveToRay:

@@ -7,6 +7,7 @@ from collections import Counter, deque
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from typing import Any
 
 import ray
@@ -14,10 +15,11 @@ from ray.exceptions import RayError
 
 from ray_jobs.connection import ClusterError, attached, local_cluster
 from sweeps.config.schema import Execution
-from sweeps.errors import InputError, OwcsweepError, redacted
+from sweeps.errors import InputError, OwcsweepError
 from sweeps.execution.actor import Worker
 from sweeps.execution.base import EMPTY_BATCH, Batch, Task
-from sweeps.execution.policies import BatchSize, PoolSize, Retries
+from sweeps.execution.losses import Loss, cause_of, cpus_by_node, loss_of
+from sweeps.execution.policies import BatchSize, Nodes, PoolSize, Retries
 from sweeps.execution.shipping import ONE_THREAD, shipped_modules
 from sweeps.plugins.user_code import UserCode
 
@@ -27,27 +29,36 @@ _POLL_S = 0.5
 _COUNT_CPUS_EVERY_S = 1.0
 _SLOW_START_S = 10.0
 _WARN_EVERY_S = 60.0
+_LONGEST_PAUSE_S = 60.0
+
+
+class _State(Enum):
+    UNPLACED = auto()  # It has not said yet on which node it is.
+    STARTING = auto()
+    IDLE = auto()
+    DOUBTED = auto()  # It was idle while another died, and must answer before it gets work.
+    BUSY = auto()
 
 
 @dataclass(eq=False)
 class _Actor:
-    """An actor is starting (no ``node``), idle (no ``call``) or busy (it has ``tasks``)."""
-
     handle: Any
-    call: Any  # Ray's reference to the answer that it is working on.
+    call: Any  # Ray's reference to the answer that it is working on. None while it is idle.
+    avoids: frozenset[str]  # The nodes on which Ray may not place it.
+    state: _State = _State.UNPLACED
     node: str | None = None
     tasks: list[Task] = field(default_factory=list)
     since: float = field(default_factory=time.monotonic)
 
-    def begin(self, tasks: list[Task]) -> None:
-        self.tasks = tasks
-        self.call = self.handle.run.remote(tasks)
+    def enter(self, state: _State, call: Any = None) -> None:
+        self.state = state
+        self.call = call
+        self.tasks = []
         self.since = time.monotonic()
 
-    def become_idle(self) -> None:
-        self.tasks = []
-        self.call = None
-        self.since = time.monotonic()
+    def begin(self, tasks: list[Task]) -> None:
+        self.enter(_State.BUSY, self.handle.run.remote(tasks))
+        self.tasks = tasks
 
     @property
     def seconds_in_state(self) -> float:
@@ -67,7 +78,9 @@ class ActorPool:
 
         self._actors: list[_Actor] = []
         self._runs_by_node: Counter[str] = Counter()
-        self._cluster_cpus = 0
+        self._nodes = Nodes()
+        self._failed_placings = 0  # In a row.
+        self._paused_until = -math.inf
         self._counted_at = -math.inf
         self._warned_at = -math.inf
 
@@ -93,66 +106,143 @@ class ActorPool:
             raise InputError(str(error)) from None
 
     def run(self, queue: deque[Task]) -> Iterator[Batch]:
-        while queue or self._retries.suspects or self._busy_actors():
+        while queue or self._retries.suspects or self._in(_State.BUSY):
             self._resize(waiting_tasks=len(queue) + len(self._retries.suspects))
             self._hand_out(queue)
             answered = self._wait_for_an_answer()
             yield self._collect(answered, queue) if answered else EMPTY_BATCH
             yield from self._end_stuck_actors()
 
-    def _busy_actors(self) -> list[_Actor]:
-        return [actor for actor in self._actors if actor.tasks]
+    def _in(self, *states: _State) -> list[_Actor]:
+        return [actor for actor in self._actors if actor.state in states]
+
+    def _on(self, node: str) -> list[_Actor]:
+        return [actor for actor in self._actors if actor.node == node]
 
     def _hand_out(self, queue: deque[Task]) -> None:
         """Give each idle actor a suspect task, or else some from the queue."""
-        for actor in self._actors:
-            if actor.call is not None:
-                continue
-            if self._retries.suspects:
+        for actor in self._in(_State.IDLE):
+            if self._is_one_too_many(actor):
+                self._dismiss(actor)
+            elif self._retries.suspects:
                 actor.begin([self._retries.suspects.popleft()])
             elif queue:
                 size = self._batch_size.next(len(queue), len(self._actors))
                 actor.begin([queue.popleft() for _ in range(size)])
 
+    def _is_one_too_many(self, actor: _Actor) -> bool:
+        assert actor.node is not None
+        return self._nodes.is_limited(actor.node) and len(self._on(actor.node)) > self._nodes.room_on(actor.node)
+
     def _wait_for_an_answer(self) -> _Actor | None:
         by_call = {actor.call: actor for actor in self._actors if actor.call is not None}
+        if not by_call:
+            time.sleep(_POLL_S)
+            return None
         ready, _ = ray.wait(list(by_call), timeout=_POLL_S)
         return by_call[ready[0]] if ready else None
 
     def _collect(self, actor: _Actor, queue: deque[Task]) -> Batch:
-        """Take an actor's answer: its node if it was starting, or else a batch."""
+        """Take an actor's answer, and move it on to its next state."""
         try:
             answer = ray.get(actor.call)
         except RayError as error:
-            return self._handle_death(actor, error)
-        if actor.node is None:
-            actor.node = answer
-            actor.become_idle()
-            self._retries.after_start()
+            return self._handle_error(actor, error, queue)
+        if actor.state is _State.UNPLACED:
+            self._start(actor, node=answer)
+            return EMPTY_BATCH
+        assert actor.node is not None
+        if actor.state is not _State.BUSY:
+            self._nodes.after_start(actor.node)
+            actor.enter(_State.IDLE)
             return EMPTY_BATCH
 
         batch: Batch = answer
         undone = actor.tasks[batch.tasks_done :]
         queue.extendleft(reversed(undone))
-        actor.become_idle()
+        actor.enter(_State.IDLE)
         self._batch_size.observe(batch)
         self._runs_by_node[actor.node] += batch.runs
         return batch
 
-    def _handle_death(self, actor: _Actor, error: RayError) -> Batch:
+    def _start(self, actor: _Actor, node: str) -> None:
+        actor.node = node
+        self._failed_placings = 0
+        if self._is_one_too_many(actor):
+            self._dismiss(actor)
+        else:
+            call = actor.handle.start.remote(self._code, self._variables, self._settings.timeout_s)
+            actor.enter(_State.STARTING, call)
+
+    def _handle_error(self, actor: _Actor, error: RayError, queue: deque[Task]) -> Batch:
+        """Put the blame where it belongs: on a task, on a node, or on nothing."""
+        loss = loss_of(error, actor.node)
+        tasks = actor.tasks
+        if loss is Loss.RAISED and actor.state is _State.BUSY:
+            actor.enter(_State.IDLE)
+            return self._retries.after_error(tasks, cause_of(error))
+
         self._dismiss(actor)
+        self._counted_at = -math.inf
+        for idle in self._in(_State.IDLE):  # They may have died too, which is no fault of their next task.
+            idle.enter(_State.DOUBTED, idle.handle.node.remote())
         if actor.node is None:
-            is_hopeless = self._retries.count_failed_start(self._size.target(self._cluster_cpus))
-            if is_hopeless:
-                cause = redacted(str(error)).strip().splitlines()[-1]
-                raise OwcsweepError(f"Ray's workers cannot start: {cause}. Is owcsweep installed on every node?")
-        batch = self._retries.after_death(actor.tasks)
+            if loss not in (Loss.PREEMPTED, Loss.CUT_OFF):
+                self._handle_failed_placing(error)
+        elif loss is Loss.OUT_OF_MEMORY and self._on(actor.node):
+            self._back_off(actor.node)
+            queue.extendleft(reversed(tasks))
+        elif actor.state is _State.STARTING and loss not in (Loss.PREEMPTED, Loss.CUT_OFF):
+            self._handle_failed_start(actor.node, error, is_certain=loss is Loss.RAISED)
+        elif loss is Loss.PREEMPTED:
+            log.warning("Node %s was taken away; its work is done elsewhere", actor.node[:8])
+            queue.extendleft(reversed(tasks))
+        elif tasks:
+            return self._handle_lost_tasks(actor.node, tasks, loss)
+        return EMPTY_BATCH
+
+    def _handle_lost_tasks(self, node: str, tasks: list[Task], loss: Loss) -> Batch:
+        if loss is Loss.OUT_OF_MEMORY:
+            batch = self._retries.after_out_of_memory(tasks)
+            if batch.failures:
+                self._nodes.lift_memory_limits()
+        elif loss is Loss.CUT_OFF:
+            batch = self._retries.after_lost_node(tasks)
+        else:
+            batch = self._retries.after_death(tasks)
         if not batch.failures:
-            log.warning("A worker died; its work is tried again")
+            log.warning("A worker died on node %s (%s); its work is tried again", node[:8], loss.value)
         return batch
 
+    def _back_off(self, node: str) -> None:
+        """Ray may kill several actors for one shortage. Those that were over the new limit anyway do not count."""
+        actors = len(self._on(node)) + 1
+        if self._nodes.is_limited(node) and actors > self._nodes.room_on(node):
+            return
+        self._nodes.after_out_of_memory(node, actors)
+        limit = self._nodes.room_on(node)
+        log.warning("Node %s ran out of memory with %d workers, so it goes on with %d", node[:8], actors, limit)
+
+    def _handle_failed_start(self, node: str, error: RayError, *, is_certain: bool) -> None:
+        if node in self._nodes.broken:
+            return
+        self._nodes.after_failed_start(node, cause_of(error), is_certain=is_certain)
+        self._nodes.cpus = cpus_by_node()
+        if node in self._nodes.broken and not self._nodes.are_all_broken:
+            log.warning("Workers cannot start on node %s, so it is left out: %s", node[:8], self._nodes.broken[node])
+
+    def _handle_failed_placing(self, error: RayError) -> None:
+        """Ray does not say where it tried, so no node can be left out. Ever longer pauses keep the cost low."""
+        self._failed_placings += 1
+        if self._failed_placings >= Retries.ATTEMPTS and not self._actors:
+            raise _cannot_start(cause_of(error))
+        if self._failed_placings == Retries.ATTEMPTS:
+            log.warning("Some workers cannot start: %s", cause_of(error))
+        pause_s = min(0.25 * 2 ** min(self._failed_placings, 10), _LONGEST_PAUSE_S)
+        self._paused_until = time.monotonic() + pause_s
+
     def _end_stuck_actors(self) -> Iterator[Batch]:
-        for actor in self._busy_actors():
+        for actor in self._in(_State.BUSY):
             if not self._retries.is_overdue(actor.seconds_in_state):
                 continue
             # It may have answered while the driver was busy with something else.
@@ -164,33 +254,46 @@ class ActorPool:
     def _resize(self, waiting_tasks: int) -> None:
         if time.monotonic() - self._counted_at > _COUNT_CPUS_EVERY_S:
             self._counted_at = time.monotonic()
-            self._cluster_cpus = int(ray.cluster_resources().get("CPU", 0))
+            self._nodes.cpus = cpus_by_node()
             self._warn_if_waiting()
             self._dismiss_spare_actors(waiting_tasks)
-        wanted = self._size.wanted(self._cluster_cpus, waiting_tasks, len(self._busy_actors()))
+        if self._nodes.are_all_broken and not self._in(_State.BUSY):
+            raise _cannot_start(next(reversed(self._nodes.broken.values())))
+        if self._actors and time.monotonic() < self._paused_until:
+            return
+        wanted = self._size.wanted(self._nodes, waiting_tasks, len(self._in(_State.BUSY)))
         while len(self._actors) < wanted:
-            handle = self._actor_class.remote()
-            call = handle.start.remote(self._code, self._variables, self._settings.timeout_s)
-            self._actors.append(_Actor(handle, call))
+            self._add_actor()
+
+    def _add_actor(self) -> None:
+        limited = [node for node in self._nodes.cpus if self._nodes.is_limited(node)]
+        full = [node for node in limited if len(self._on(node)) >= self._nodes.room_on(node)]
+        elsewhere = {"ray.io/node-id": f"!in({','.join(full)})"} if full else None
+        strategy = "SPREAD" if self._failed_placings else "DEFAULT"  # By default, Ray would try the same node again.
+        handle = self._actor_class.options(label_selector=elsewhere, scheduling_strategy=strategy).remote()
+        self._actors.append(_Actor(handle, handle.node.remote(), avoids=frozenset(full)))
 
     def _dismiss_spare_actors(self, waiting_tasks: int) -> None:
-        without_tasks = [actor for actor in self._actors if not actor.tasks]
-        for actor in without_tasks:
-            has_no_place = actor.node is None and self._size.drops_unstarted(self._cluster_cpus, len(self._actors))
-            if has_no_place or self._size.drops_idle(waiting_tasks, actor.seconds_in_state):
+        for actor in self._in(_State.UNPLACED):
+            # A node that it avoids may have room again, and only a new actor can be placed there.
+            is_outdated = any(len(self._on(node)) < self._nodes.room_on(node) for node in actor.avoids)
+            if is_outdated or self._size.drops_unplaced(self._nodes, len(self._actors)):
+                self._dismiss(actor)
+        for actor in self._in(_State.UNPLACED, _State.IDLE):
+            if self._size.drops_idle(waiting_tasks, actor.seconds_in_state):
                 self._dismiss(actor)
 
     def _warn_if_waiting(self) -> None:
-        starting = [actor for actor in self._actors if actor.node is None]
-        is_slow = any(actor.seconds_in_state > _SLOW_START_S for actor in starting)
+        unplaced = self._in(_State.UNPLACED)
+        is_slow = any(actor.seconds_in_state > _SLOW_START_S for actor in unplaced)
         if not is_slow or time.monotonic() - self._warned_at <= _WARN_EVERY_S:
             return
         self._warned_at = time.monotonic()
         log.warning(
             "Waiting for resources: %d of %d workers run; the cluster has %d CPUs, %d of them free",
-            len(self._actors) - len(starting),
+            len(self._actors) - len(unplaced),
             len(self._actors),
-            self._cluster_cpus,
+            sum(self._nodes.cpus.values()),
             ray.available_resources().get("CPU", 0),
         )
 
@@ -205,3 +308,7 @@ class ActorPool:
         if self._settings.address:
             for node, runs in sorted(self._runs_by_node.items()):
                 log.info("Node %s computed %d runs", node[:8], runs)
+
+
+def _cannot_start(cause: str) -> OwcsweepError:
+    return OwcsweepError(f"Ray's workers cannot start: {cause}. Is owcsweep installed on every node?")

@@ -3,7 +3,7 @@
 import pytest
 
 from sweeps.execution.base import EMPTY_BATCH, Task
-from sweeps.execution.policies import BatchSize, MoveToRay, PoolSize, Retries
+from sweeps.execution.policies import BatchSize, MoveToRay, Nodes, PoolSize, Retries
 from sweeps.planning.scenario import Scenario
 
 
@@ -29,13 +29,27 @@ def test_the_last_tasks_are_shared_among_the_actors():
     assert [policy.next(queued, actors=4) for queued in (1, 4, 9)] == [1, 1, 3]
 
 
+def nodes(**cpus):
+    made = Nodes()
+    made.cpus = cpus
+    return made
+
+
 def test_the_pool_follows_the_cluster_unless_workers_are_set():
-    assert [PoolSize(None).wanted(cpus, waiting_tasks=100, busy_actors=0) for cpus in (0, 2, 8)] == [1, 2, 8]
-    assert PoolSize(5).wanted(cluster_cpus=2, waiting_tasks=100, busy_actors=0) == 5
-    assert PoolSize(None).wanted(cluster_cpus=8, waiting_tasks=1, busy_actors=2) == 3
-    assert PoolSize(None).drops_unstarted(cluster_cpus=2, actors=3)
-    assert not PoolSize(None).drops_unstarted(cluster_cpus=3, actors=3)
-    assert not PoolSize(3).drops_unstarted(cluster_cpus=2, actors=3)
+    assert [PoolSize(None).wanted(nodes(a=cpus), waiting_tasks=100, busy_actors=0) for cpus in (0, 2, 8)] == [1, 2, 8]
+    assert PoolSize(5).wanted(nodes(a=2), waiting_tasks=100, busy_actors=0) == 5
+    assert PoolSize(None).wanted(nodes(a=8), waiting_tasks=1, busy_actors=2) == 3
+    assert PoolSize(None).drops_unplaced(nodes(a=2), actors=3)
+    assert not PoolSize(None).drops_unplaced(nodes(a=3), actors=3)
+    assert not PoolSize(3).drops_unplaced(nodes(a=2), actors=3)
+
+
+def test_a_node_that_runs_out_of_memory_takes_half_the_actors():
+    cluster = nodes(small=8, large=8)
+    cluster.after_out_of_memory("small", actors=8)
+    assert [PoolSize(workers).target(cluster) for workers in (None, 3, 14, 20)] == [12, 3, 12, 16]
+    cluster.lift_memory_limits()
+    assert PoolSize(None).target(cluster) == 16
 
 
 def test_an_idle_actor_goes_after_a_minute_without_work():
@@ -66,11 +80,22 @@ def test_a_task_that_hangs_alone_fails_at_once():
     assert failure.reason == "TimeoutError: took longer than execution.timeout_s = 2"
 
 
-def test_starting_is_given_up_after_three_failures_per_actor_in_a_row():
+def test_a_task_that_brings_down_its_node_is_given_up_in_the_end():
     retries = Retries(timeout_s=None)
-    assert not any(retries.count_failed_start(target_actors=2) for _ in range(5))
-    retries.after_start()
-    assert [retries.count_failed_start(target_actors=2) for _ in range(6)] == [False] * 5 + [True]
+    assert [retries.after_lost_node([task("a")]).runs for _ in range(10)] == [0] * 9 + [1]
+
+
+def test_a_node_is_given_up_after_an_exception_or_five_deaths_per_cpu_in_a_row():
+    cluster = nodes(head=0, a=2, b=2)
+    for _ in range(2):
+        cluster.after_start("a")
+        for _ in range(9):
+            cluster.after_failed_start("a", "killed", is_certain=False)
+    assert cluster.room == 4
+    cluster.after_failed_start("a", "killed", is_certain=False)
+    assert cluster.room == 2 and not cluster.are_all_broken
+    cluster.after_failed_start("b", "no numba", is_certain=True)
+    assert cluster.are_all_broken and not nodes(head=0).are_all_broken
 
 
 def test_ray_pays_once_half_of_the_time_to_come_is_over_its_overhead():
