@@ -15,6 +15,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+from ray_jobs.reaper import reaped
+
 TOKEN_HELP = (
     "the cluster wants its token: set RAY_AUTH_MODE=token, and either copy ~/.ray/auth_token from its head "
     "or set RAY_AUTH_TOKEN"
@@ -76,25 +78,29 @@ def local_cluster(cpus: int, variables: Mapping[str, str]) -> Iterator[dict[str,
     """
     from ray._private import ray_constants
 
-    restore, was_open = {"HOME": str(Path.home())}, ray_constants.ENABLE_RAY_CLUSTER
-    with tempfile.TemporaryDirectory(prefix="owcsweep-") as home:
+    restore = {"HOME": str(Path.home())}
+    was_open = ray_constants.ENABLE_RAY_CLUSTER
+    with ExitStack() as stack:
+        home = stack.enter_context(tempfile.TemporaryDirectory(prefix="owcsweep-"))
         Path(home, "ray_bootstrap_config.yaml").write_text("{}")
-        bypass = ",".join(
-            filter(None, ["127.0.0.1,localhost", os.environ.get("no_proxy") or os.environ.get("NO_PROXY")])
-        )
-        private = _QUIET | dict(variables) | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "no_proxy": bypass}
-        private |= {"HOME": home, "PYTHONUSERBASE": site.getuserbase()}
-        private |= _cache_and_token_of(Path.home())
-        if len(os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()) > _MAX_TEMP_DIR:
-            private["RAY_TMPDIR"] = "/tmp"
+        mark = stack.enter_context(reaped(home))
         ray_constants.ENABLE_RAY_CLUSTER = False
-        try:
-            with ExitStack() as stack:
-                with environment(private):
-                    stack.enter_context(_session(address="local", num_cpus=cpus, num_gpus=0, include_dashboard=False))
-                yield restore
-        finally:
-            ray_constants.ENABLE_RAY_CLUSTER = was_open
+        stack.callback(setattr, ray_constants, "ENABLE_RAY_CLUSTER", was_open)
+        with environment(_private_variables(home) | dict(variables) | mark):
+            stack.enter_context(_session(address="local", num_cpus=cpus, num_gpus=0, include_dashboard=False))
+        yield restore
+
+
+def _private_variables(home: str) -> dict[str, str]:
+    """Return what keeps Ray's processes on loopback, away from any proxy, and in another home."""
+    users_bypass = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
+    bypass = f"127.0.0.1,localhost,{users_bypass}" if users_bypass else "127.0.0.1,localhost"
+    variables = _QUIET | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "no_proxy": bypass}
+    variables |= {"HOME": home, "PYTHONUSERBASE": site.getuserbase()}
+    variables |= _cache_and_token_of(Path.home())
+    if len(os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()) > _MAX_TEMP_DIR:
+        variables["RAY_TMPDIR"] = "/tmp"
+    return variables
 
 
 def _cache_and_token_of(home: Path) -> dict[str, str]:
@@ -150,7 +156,7 @@ def attached(address: str, modules: Sequence[Path], variables: Mapping[str, str]
 
 def _parent_cluster() -> str | None:
     """Return the address of the cluster that started this job. With several on one machine, Ray picks any of them."""
-    import psutil  # Ray brings it along.
+    import psutil
 
     for parent in psutil.Process().parents():
         with suppress(psutil.Error):

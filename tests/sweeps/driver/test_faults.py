@@ -64,8 +64,7 @@ def test_a_kill_loses_seconds_and_a_second_run_is_refused(cli, tmp_path, expecte
         assert status == 2 and "in use by another run" in err
         assert sweeps.load("runs/c").status()["state"] == "running" and len(command.processes()) > 3
         command.process.kill()
-        # Ray's two idle agents take another minute to notice.
-        wait_for(lambda: all("Agent" in str(process.info["cmdline"]) for process in command.processes()), 30)
+        wait_for(lambda: not command.processes(), 10)
     facts = sweeps.load("runs/c").status()
     assert facts["state"] == "interrupted" and facts["done"] >= started(tmp_path) - 40  # four seconds' work
     check_resumes(tmp_path, expected)
