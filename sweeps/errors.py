@@ -1,21 +1,6 @@
-"""The errors that users are meant to read, and the removal of secrets from any text."""
+"""The errors that users are meant to read."""
 
-import re
-
-# The user:password@ of a URI, and the values of query parameters such as ?token=.
-_PASSWORD = re.compile(r"(?<=://)(?<!abfs://)(?<!abfss://)[^/\s]+@")  # Azure puts a container there.
-_QUERY_SECRET = re.compile(r"([?&][\w.-]*(?:token|password|pwd|secret|key|sig|credential)[\w.-]*=)[^&\s\"']+", re.I)
-
-
-def redacted(text: str) -> str:
-    """Replace user names, passwords and tokens in the URIs of a text with stars."""
-    text = _PASSWORD.sub("***@", text)
-    return _QUERY_SECRET.sub(r"\1***", text)
-
-
-def without_stars(uri: str) -> str:
-    """Drop a redacted user and password from a URI. The credentials then come from the environment."""
-    return uri.replace("***@", "")
+from sweeps.redaction import redacted
 
 
 def reason(error: BaseException) -> str:

@@ -8,6 +8,8 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
+import fsspec
+
 from ray_jobs.connection import environment
 from support import DATA, background, free_port, is_listening, wait_for
 
@@ -75,3 +77,17 @@ def mlflow_server(folder, *, wait=True):
         if wait:
             wait_for(lambda: is_listening(port))
         yield port
+
+
+@contextmanager
+def s3_server(outage_flag):
+    """Run an S3 with an empty ``bucket``, and point this process at it. It is down while the flag's file exists."""
+    port = free_port()
+    aws = {"AWS_ACCESS_KEY_ID": "a", "AWS_SECRET_ACCESS_KEY": "b", "AWS_DEFAULT_REGION": "us-east-1"}
+    with (
+        environment(aws | {"AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}"}),
+        background(sys.executable, DATA / "s3_server.py", port, outage_flag, **QUIET),
+    ):
+        wait_for(lambda: is_listening(port))
+        fsspec.filesystem("s3", skip_instance_cache=True).mkdir("bucket")
+        yield

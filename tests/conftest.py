@@ -23,6 +23,7 @@ for name in [name for name in os.environ if name.startswith(("MLFLOW_", "RAY_", 
     del os.environ[name]
 os.environ |= {
     "HOME": _HOME.name,
+    "XDG_STATE_HOME": f"{_HOME.name}/state",
     "MPLCONFIGDIR": str(Path(__file__).parent.parent / ".matplotlib_cache"),
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
@@ -39,6 +40,7 @@ gc.set_threshold(100_000)  # As the command line does. With MLflow imported, eac
 _SLOW_FILES = (
     "test_cluster.py",
     "test_pool.py",
+    "test_remote.py",
     "test_faults.py",
     "test_browser.py",
     "test_privacy.py",

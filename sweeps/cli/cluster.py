@@ -12,7 +12,8 @@ import typer
 
 from sweeps.cli.compute import request_from
 from sweeps.cli.terminal import note, show_table
-from sweeps.errors import InputError, redacted
+from sweeps.errors import InputError
+from sweeps.redaction import redacted
 
 if TYPE_CHECKING:
     from ray_jobs.client import Cluster, Job

@@ -9,7 +9,8 @@ import typer
 
 from sweeps.cli.compute import ConfigName, Overrides
 from sweeps.cli.terminal import note, show_table
-from sweeps.errors import InputError, OwcsweepError, without_stars
+from sweeps.errors import InputError, OwcsweepError
+from sweeps.redaction import without_stars
 
 if TYPE_CHECKING:
     from sweeps.report.findings import Findings

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from sweeps.errors import redacted
+from sweeps.redaction import redacted
 
 if TYPE_CHECKING:
     from sweeps.report.tables import Table

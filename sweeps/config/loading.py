@@ -18,7 +18,8 @@ from sweeps.config.spellings import plainly
 from sweeps.config.tables import read_beams
 from sweeps.config.text import read_text
 from sweeps.config.yamlfile import MAX_BYTES, Document
-from sweeps.errors import InputError, redacted
+from sweeps.errors import InputError
+from sweeps.redaction import redacted_uri
 
 ConfigLike = str | Path | Mapping[str, Any]
 
@@ -143,7 +144,7 @@ def as_data(config: Config, *, defaults: bool = False) -> dict[str, Any]:
     data = config.model_dump(mode="json", exclude_defaults=not defaults)
     for section, key in (("tracking", "uri"), ("execution", "address")):
         if data.get(section, {}).get(key):
-            data[section][key] = redacted(data[section][key])
+            data[section][key] = redacted_uri(data[section][key])
     return data
 
 

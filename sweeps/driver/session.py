@@ -81,10 +81,7 @@ class Session:
     def opened(self) -> Iterator[None]:
         """Hold the folder. However the block ends, finished runs are saved and no process is left."""
         with ExitStack() as stack:
-            if self._location.mirror:
-                stack.enter_context(self._location.mirror.leased())
-            self._location.pull()
-            stack.enter_context(self.store.locked())
+            stack.enter_context(self._location.held())
             self.store.set_damaged_aside()
             self.ledger = Ledger(self.store, self._retry_failed)
             ids = (scenario.id for scenario in self._work.prepared.scenarios)
@@ -98,8 +95,6 @@ class Session:
                     with suppress(OwcsweepError):  # The first error is the one to show.
                         self.finish(state="interrupted")
                 raise
-            finally:
-                self._location.push()
 
     def set_plan(self, scenarios: Sequence[Scenario], seeds: Sequence[int]) -> None:
         """Say which results the folder stands for."""
@@ -111,7 +106,6 @@ class Session:
             (self.store.path / REPORT).unlink(missing_ok=True)
         self._manifest.seeds = seeds
         self.store.write_manifest(self._manifest.as_data())
-        self._location.push()
 
     def compute(self, scenarios: Sequence[Scenario], seeds: Sequence[int], progress: Progress) -> None:
         """Compute and store those of the runs that are neither stored nor given up."""
@@ -174,7 +168,6 @@ class Session:
             self._unsaved = []
         self.ledger.save_failures(self.store)
         self.on_save()
-        self._location.push()
         self._saved_at = time.monotonic()
 
     def _release_workers(self) -> None:
@@ -197,5 +190,4 @@ class Session:
         sweep.manifest = self._manifest.as_data()
         self.store.write_manifest(sweep.manifest)
         _ = sweep.trials  # Read now, as the plan and the rows are: a later study may take the folder.
-        self._location.push()
         return sweep

@@ -9,13 +9,14 @@ from functools import lru_cache
 import polars as pl
 
 from owcsim import VCSELEnv
-from sweeps.errors import reason, redacted
+from sweeps.errors import reason
 from sweeps.execution.base import Batch, Task
 from sweeps.execution.rows import RunRows, UnfitValueError, own_values, rows_of_run, table_of_runs
 from sweeps.execution.time_limit import time_limit
 from sweeps.planning.scenario import Pieces, Scenario, environment_of
 from sweeps.plugins.methods import run_method, settings_part
 from sweeps.plugins.user_code import UserCode
+from sweeps.redaction import redacted
 from sweeps.store.columns import Failure
 
 

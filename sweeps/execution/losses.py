@@ -6,7 +6,8 @@ from enum import Enum
 import ray
 from ray.exceptions import ActorDiedError, ActorUnavailableError, OutOfMemoryError, RayError, RayTaskError
 
-from sweeps.errors import reason, redacted
+from sweeps.errors import reason
+from sweeps.redaction import redacted
 
 _COLOUR = re.compile(r"\x1b\[\d+m")
 

@@ -18,9 +18,10 @@ from sweeps.config.tables import Measurement
 from sweeps.config.yamlfile import dump
 from sweeps.driver.replacement import warn_of_replacing
 from sweeps.driver.session import Options
-from sweeps.errors import InputError, OwcsweepError, redacted, without_stars
+from sweeps.errors import InputError, OwcsweepError
 from sweeps.execution.shipping import ONE_THREAD, shipped_modules
-from sweeps.store.files import folder_name, write
+from sweeps.redaction import redacted_uri, without_stars
+from sweeps.store.files import copy, folder_name, write
 from sweeps.store.folder import Store, files_to_copy
 from sweeps.store.location import folder_in
 from sweeps.store.remote import Mirror, is_url
@@ -86,7 +87,9 @@ def _workspace_on_cluster(out: str) -> str:
 def _reachable_tracking_uri(order: Order) -> str | None:
     uri = server_uri(order.config.tracking.uri) if order.options.tracking else None
     if uri and not uri.startswith(_SERVER_SCHEMES):
-        raise InputError(f"tracking.uri = {uri}: a job cannot reach a file of this machine: give a server, or unset it")
+        raise InputError(
+            f"tracking.uri = {redacted_uri(uri)}: a job cannot reach a file of this machine: give a server, or unset it"
+        )
     return uri
 
 
@@ -147,9 +150,9 @@ def _requirements(out: str) -> list[str]:
 
 def _metadata(name: str, out: str, tracking_uri: str | None) -> dict[str, str]:
     """Return what ``fetch`` needs to find the results."""
-    facts = {NAME: name, FOLDER: redacted(f"{out.rstrip('/')}/{folder_name(name)}")}
+    facts = {NAME: name, FOLDER: f"{redacted_uri(out).rstrip('/')}/{folder_name(name)}"}
     if tracking_uri and tracking_uri.startswith("http"):
-        facts[TRACKING] = redacted(tracking_uri)
+        facts[TRACKING] = redacted_uri(tracking_uri)
     return facts
 
 
@@ -169,20 +172,20 @@ def fetch(cluster: Cluster, job: Job, out: Path) -> Path:
         raise InputError(f"{job.id} is not a job of owcsweep")
     remote = job.metadata[FOLDER]
     with tempfile.TemporaryDirectory(prefix="owcsweep-") as folder:
-        copy = Path(folder)
+        fetched = Path(folder)
         if is_url(remote):
-            Mirror(without_stars(remote), copy).pull()
-        elif not _from_mlflow(cluster, job, copy):
-            cluster.download(remote, copy)
-        manifest = Store(copy).manifest()
+            Mirror(without_stars(remote), fetched).pull()
+        elif not _from_mlflow(cluster, job, fetched):
+            cluster.download(remote, fetched)
+        manifest = Store(fetched).manifest()
         if manifest is None:
             raise OwcsweepError(f"{remote} holds no results yet: see `owcsweep jobs logs {job.id}`")
         location = folder_in(out, job.metadata[NAME])
         warn_of_replacing(location, manifest, ids=None)
         store = location.store
         with store.locked():  # Parts only add up, so results that were here already are kept.
-            for path in files_to_copy(copy):
-                write(store.path / path.relative_to(copy), path.read_bytes())
+            for path in files_to_copy(fetched):
+                copy(path, store.path / path.relative_to(fetched))
     return store.path
 
 
@@ -193,7 +196,7 @@ def _from_mlflow(cluster: Cluster, job: Job, folder: Path) -> bool:
     recorded = job.metadata[TRACKING]
     # The job's metadata has no password. MLFLOW_TRACKING_URI may name the same server with it.
     own = server_uri(None)
-    uri = own if own and redacted(own) == recorded else without_stars(recorded)
+    uri = own if own and redacted_uri(own) == recorded else without_stars(recorded)
     try:
         download(uri, job.metadata[NAME], folder)
     except OwcsweepError as error:

@@ -29,11 +29,11 @@ class Sweep:
 
     def __init__(self, store: Store, mirror: Mirror | None = None) -> None:
         self.store = store
-        self._mirror = mirror
+        self._place = Location(store, mirror)
         #: The folder; for a remote sweep, its local copy.
         self.path = store.path
         #: The folder or URL, for people.
-        self.location = Location(store, mirror).shown
+        self.location = self._place.shown
         manifest = store.manifest()
         if manifest is None:
             inside = sorted(str(path.parent) for path in store.path.glob("*/manifest.json"))
@@ -137,7 +137,7 @@ class Sweep:
         failed = len(self.failures)
 
         state = self.manifest["state"]
-        if state == "running" and not self._mirror and not self.store.is_in_use:  # It was killed.
+        if state == "running" and not self._place.is_in_use():  # It was killed.
             state = "interrupted"
         elif state == "done" and done < runs:  # A part was damaged since.
             state = "incomplete"

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -64,3 +65,9 @@ def write(path: Path, content: str | bytes) -> None:
     """Replace a file's content."""
     with replacing(path) as temporary:
         temporary.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def copy(source: Path, target: Path) -> None:
+    """Replace a file with a copy of another, a piece at a time."""
+    with replacing(target) as temporary:
+        shutil.copyfile(source, temporary)

@@ -1,12 +1,16 @@
 """Where a sweep's folder is: on this machine, or behind a URL with a local copy."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import NamedTuple
 
-from sweeps.errors import InputError, redacted
+from sweeps.errors import InputError
+from sweeps.redaction import redacted_uri
 from sweeps.store.files import folder_name
 from sweeps.store.folder import Store
+from sweeps.store.lease import holder
 from sweeps.store.remote import Mirror, is_url
 
 
@@ -19,17 +23,22 @@ class Location(NamedTuple):
     @property
     def shown(self) -> str:
         """The folder or URL, for people."""
-        return redacted(self.mirror.url) if self.mirror else str(self.store.path)
+        return redacted_uri(self.mirror.url) if self.mirror else str(self.store.path)
 
     def pull(self) -> None:
         """Copy a remote folder here."""
         if self.mirror:
             self.mirror.pull()
 
-    def push(self) -> None:
-        """Send what has changed to a remote folder."""
-        if self.mirror:
-            self.mirror.push()
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Hold the folder against other runs. A remote one is pulled first, and gets every change."""
+        with self.mirror.held() if self.mirror else nullcontext(), self.store.locked():
+            yield
+
+    def is_in_use(self) -> bool:
+        """Whether a run holds the folder. For a remote one whose run was killed, that takes some seconds to tell."""
+        return holder(self.mirror.url) is not None if self.mirror else self.store.is_in_use
 
 
 def _check_encodable(place: str | Path) -> None:

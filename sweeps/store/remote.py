@@ -1,23 +1,32 @@
-"""A workspace behind an fsspec URL. The run works in a local copy, and each change is sent on."""
+"""A workspace behind an fsspec URL. The run works in a local copy, and a thread sends each change on."""
 
-import json
-import socket
+import hashlib
+import logging
+import os
+import shutil
 import tempfile
 import threading
 import time
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from sweeps.errors import InputError, OwcsweepError, reason
-from sweeps.store.files import write
+from sweeps.errors import InputError, OwcsweepError
+from sweeps.plugins.turns import TURNS
+from sweeps.redaction import redacted_uri
+from sweeps.store.files import copy, replacing
 from sweeps.store.folder import files_to_copy
+from sweeps.store.lease import leased
+from sweeps.store.remote_files import RemoteFiles
 
-_LEASE = ".lease"
-_HEARTBEAT_S = 3.0
-_LEASE_S = 4 * _HEARTBEAT_S
+log = logging.getLogger("owcsweep")
+
+_SEND_EVERY_S = 1.0
+#: How long the end of a run waits for an outage to pass. Whoever interrupts a run will not wait as long.
+_PATIENCE_S = 300.0
+_PATIENCE_IF_INTERRUPTED_S = 20.0
+_SLOWEST_BYTES_PER_S = 1e5  # A large file is given this much more time.
 
 
 class _Stamp(NamedTuple):
@@ -25,6 +34,12 @@ class _Stamp(NamedTuple):
 
     inode: int
     modified_ns: int
+    size: int
+
+    @classmethod
+    def of(cls, path: Path) -> "_Stamp":
+        status = path.stat()
+        return cls(status.st_ino, status.st_mtime_ns, status.st_size)
 
 
 def is_url(out: str | Path) -> bool:
@@ -36,105 +51,127 @@ class Mirror:
     """Keeps a remote folder and a local one alike."""
 
     def __init__(self, url: str, local: Path | None = None) -> None:
-        import fsspec
-
         self.url = url
         if local is None:
             self._temporary = tempfile.TemporaryDirectory(prefix="owcsweep-")  # It lasts as long as this object.
             local = Path(self._temporary.name)
         self.local = local
+        self._files = RemoteFiles(url)
         self._sent: dict[str, _Stamp] = {}  # The local files as they were when the remote ones matched them.
-        with self._explained(InputError):
-            self._fs, self._root = fsspec.core.url_to_fs(url, use_listings_cache=False)
-
-    @contextmanager
-    def _explained(self, kind: type[OwcsweepError]) -> Iterator[None]:
-        try:
-            yield
-        except OwcsweepError:
-            raise
-        except Exception as error:  # Each file system has errors of its own.
-            raise kind(f"cannot use {self.url}: {reason(error)}") from None
+        self._answer_due_at = 0.0  # Of the first upload that has had no answer.
+        self._is_given_up = False
+        self._error: OwcsweepError | None = None  # Of the outage that is going on.
 
     def _local_files(self) -> dict[str, _Stamp]:
         stamps = {}
         for path in files_to_copy(self.local):
-            status = path.stat()
-            stamps[path.relative_to(self.local).as_posix()] = _Stamp(status.st_ino, status.st_mtime_ns)
+            with suppress(FileNotFoundError):  # The run has just deleted it.
+                stamps[path.relative_to(self.local).as_posix()] = _Stamp.of(path)
         return stamps
 
     def pull(self) -> None:
         """Copy the remote files here."""
-        with self._explained(InputError):
-            for remote in self._fs.find(self._root):
-                name = remote.removeprefix(self._root).lstrip("/")
-                is_hidden = any(part.startswith(".") for part in name.split("/"))
-                if name and not is_hidden:
-                    write(self.local / name, self._fs.cat_file(remote))
+        with self._files.explained(InputError):
+            for name in self._files.names():
+                self._download(name)
         self._sent = self._local_files()
 
-    def push(self) -> None:
+    def _download(self, name: str) -> None:
+        with replacing(self.local / name) as temporary, self._files.explained(InputError):
+            self._files.download(name, temporary)
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Lease the folder, pull it, and send on what the block changes. An outage never holds the block up."""
+        with leased(self.url):
+            self.pull()
+            self._take_up_unsent_parts()
+            is_ending = threading.Event()
+            sender = threading.Thread(target=self._keep_sending, args=(is_ending,), daemon=True)
+            sender.start()
+            try:
+                yield
+            except BaseException:
+                is_ending.set()
+                try:
+                    self._wait_for(sender, _PATIENCE_IF_INTERRUPTED_S)
+                except OwcsweepError as error:  # The first error is the one to raise.
+                    log.warning("%s", error)
+                raise
+            is_ending.set()
+            self._wait_for(sender, _PATIENCE_S)
+
+    def _keep_sending(self, is_ending: threading.Event) -> None:
+        """Send changes, until all are sent after the run has ended."""
+        while not self._is_given_up:
+            is_last_round = is_ending.is_set()
+            try:
+                with TURNS.for_the_background():
+                    self._push()
+            except OwcsweepError as error:
+                if self._error is None:
+                    log.warning("%s. The run goes on, and its results are sent when that has passed", error)
+                self._error = error
+                time.sleep(_SEND_EVERY_S)
+                continue
+            if self._error:
+                log.info("%s has caught up", redacted_uri(self.url))
+                self._error = None
+            if is_last_round:
+                return
+            is_ending.wait(_SEND_EVERY_S)
+
+    def _push(self) -> None:
         """Send what has changed here, and delete there what was deleted here."""
         files = self._local_files()
-        with self._explained(OwcsweepError):
+        with self._files.explained(OwcsweepError):
             for name in self._sent.keys() - files.keys():
-                self._fs.rm_file(f"{self._root}/{name}")
+                self._files.remove(name)
                 del self._sent[name]
             for name, stamp in files.items():
                 if self._sent.get(name) != stamp:
-                    self._put(name, (self.local / name).read_bytes())
-                    self._sent[name] = stamp
+                    self._upload(name, stamp)
 
-    def _put(self, name: str, content: bytes) -> None:
-        path = f"{self._root}/{name}"
-        is_object_store = bool({"s3", "gs", "abfs"} & set(self._fs.protocol))
-        if not is_object_store:  # There, making folders would create a mistyped bucket.
-            self._fs.makedirs(path.rpartition("/")[0], exist_ok=True)
-        self._fs.pipe_file(path, content)
+    def _upload(self, name: str, stamp: _Stamp) -> None:
+        path = self.local / name
+        if not path.exists() or _Stamp.of(path) != stamp:
+            return  # It goes in the next round. A newer manifest must not vouch for files that this round lacks.
+        if self._error is None:
+            self._answer_due_at = time.monotonic() + stamp.size / _SLOWEST_BYTES_PER_S
+        self._files.upload(name, path)
+        self._sent[name] = stamp
+        self._answer_due_at = time.monotonic()
 
-    @contextmanager
-    def leased(self) -> Iterator[None]:
-        """Hold the remote folder by renewing a lease. One that stops being renewed is taken over.
-
-        Object stores have no locks. Should two runs start in the same instant, both go on, and no result is harmed.
-        """
-        with self._explained(InputError):
-            self._wait_for_lease()
-            self._renew_lease()
-        done = threading.Event()
-        heartbeat = threading.Thread(target=self._keep_renewing_lease, args=(done,), daemon=True)
-        heartbeat.start()
+    def _wait_for(self, sender: threading.Thread, patience_s: float) -> None:
+        """Wait while the sender gets anywhere. Otherwise, or on an interruption, keep what it has not sent."""
+        started = time.monotonic()
         try:
-            yield
+            while sender.is_alive() and time.monotonic() < max(started, self._answer_due_at) + patience_s:
+                sender.join(0.2)
         finally:
-            done.set()
-            heartbeat.join()
-            with suppress(Exception):  # It runs out by itself.
-                self._fs.rm_file(f"{self._root}/{_LEASE}")
+            self._is_given_up = sender.is_alive()
+            if self._is_given_up:
+                self._keep_unsent_parts()
+        if self._is_given_up:
+            cause = self._error or f"{redacted_uri(self.url)} does not answer"
+            raise OwcsweepError(
+                f"{cause}. Results that were not sent are kept in {self._unsent}: "
+                "the same command on this machine sends them"
+            )
+        shutil.rmtree(self._unsent, ignore_errors=True)
 
-    def _read_lease(self) -> dict[str, str] | None:
-        try:
-            return dict(json.loads(self._fs.cat_file(f"{self._root}/{_LEASE}")))
-        except (FileNotFoundError, ValueError):
-            return None
+    @property
+    def _unsent(self) -> Path:
+        """Where the parts wait that an outage kept from this URL."""
+        state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
+        digest = hashlib.sha256(redacted_uri(self.url).encode()).hexdigest()[:16]
+        return state / "owcsweep" / "unsent" / digest
 
-    def _wait_for_lease(self) -> None:
-        """Watch a lease that is there already. If it changes, its holder is alive. No clocks are compared."""
-        first_seen = self._read_lease()
-        deadline = time.monotonic() + _LEASE_S
-        while first_seen and time.monotonic() < deadline:
-            lease = self._read_lease()
-            if not lease:
-                return
-            if lease != first_seen:
-                raise InputError(f"{self.url} is in use by a run on {lease['host']}: wait, or choose another name")
-            time.sleep(0.5)
+    def _keep_unsent_parts(self) -> None:
+        for part in self.local.glob("parts/[!.]*"):
+            if f"parts/{part.name}" not in self._sent:
+                copy(part, self._unsent / part.name)
 
-    def _renew_lease(self) -> None:
-        lease = {"host": socket.gethostname(), "beat": uuid.uuid4().hex}
-        self._put(_LEASE, json.dumps(lease).encode())
-
-    def _keep_renewing_lease(self, done: threading.Event) -> None:
-        while not done.wait(_HEARTBEAT_S):
-            with suppress(Exception):  # The next push reports it.
-                self._renew_lease()
+    def _take_up_unsent_parts(self) -> None:
+        for part in self._unsent.glob("[!.]*"):
+            copy(part, self.local / "parts" / part.name)

@@ -14,6 +14,7 @@ from urllib.parse import quote
 from filelock import FileLock
 
 from ray_jobs.connection import environment
+from sweeps.redaction import escaped
 from sweeps.store.files import write
 
 if TYPE_CHECKING:
@@ -56,7 +57,7 @@ def server(uri: str) -> Iterator["MlflowClient"]:
         with warnings.catch_warnings(action="ignore"):
             from mlflow import MlflowClient
 
-            yield MlflowClient(uri)
+            yield MlflowClient(escaped(uri))
 
 
 @contextmanager

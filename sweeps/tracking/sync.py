@@ -13,8 +13,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sweeps.config.schema import Tracking
-from sweeps.errors import OwcsweepError, reason, redacted
+from sweeps.errors import OwcsweepError, reason
 from sweeps.metrics import COVERAGE, DIVERGENCE, GAP
+from sweeps.redaction import redacted_uri
 from sweeps.report.labels import count
 from sweeps.report.study_findings import trials_of
 from sweeps.results.study import StudyRecord, study_in
@@ -73,7 +74,9 @@ def track(sweep: Sweep, uri: str | None, most: int | None) -> None:
             runs = trial_runs(sweep, study, most) if study else scenario_runs(sweep, most)
             added = _add_missing(client, experiment, chain([summary_run(sweep, study)], runs), logged)
     except Exception as error:  # MLflow passes on the errors of every library under it.
-        raise OwcsweepError(f"cannot log to MLflow at {redacted(uri or str(workspace))} ({reason(error)})") from None
+        raise OwcsweepError(
+            f"cannot log to MLflow at {redacted_uri(uri or str(workspace))} ({reason(error)})"
+        ) from None
     log.info("%s: %s added", LOGGED, count(added, "run"))
 
     total = len(trials_of(sweep)) if study else len(sweep.summary)
@@ -209,4 +212,4 @@ def download(uri: str, name: str, folder: Path) -> None:
             client.download_artifacts(summaries[0].info.run_id, "", str(folder))
             (folder / "config.yaml").unlink(missing_ok=True)
     except Exception as error:
-        raise OwcsweepError(f"cannot fetch from MLflow at {uri} ({reason(error)})") from None
+        raise OwcsweepError(f"cannot fetch from MLflow at {redacted_uri(uri)} ({reason(error)})") from None

@@ -9,14 +9,13 @@ import sys
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
-import fsspec
 import pytest
 from polars.testing import assert_frame_equal
 
 import sweeps
-from clusters import QUIET, TOKEN, mlflow_server, ray_cluster
+from clusters import TOKEN, mlflow_server, ray_cluster, s3_server
 from ray_jobs.connection import environment
-from support import BARE, Command, background, free_port, is_listening, owcsweep, pids, trouble, wait_for
+from support import BARE, Command, free_port, is_listening, owcsweep, pids, trouble, wait_for
 
 PASSWORD = "pa55word"
 
@@ -24,17 +23,13 @@ PASSWORD = "pa55word"
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
     home = tmp_path_factory.mktemp("head")
-    s3_port = free_port()
-    aws = {"AWS_ACCESS_KEY_ID": "a", "AWS_SECRET_ACCESS_KEY": "b", "AWS_DEFAULT_REGION": "us-east-1"}
     with (
-        environment(aws | {"AWS_ENDPOINT_URL": f"http://127.0.0.1:{s3_port}"}),
-        background(sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", s3_port, **QUIET),
         mlflow_server(home, wait=False) as mlflow_port,
+        s3_server(home / "outage"),
         ray_cluster(home, head_cpus=1, dashboard=True) as cluster,
     ):
         cluster.add()
-        wait_for(lambda: is_listening(s3_port) and is_listening(mlflow_port))
-        fsspec.filesystem("s3", skip_instance_cache=True).mkdir("bucket")
+        wait_for(lambda: is_listening(mlflow_port))
         cluster.mlflow = f"127.0.0.1:{mlflow_port}"
         cluster.home = home
         yield cluster
@@ -147,16 +142,6 @@ def test_it_says_when_it_waits_for_resources(cluster, tmp_path):
         command.wait_until(lambda: "Waiting for resources: 2 of 3 workers run" in command.output[1])
         (tmp_path / "slow").unlink()
         assert command.result().status == 0
-
-
-def test_one_run_at_a_time_on_a_remote_folder(cluster, cli, tmp_path):
-    trouble(tmp_path, 400)
-    (tmp_path / "slow").touch()
-    words = "run", "c.yaml", "--executor=inline", "--out=s3://bucket/twice", *BARE
-    with Command(*words, cwd=tmp_path) as command:
-        command.wait_until(lambda: pids(tmp_path))
-        status, _, err = cli(*words)
-    assert status == 2 and "is in use by a run on" in err
 
 
 def test_a_missing_token(cluster, tmp_path):
