@@ -3,7 +3,6 @@
 import sys
 import tempfile
 import time
-from collections import deque
 from collections.abc import Iterator
 
 from ray import cloudpickle
@@ -11,7 +10,7 @@ from ray import cloudpickle
 from benchmarks.measuring import command, duration, row
 from sweeps.api import make_request
 from sweeps.driver.session import Session
-from sweeps.execution.base import Batch, Task
+from sweeps.execution.base import Batch, TaskQueue
 from sweeps.execution.evaluation import run_batch
 from sweeps.plugins.user_code import UserCode
 
@@ -40,9 +39,9 @@ class _Clocked:
 
     name, worker_s, batches = "clocked", 0.0, 0
 
-    def run(self, queue: deque[Task]) -> Iterator[Batch]:
+    def run(self, queue: TaskQueue) -> Iterator[Batch]:
         while queue:
-            sent = cloudpickle.dumps([queue.popleft() for _ in range(min(len(queue), 200))])
+            sent = cloudpickle.dumps(queue.take(200))
             start = time.perf_counter()
             answer = cloudpickle.dumps(run_batch(cloudpickle.loads(sent), 1e9))
             self.worker_s, self.batches = self.worker_s + time.perf_counter() - start, self.batches + 1

@@ -152,7 +152,7 @@ def _warn_of_idle_keys(request: Request, sweep: Sweep) -> None:
     if request.command != "run":  # A space may hold the keys of several methods, of which a study picks its own.
         set_by_user += [key for key in request.config.tune.space if part_of(key) in SCENE_PARTS]
     explained = idle_settings(prepared)  # Those were named, with the reason, before the run.
-    for key in idle_keys(sweep.plan, dict.fromkeys(set_by_user)):
+    for key in idle_keys(sweep.plan_file.sample, dict.fromkeys(set_by_user)):
         if key not in explained:
             log.warning("%s has no effect in any of these scenarios", key)
 

@@ -1,13 +1,13 @@
 """One command's hold on one folder: it computes the runs that the folder lacks, and saves them as they come."""
 
 import time
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
+import numpy as np
 import polars as pl
 
 from sweeps.config.loading import as_data
@@ -15,17 +15,18 @@ from sweeps.driver.ledger import Ledger
 from sweeps.driver.manifest import Kind, Manifest, State
 from sweeps.driver.replacement import warn_of_replacing
 from sweeps.errors import OwcsweepError
-from sweeps.execution.base import Batch, Executor, Task
+from sweeps.execution.base import Batch, Executor, Task, TaskQueue
 from sweeps.execution.choice import executor_for
+from sweeps.planning.packed import Scenarios
 from sweeps.planning.prepared import Prepared
 from sweeps.planning.scenario import Scenario
 from sweeps.results.study import StudyRecord
 from sweeps.results.sweep import Sweep
-from sweeps.store.columns import STORED
-from sweeps.store.files import replacing
 from sweeps.store.folder import PLAN, REPORT, RESULTS_FILE
 from sweeps.store.location import folder_in
-from sweeps.store.tables import plan_table, wanted_rows, with_settings
+from sweeps.store.plan_file import write_plan
+from sweeps.store.shelves import write_parquet
+from sweeps.store.tables import wanted_rows
 
 #: Called with how many runs or trials are done, and how many there are.
 Progress = Callable[[int, int], object]
@@ -84,8 +85,7 @@ class Session:
             stack.enter_context(self._location.held())
             self.store.set_damaged_aside()
             self.ledger = Ledger(self.store, self._retry_failed)
-            ids = (scenario.id for scenario in self._work.prepared.scenarios)
-            warn_of_replacing(self._location, self._manifest.as_data(), ids)
+            warn_of_replacing(self._location, self._manifest.as_data(), self._work.prepared.scenarios)
             self.set_plan(self._work.prepared.scenarios, self.config.seed_list)
             stack.callback(self._release_workers)
             try:
@@ -98,8 +98,7 @@ class Session:
 
     def set_plan(self, scenarios: Sequence[Scenario], seeds: Sequence[int]) -> None:
         """Say which results the folder stands for."""
-        with replacing(self.store.path / PLAN) as temporary:
-            plan_table(scenarios).write_parquet(temporary)
+        write_plan(self.store.path / PLAN, Scenarios.of(scenarios))
         earlier = self.store.manifest() or {}
         if earlier.get("config") != self._manifest.config:  # Then these show another plan.
             (self.store.path / RESULTS_FILE).unlink(missing_ok=True)
@@ -107,14 +106,22 @@ class Session:
         self._manifest.seeds = seeds
         self.store.write_manifest(self._manifest.as_data())
 
-    def compute(self, scenarios: Sequence[Scenario], seeds: Sequence[int], progress: Progress) -> None:
-        """Compute and store those of the runs that are neither stored nor given up."""
-        queue = self._missing_tasks(scenarios, seeds)
-        total = sum(len(task.seeds) for task in queue)
+    def compute(self, scenarios: Scenarios, seeds: Sequence[int], progress: Progress) -> None:
+        """Compute and store those of the runs that were neither stored nor given up when the folder was opened."""
+        queue, total = self._missing_of_a_sweep(scenarios, seeds)
         done = 0
+        if total:
+            progress(done, total)
         for batch in self._execute(queue):
             done += batch.runs
             progress(done, total)
+
+    def _missing_of_a_sweep(self, scenarios: Scenarios, seeds: Sequence[int]) -> tuple[TaskQueue, int]:
+        """Return the tasks, and the number of their runs."""
+        missing = self.ledger.missing_counts(scenarios, seeds)
+        sizes = np.where(scenarios.is_heavy, 1, self._seeds_per_task)
+        task_count = int(np.ceil(missing / sizes).sum())
+        return TaskQueue(self._missing_tasks(scenarios[missing > 0], seeds), task_count), int(missing.sum())
 
     def rows(self, scenarios: Sequence[Scenario], seeds: Sequence[int]) -> pl.DataFrame:
         """Return the sorted rows of these runs, computing those that are missing."""
@@ -124,25 +131,29 @@ class Session:
         if any(self.ledger.has_results(scenario) for scenario in distinct):  # Most trials are new, and read no file.
             frames.append(self.store.rows())
             frames += [frame.lazy() for frame in self._unsaved]
-        for batch in self._execute(self._missing_tasks(distinct, seeds)):
+        tasks = list(self._missing_tasks(distinct, seeds))
+        for batch in self._execute(TaskQueue(tasks, len(tasks))):
             if batch.rows is not None:
+                self.ledger.remember(batch.rows)
                 frames.append(batch.rows.lazy())
         rows = pl.concat(frames, how="diagonal") if frames else self.store.rows()
-        return wanted_rows(rows, list(by_id), seeds, STORED)
+        return wanted_rows([rows], list(by_id), seeds)
 
-    def _missing_tasks(self, scenarios: Sequence[Scenario], seeds: Sequence[int]) -> deque[Task]:
-        # Runs that may be slow or fatal go alone, so that only they are repeated or given up.
+    @property
+    def _seeds_per_task(self) -> int:
+        """Runs that may be slow or fatal go alone, so that only they are repeated or given up."""
         has_users_code = bool(self._work.prepared.code.functions)
-        all_go_alone = has_users_code or self.config.execution.timeout_s is not None
-        queue: deque[Task] = deque()
+        return 1 if has_users_code or self.config.execution.timeout_s is not None else _SEEDS_PER_TASK
+
+    def _missing_tasks(self, scenarios: Iterable[Scenario], seeds: Sequence[int]) -> Iterator[Task]:
+        usual_size = self._seeds_per_task
         for scenario in scenarios:
             missing = self.ledger.missing(scenario, seeds)
-            size = 1 if all_go_alone or scenario.is_heavy else _SEEDS_PER_TASK
+            size = 1 if scenario.is_heavy else usual_size
             for first in range(0, len(missing), size):
-                queue.append(Task(scenario, tuple(missing[first : first + size])))
-        return queue
+                yield Task(scenario, tuple(missing[first : first + size]))
 
-    def _execute(self, queue: deque[Task]) -> Iterator[Batch]:
+    def _execute(self, queue: TaskQueue) -> Iterator[Batch]:
         """Yield the executor's batches, each once it has been recorded."""
         if not queue:
             return
@@ -152,7 +163,7 @@ class Session:
             self._manifest.computed += batch.runs
             if batch.rows is not None:
                 self._unsaved.append(batch.rows)
-            self.ledger.record(batch)
+            self.ledger.record_failures(batch)
             self.save_if_due()
             yield batch
 
@@ -183,8 +194,7 @@ class Session:
         self.save()
         self._release_workers()
         sweep = Sweep(self.store, self._location.mirror)
-        with replacing(self.store.path / RESULTS_FILE) as temporary:
-            with_settings(sweep.rows, sweep.plan).sink_parquet(temporary, row_group_size=20_000)
+        write_parquet(self.store.path / RESULTS_FILE, sweep.result_tables(), row_group_size=20_000)
         self._manifest.state = state or ("failed" if len(sweep.failures) else "done")
         self._manifest.study = study
         sweep.manifest = self._manifest.as_data()

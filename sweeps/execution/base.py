@@ -1,7 +1,8 @@
 """What an executor takes and gives."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple, Protocol
 
 import polars as pl
@@ -18,6 +19,30 @@ class Task(NamedTuple):
 
     scenario: Scenario
     seeds: tuple[int | None, ...]
+
+
+class TaskQueue:
+    """The tasks that wait. They are made only as they are taken, so that their number costs no memory."""
+
+    def __init__(self, tasks: Iterable[Task], count: int) -> None:
+        self._unmade = iter(tasks)
+        self._returned: deque[Task] = deque()
+        self._count = count
+
+    def __len__(self) -> int:
+        return self._count
+
+    def take(self, most: int) -> list[Task]:
+        """Take the first tasks."""
+        tasks = [self._returned.popleft() for _ in range(min(most, len(self._returned)))]
+        tasks += islice(self._unmade, most - len(tasks))
+        self._count -= len(tasks)
+        return tasks
+
+    def put_back(self, tasks: Sequence[Task]) -> None:
+        """Return tasks to the front."""
+        self._returned.extendleft(reversed(tasks))
+        self._count += len(tasks)
 
 
 class Batch(NamedTuple):
@@ -45,7 +70,7 @@ class Executor(Protocol):
 
     name: str
 
-    def run(self, queue: deque[Task]) -> Iterator[Batch]:
+    def run(self, queue: TaskQueue) -> Iterator[Batch]:
         """Take tasks from the queue until each has rows or a failure."""
 
     def close(self) -> None:

@@ -1,10 +1,9 @@
 """Picks the executor."""
 
-from collections import deque
 from collections.abc import Iterator
 
 from sweeps.config.schema import Execution
-from sweeps.execution.base import Batch, Executor, Task
+from sweeps.execution.base import Batch, Executor, TaskQueue
 from sweeps.execution.cpus import cores
 from sweeps.execution.inline import Inline
 from sweeps.execution.policies import MoveToRay
@@ -35,12 +34,12 @@ class _Auto:
         self._move = MoveToRay(settings.workers or cores())
         self.name = self._executor.name
 
-    def run(self, queue: deque[Task]) -> Iterator[Batch]:
+    def run(self, queue: TaskQueue) -> Iterator[Batch]:
         if isinstance(self._executor, Inline):
             yield from self._run_until_ray_would_pay(queue)
         yield from self._executor.run(queue)
 
-    def _run_until_ray_would_pay(self, queue: deque[Task]) -> Iterator[Batch]:
+    def _run_until_ray_would_pay(self, queue: TaskQueue) -> Iterator[Batch]:
         for batch in self._executor.run(queue):
             yield batch
             self._move.observe(batch)

@@ -1,10 +1,8 @@
 """Runs tasks in this process."""
 
-from collections import deque
 from collections.abc import Iterator
-from itertools import islice
 
-from sweeps.execution.base import BUDGET_S, Batch, Task
+from sweeps.execution.base import BUDGET_S, Batch, TaskQueue
 from sweeps.execution.evaluation import run_batch
 from sweeps.execution.time_limit import compile_kernels
 from sweeps.plugins.user_code import UserCode
@@ -23,12 +21,11 @@ class Inline:
         if timeout_s is not None:
             compile_kernels()
 
-    def run(self, queue: deque[Task]) -> Iterator[Batch]:
+    def run(self, queue: TaskQueue) -> Iterator[Batch]:
         while queue:
-            offered = list(islice(queue, _MOST_TASKS))
+            offered = queue.take(_MOST_TASKS)
             batch = run_batch(offered, BUDGET_S, self._timeout_s, self._code)
-            for _ in range(batch.tasks_done):
-                queue.popleft()
+            queue.put_back(offered[batch.tasks_done :])
             yield batch
 
     def close(self) -> None:

@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -17,7 +17,7 @@ from ray_jobs.connection import ClusterError, attached, local_cluster
 from sweeps.config.schema import Execution
 from sweeps.errors import InputError, OwcsweepError
 from sweeps.execution.actor import Worker
-from sweeps.execution.base import EMPTY_BATCH, Batch, Task
+from sweeps.execution.base import EMPTY_BATCH, Batch, Task, TaskQueue
 from sweeps.execution.losses import Loss, cause_of, cpus_by_node, loss_of
 from sweeps.execution.policies import BatchSize, Nodes, PoolSize, Retries
 from sweeps.execution.shipping import ONE_THREAD, shipped_modules
@@ -105,7 +105,7 @@ class ActorPool:
             self._connection.close()
             raise InputError(str(error)) from None
 
-    def run(self, queue: deque[Task]) -> Iterator[Batch]:
+    def run(self, queue: TaskQueue) -> Iterator[Batch]:
         while queue or self._retries.suspects or self._in(_State.BUSY):
             self._resize(waiting_tasks=len(queue) + len(self._retries.suspects))
             self._hand_out(queue)
@@ -119,7 +119,7 @@ class ActorPool:
     def _on(self, node: str) -> list[_Actor]:
         return [actor for actor in self._actors if actor.node == node]
 
-    def _hand_out(self, queue: deque[Task]) -> None:
+    def _hand_out(self, queue: TaskQueue) -> None:
         """Give each idle actor a suspect task, or else some from the queue."""
         for actor in self._in(_State.IDLE):
             if self._is_one_too_many(actor):
@@ -128,7 +128,7 @@ class ActorPool:
                 actor.begin([self._retries.suspects.popleft()])
             elif queue:
                 size = self._batch_size.next(len(queue), len(self._actors))
-                actor.begin([queue.popleft() for _ in range(size)])
+                actor.begin(queue.take(size))
 
     def _is_one_too_many(self, actor: _Actor) -> bool:
         assert actor.node is not None
@@ -142,7 +142,7 @@ class ActorPool:
         ready, _ = ray.wait(list(by_call), timeout=_POLL_S)
         return by_call[ready[0]] if ready else None
 
-    def _collect(self, actor: _Actor, queue: deque[Task]) -> Batch:
+    def _collect(self, actor: _Actor, queue: TaskQueue) -> Batch:
         """Take an actor's answer, and move it on to its next state."""
         try:
             answer = ray.get(actor.call)
@@ -159,7 +159,7 @@ class ActorPool:
 
         batch: Batch = answer
         undone = actor.tasks[batch.tasks_done :]
-        queue.extendleft(reversed(undone))
+        queue.put_back(undone)
         actor.enter(_State.IDLE)
         self._batch_size.observe(batch)
         self._runs_by_node[actor.node] += batch.runs
@@ -174,7 +174,7 @@ class ActorPool:
             call = actor.handle.start.remote(self._code, self._variables, self._settings.timeout_s)
             actor.enter(_State.STARTING, call)
 
-    def _handle_error(self, actor: _Actor, error: RayError, queue: deque[Task]) -> Batch:
+    def _handle_error(self, actor: _Actor, error: RayError, queue: TaskQueue) -> Batch:
         """Put the blame where it belongs: on a task, on a node, or on nothing."""
         loss = loss_of(error, actor.node)
         tasks = actor.tasks
@@ -191,12 +191,12 @@ class ActorPool:
                 self._handle_failed_placing(error)
         elif loss is Loss.OUT_OF_MEMORY and self._on(actor.node):
             self._back_off(actor.node)
-            queue.extendleft(reversed(tasks))
+            queue.put_back(tasks)
         elif actor.state is _State.STARTING and loss not in (Loss.PREEMPTED, Loss.CUT_OFF):
             self._handle_failed_start(actor.node, error, is_certain=loss is Loss.RAISED)
         elif loss is Loss.PREEMPTED:
             log.warning("Node %s was taken away; its work is done elsewhere", actor.node[:8])
-            queue.extendleft(reversed(tasks))
+            queue.put_back(tasks)
         elif tasks:
             return self._handle_lost_tasks(actor.node, tasks, loss)
         return EMPTY_BATCH

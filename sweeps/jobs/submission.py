@@ -181,7 +181,7 @@ def fetch(cluster: Cluster, job: Job, out: Path) -> Path:
         if manifest is None:
             raise OwcsweepError(f"{remote} holds no results yet: see `owcsweep jobs logs {job.id}`")
         location = folder_in(out, job.metadata[NAME])
-        warn_of_replacing(location, manifest, ids=None)
+        warn_of_replacing(location, manifest, scenarios=None)
         store = location.store
         with store.locked():  # Parts only add up, so results that were here already are kept.
             for path in files_to_copy(fetched):

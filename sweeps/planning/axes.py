@@ -2,7 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Iterable
+from array import array
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 from owcsim.kernels.draws import SAMPLES, uniforms
@@ -14,7 +16,6 @@ from sweeps.config.schema import MAX_SCENARIOS, Axes, Sample
 from sweeps.errors import InputError
 
 Point = dict[str, Any]
-Axis = list[Point]
 #: For each axis, the index of one of its points.
 Combination = tuple[int, ...]
 
@@ -22,6 +23,24 @@ Combination = tuple[int, ...]
 _Values = Range | list[Any]
 
 MAX_RUNS = 50_000_000
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Points, each of which is made when it is asked for: an axis can have millions."""
+
+    length: int
+    point: Callable[[int], Point]
+    keys: frozenset[str]
+    """Those that any of its points sets."""
+
+    @classmethod
+    def of(cls, points: list[Point]) -> "Axis":
+        """Return the axis of these points."""
+        return cls(len(points), points.__getitem__, frozenset(key for point in points for key in point))
+
+    def __iter__(self) -> Iterator[Point]:
+        return map(self.point, range(self.length))
 
 
 def axes_of(sweep: Axes, seeds: int) -> list[Axis]:
@@ -40,14 +59,23 @@ def axes_of(sweep: Axes, seeds: int) -> list[Axis]:
     sample_axes = [_sampled(sweep.sample)] if sweep.sample.space else []
     _check_no_key_is_set_twice([*product_axes, *zip_columns, *sample_axes])
 
-    zip_axis = [merged(points) for points in zip(*zip_columns, strict=True)]
-    zip_axes = [zip_axis] if zip_axis else []
+    zip_axes = [_side_by_side(zip_columns)] if zip_columns else []
     return [*product_axes, *zip_axes, *sample_axes]
 
 
-def keys_of(axis: Axis) -> set[str]:
-    """Return the keys that an axis sets."""
-    return {key for point in axis for key in point}
+def combinations(axes: list[Axis]) -> Iterator[Combination]:
+    """Yield every combination, with the last axis changing fastest. ``itertools`` would keep each axis's indices."""
+    if not axes:
+        yield ()
+        return
+    for start in combinations(axes[:-1]):
+        for index in range(axes[-1].length):
+            yield (*start, index)
+
+
+def _side_by_side(columns: list[Axis]) -> Axis:
+    keys = frozenset(key for column in columns for key in column.keys)
+    return Axis(columns[0].length, lambda index: merged(column.point(index) for column in columns), keys)
 
 
 def merged(points: Iterable[Point]) -> Point:
@@ -101,17 +129,16 @@ def _check_size(scenarios: int, seeds: int) -> None:
 def _check_no_key_is_set_twice(axes: list[Axis]) -> None:
     seen: set[str] = set()
     for axis in axes:
-        keys = keys_of(axis)
-        if keys & seen:
-            raise InputError(f"sweep: {min(keys & seen)} is set by two axes: keep one")
-        seen |= keys
+        if axis.keys & seen:
+            raise InputError(f"sweep: {min(axis.keys & seen)} is set by two axes: keep one")
+        seen |= axis.keys
 
 
 def _points(key: str, values: _Values, where: str) -> Axis:
-    expanded = values.values() if isinstance(values, Range) else values
+    expanded = array("d", values.values()) if isinstance(values, Range) else values
     if is_section(key):
-        return [dotted({key: value}, where) for value in expanded]
-    return [{key: value} for value in expanded]
+        return Axis.of([dotted({key: value}, where) for value in expanded])
+    return Axis(len(expanded), lambda index: {key: expanded[index]}, frozenset([key]))
 
 
 def _sampled(sample: Sample) -> Axis:
@@ -124,10 +151,13 @@ def _sampled(sample: Sample) -> Axis:
         unshifted = qmc.Sobol(len(keys), scramble=False).random(sample.count)
     shares = (unshifted + uniforms(sample.seed, SAMPLES, len(keys))) % 1
 
-    columns = []
-    for key, its_shares in zip(keys, shares.T.tolist(), strict=True):
-        dimension = sample.space[key]
-        whole = is_whole(key, dimension.low, dimension.high)
-        columns.append([dimension.at(share, whole) for share in its_shares])
-    points = (dict(zip(keys, values, strict=True)) for values in zip(*columns, strict=True))
-    return [dotted(point, "sweep.sample.space") for point in points]
+    dimensions = [sample.space[key] for key in keys]
+    are_whole = [is_whole(key, sample.space[key].low, sample.space[key].high) for key in keys]
+
+    def point(index: int) -> Point:
+        values = map(Dimension.at, dimensions, shares[index].tolist(), are_whole)
+        return dotted(dict(zip(keys, values, strict=True)), "sweep.sample.space")
+
+    # A choice of a whole section sets the keys that it names, so there the points tell which those are.
+    indices = range(sample.count if any(map(is_section, keys)) else 1)
+    return Axis(sample.count, point, frozenset(key for index in indices for key in point(index)))

@@ -12,7 +12,7 @@ from sweeps.config.keys import part_of
 from sweeps.config.messages import explain
 from sweeps.config.schema import SCENE_PARTS, Config, Settings
 from sweeps.errors import InputError
-from sweeps.planning.axes import Axis, Combination, Point, keys_of, merged
+from sweeps.planning.axes import Axis, Combination, Point, merged
 from sweeps.planning.scenario import (
     ABSENT,
     ENV_PARTS,
@@ -46,7 +46,7 @@ class ScenarioBuilder:
         self._axes = axes
         self._seeds = len(config.seed_list)
 
-        parts_by_axis = [{part_of(key) for key in keys_of(axis)} for axis in axes]
+        parts_by_axis = [{part_of(key) for key in axis.keys} for axis in axes]
         self._axes_by_part: dict[str, list[int]] = {}  # For each part that varies, the axes that set any of its keys.
         self._constant_parts: Parts = {}
         for name in PART_NAMES:
@@ -96,7 +96,7 @@ class ScenarioBuilder:
         for name, axes in self._axes_by_part.items():
             identity = (name, *[combination[axis] for axis in axes])
             if identity not in self._known_parts:
-                swept = merged(self._axes[axis][combination[axis]] for axis in axes)
+                swept = merged(self._axes[axis].point(combination[axis]) for axis in axes)
                 self._known_parts[identity] = self._checked_part(name, swept)
             parts[name] = self._known_parts[identity]
         return parts

@@ -1,10 +1,11 @@
 """``sweep.exclude``: the combinations to leave out."""
 
+from collections.abc import Set
 from typing import Any
 
 from sweeps.config.keys import dotted, value_of
 from sweeps.config.schema import Config
-from sweeps.planning.axes import Axis, Combination, Point, keys_of
+from sweeps.planning.axes import Axis, Combination, Point
 from sweeps.planning.scenario import resolved
 
 #: One entry of ``sweep.exclude``: for each of its dotted keys, the values that match.
@@ -23,12 +24,15 @@ class Exclusions:
         self._rules = [_rule(entry) for entry in config.sweep.exclude]
         self._unmatched = set(range(len(self._rules)))
         ruled_keys = {key for rule in self._rules for key in rule}
-        swept_keys = [keys_of(axis) for axis in axes]
+        swept_keys = [axis.keys for axis in axes]
 
         self._possible_at_all = self._possible_rules({}, ruled_keys.difference(*swept_keys))
-        self._possible_by_point: list[list[set[int]]] = []  # [axis][point]
-        for axis, keys in zip(axes, swept_keys, strict=True):
-            self._possible_by_point.append([self._possible_rules(point, keys & ruled_keys) for point in axis])
+        self._possible_by_point = [self._by_point(axis, axis.keys & ruled_keys) for axis in axes]  # [axis][point]
+
+    def _by_point(self, axis: Axis, keys: Set[str]) -> list[frozenset[int]]:
+        shared: dict[frozenset[int], frozenset[int]] = {}  # Equal sets are one object, since an axis can be long.
+        possible = (self._possible_rules(point, keys) for point in axis)
+        return [shared.setdefault(rules, rules) for rules in possible]
 
     def match(self, combination: Combination) -> bool:
         """Whether the combination has all the values of some rule."""
@@ -43,14 +47,14 @@ class Exclusions:
         """The entries that have matched no combination so far."""
         return [self._config.sweep.exclude[number] for number in sorted(self._unmatched)]
 
-    def _possible_rules(self, point: Point, keys: set[str]) -> set[int]:
+    def _possible_rules(self, point: Point, keys: Set[str]) -> frozenset[int]:
         """Return the numbers of the rules that a point's values of these keys do not contradict."""
         values = {key: resolved(key, point[key]) if key in point else value_of(self._config, key) for key in keys}
         possible = set()
         for number, rule in enumerate(self._rules):
             if all(values[key] in rule[key] for key in keys if key in rule):
                 possible.add(number)
-        return possible
+        return frozenset(possible)
 
 
 def _rule(entry: dict[str, Any]) -> _Rule:

@@ -1,7 +1,6 @@
 """Warnings of settings that are possible, but probably not what was meant."""
 
 from collections.abc import Iterable, Iterator
-from itertools import islice
 from statistics import fmean
 
 from owcsim.emitters import Array
@@ -10,7 +9,10 @@ from owcsim.scene import Room, positions_text
 from sweeps.config.keys import is_section
 from sweeps.config.ranges import is_range
 from sweeps.config.schema import Axes
-from sweeps.planning.scenario import PART_NAMES, Pieces, parsed
+from sweeps.planning.scenario import Pieces, parsed
+
+#: The parts in which mistakes are looked for.
+CHECKED_PARTS = ("room", "array", "receiver")
 
 _MOST_CHECKED = 2000
 #: No photodiode that follows a data signal is a hand wide, and no one VCSEL gives that much.
@@ -19,14 +21,16 @@ _LARGE_POWER_W = 2.0
 _LARGE_SIDE_M = 200.0
 
 
-def likely_mistakes(scenarios: Iterable[Pieces]) -> list[str]:
-    """Return a warning for each kind of mistake that the scenarios seem to have, with its first case."""
-    names = ("room", "array", "receiver")
-    places = [PART_NAMES.index(name) for name in names]
-    distinct = dict.fromkeys(tuple([pieces[place] for place in places]) for pieces in scenarios)
+def likely_mistakes(scenes: Iterable[Pieces]) -> list[str]:
+    """Return a warning for each kind of mistake, with its first case. Each scene is given by its ``CHECKED_PARTS``."""
+    distinct: dict[Pieces, None] = {}
+    for pieces in scenes:
+        distinct[pieces] = None
+        if len(distinct) == _MOST_CHECKED:
+            break
     by_key: dict[str, str] = {}
-    for pieces in islice(distinct, _MOST_CHECKED):
-        for key, message in _mistakes_in(*map(parsed, names, pieces)):
+    for pieces in distinct:
+        for key, message in _mistakes_in(*map(parsed, CHECKED_PARTS, pieces)):
             by_key.setdefault(key, f"{key} {message}")
     return list(by_key.values())
 

@@ -1,12 +1,11 @@
 """Warnings of settings that were given and have no effect, together with the hints of likely mistakes."""
 
-from owcsim.scene import Grid
 from sweeps.config.keys import PARTS, part_of
 from sweeps.config.messages import shown
 from sweeps.config.units import typed
-from sweeps.planning.axes import Point
-from sweeps.planning.hints import likely_mistakes, unswept_lists
+from sweeps.planning.hints import CHECKED_PARTS, likely_mistakes, unswept_lists
 from sweeps.planning.prepared import Prepared
+from sweeps.planning.scenario import parsed
 from sweeps.plugins.methods import BUILT_IN
 
 _ONLY_BY_AREA = "with grid.sampling = points, which counts a fixed grid: set grid.sampling=area"
@@ -22,7 +21,7 @@ _GRID_CURES = {
 
 def warnings_of(prepared: Prepared) -> list[str]:
     """Return all that the user should hear of a config before any work."""
-    mistakes = likely_mistakes(scenario.pieces for scenario in prepared.scenarios)
+    mistakes = likely_mistakes(prepared.scenarios.varieties(*CHECKED_PARTS))
     idle = dict.fromkeys(idle_settings(prepared).values())
     unmatched = [f"sweep.exclude has {shown(entry)}, which matches no scenario" for entry in prepared.idle_exclusions]
     if any(part_of(key) in PARTS for key in prepared.origin.overridden):
@@ -43,13 +42,11 @@ def _about_options(prepared: Prepared) -> list[str]:
 
 def idle_settings(prepared: Prepared) -> dict[str, str]:
     """Return a warning for each key that has values which are not computed."""
-    by_keys: dict[tuple[str, ...], list[Point]] = {}
-    for point in prepared.idle_values:
-        by_keys.setdefault(tuple(point), []).append(point)
     messages: dict[str, str] = {}
-    for keys, points in by_keys.items():
-        values = ", ".join(map(shown, points[0].values())) or "{}"
-        more = f" and at {len(points) - 1:,} more of its values" if len(points) > 1 else ""
+    for point, number in prepared.idle_values:
+        keys = tuple(point)
+        values = ", ".join(map(shown, point.values())) or "{}"
+        more = f" and at {number - 1:,} more of its values" if number > 1 else ""
         message = (
             f"{' with '.join(keys) or 'an axis'} has no effect at {values}{more}: "
             "an earlier value gives the same scenarios, and they run once"
@@ -70,7 +67,7 @@ def _idle_grid_keys(prepared: Prepared) -> dict[str, str]:
         named.add("grid.resolution_m")
     if not named & _GRID_CURES.keys():
         return {}
-    grids: set[Grid] = {scenario.part("grid") for scenario in prepared.scenarios}
-    unused_by_all = set.intersection(*(grid.unused() for grid in grids))
-    unused = {f"grid.{key}" for key in unused_by_all}
+    unused = set(_GRID_CURES)
+    for (piece,) in prepared.scenarios.varieties("grid"):
+        unused &= {f"grid.{key}" for key in parsed("grid", piece).unused()}
     return {key: f"{key} has no effect {_GRID_CURES[key]}" for key in sorted(named & unused)}

@@ -1,25 +1,37 @@
 """From a config to its distinct scenarios, every one checked."""
 
-import itertools
-from collections.abc import Iterable, Mapping
+import math
+from array import array
+from collections.abc import Mapping
 from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from sweeps.config.keys import dotted
 from sweeps.config.messages import shown
 from sweeps.config.schema import Config
 from sweeps.errors import InputError
-from sweeps.planning.axes import Axis, Combination, Point, axes_of, merged
+from sweeps.planning.axes import Axis, Combination, Point, axes_of, combinations, merged
 from sweeps.planning.builder import ScenarioBuilder
 from sweeps.planning.exclusions import Exclusions
-from sweeps.planning.scenario import Pieces, Scenario
+from sweeps.planning.packed import Packer, Scenarios
+from sweeps.planning.scenario import Scenario
 from sweeps.plugins.user_code import UserCode
+
+
+class IdleValues(NamedTuple):
+    """The points of an axis that set the same keys, and give only scenarios which other points give too."""
+
+    first: Point
+    number: int
 
 
 class Plan(NamedTuple):
     """The distinct scenarios, the swept values that added none, and the exclusions that removed none."""
 
-    scenarios: list[Scenario]
-    idle_values: list[Point]
+    scenarios: Scenarios
+    idle_values: list[IdleValues]
     idle_exclusions: list[Point]
 
 
@@ -29,7 +41,7 @@ def plan(config: Config, fixed: Mapping[str, Any] | None = None, code: UserCode 
     ``fixed`` gives values to dotted keys on top of the config, as a study's trial does. ``code`` has the user's
     functions.
     """
-    return whole_plan(config, fixed, code).scenarios
+    return list(whole_plan(config, fixed, code).scenarios)
 
 
 def whole_plan(config: Config, fixed: Mapping[str, Any] | None, code: UserCode | None) -> Plan:
@@ -37,63 +49,67 @@ def whole_plan(config: Config, fixed: Mapping[str, Any] | None, code: UserCode |
     axes = axes_of(config.sweep, len(config.seed_list))
     sample_axis = len(axes) - 1 if config.sweep.sample.space else None
     if fixed:
-        axes.append([dotted(fixed, "tune.space")])
+        axes.append(Axis.of([dotted(fixed, "tune.space")]))
     builder = ScenarioBuilder(config, axes, code or UserCode())
-    by_id: dict[str, Scenario] = {}  # Combinations that differ only in keys without an effect are one scenario.
-    usage = _Usage(axes)
     exclusions = Exclusions(config, axes) if config.sweep.exclude else None
-    for combination in itertools.product(*(range(len(axis)) for axis in axes)):
+    packer = Packer()
+    environments = array("q")  # A hash of each.
+    combination_numbers = array("q")
+    for number, combination in enumerate(combinations(axes)):
         if exclusions and exclusions.match(combination):
             continue
         try:
             scenario = builder.scenario(combination)
         except ValueError as error:
             raise InputError(_with_its_place(str(error), axes, combination)) from None
-        usage.record(combination, is_new=scenario.id not in by_id)
-        by_id.setdefault(scenario.id, scenario)
-    if not by_id:
+        packer.add(scenario)
+        environments.append(hash(scenario.environment_pieces))
+        combination_numbers.append(number)
+    if not packer.ids:
         raise InputError("sweep.exclude: leaves no scenario")
 
-    idle_values = usage.idle_points(sample_axis)
-    return Plan(_grouped_by_environment(by_id.values()), idle_values, exclusions.unmatched if exclusions else [])
+    # Combinations that differ only in keys without an effect are one scenario.
+    is_new = _first_equal(np.asarray(packer.ids)) == np.arange(len(packer.ids))
+    new_entries = np.flatnonzero(is_new)
+    # With one environment's scenarios together, an actor computes its table once for all of its methods.
+    order = np.argsort(_first_equal(np.asarray(environments)[new_entries]), kind="stable")
+    return Plan(
+        scenarios=Scenarios(packer, new_entries[order].astype(np.int32)),
+        idle_values=_idle_values(axes, np.asarray(combination_numbers), is_new, sample_axis),
+        idle_exclusions=exclusions.unmatched if exclusions else [],
+    )
 
 
-class _Usage:
-    """For each point of each axis, whether it was in a new scenario, and whether in a repeat. An axis can be long."""
+def _first_equal(values: NDArray[np.integer]) -> NDArray[np.intp]:
+    """Return, for each value, the index at which it first occurs."""
+    _, first_indices, which = np.unique(values, return_index=True, return_inverse=True)
+    return first_indices[which]
 
-    def __init__(self, axes: list[Axis]) -> None:
-        self._axes = axes
-        self._in_a_new_one = [bytearray(len(axis)) for axis in axes]
-        self._in_a_repeat = [bytearray(len(axis)) for axis in axes]
 
-    def record(self, combination: Combination, *, is_new: bool) -> None:
-        for flags, index in zip(self._in_a_new_one if is_new else self._in_a_repeat, combination, strict=True):
-            flags[index] = True
-
-    def idle_points(self, sample_axis: int | None) -> list[Point]:
-        """Return the points that were in repeats alone."""
-        idle = []
-        for number, axis in enumerate(self._axes):
-            in_a_new_one = self._in_a_new_one[number]
-            if number == sample_axis and sum(in_a_new_one) > 1:  # The sample has an effect, so its repeats are chance.
-                continue
-            flagged = zip(axis, self._in_a_repeat[number], in_a_new_one, strict=True)
-            idle += [point for point, was_repeated, was_new in flagged if was_repeated and not was_new]
-        return idle
+def _idle_values(
+    axes: list[Axis], combination_numbers: NDArray[np.int64], is_new: NDArray[np.bool_], sample_axis: int | None
+) -> list[IdleValues]:
+    """Return the points that were in repeats alone."""
+    if is_new.all():
+        return []
+    idle: dict[tuple[str, ...], IdleValues] = {}
+    for number, axis in enumerate(axes):
+        combinations_per_point = math.prod(later.length for later in axes[number + 1 :])
+        indices = combination_numbers // combinations_per_point % axis.length
+        in_a_new_one = np.unique(indices[is_new])
+        if number == sample_axis and len(in_a_new_one) > 1:  # The sample has an effect, so its repeats are chance.
+            continue
+        for index in np.setdiff1d(indices[~is_new], in_a_new_one):
+            point = axis.point(int(index))
+            earlier = idle.get(tuple(point), IdleValues(point, 0))
+            idle[tuple(point)] = IdleValues(earlier.first, earlier.number + 1)
+    return list(idle.values())
 
 
 def _with_its_place(message: str, axes: list[Axis], combination: Combination) -> str:
     """Add the swept values that an error does not name already."""
-    values = merged(axis[index] for axis, index in zip(axes, combination, strict=True))
+    values = merged(axis.point(index) for axis, index in zip(axes, combination, strict=True))
     others = [f"{key} = {shown(value)}" for key, value in values.items() if key not in message]
     if not others:
         return message
     return f"{message} (in the scenario with {', '.join(others)})"
-
-
-def _grouped_by_environment(scenarios: Iterable[Scenario]) -> list[Scenario]:
-    """An actor then computes an environment's table once for all of its methods."""
-    groups: dict[Pieces, list[Scenario]] = {}
-    for scenario in scenarios:
-        groups.setdefault(scenario.environment_pieces, []).append(scenario)
-    return list(itertools.chain.from_iterable(groups.values()))

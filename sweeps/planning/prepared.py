@@ -10,8 +10,9 @@ from sweeps.config.loading import Origin
 from sweeps.config.schema import Config
 from sweeps.errors import InputError
 from sweeps.planning.axes import Point
-from sweeps.planning.plan import plan, whole_plan
-from sweeps.planning.scenario import Scenario
+from sweeps.planning.packed import Scenarios
+from sweeps.planning.plan import IdleValues, plan, whole_plan
+from sweeps.planning.scenario import Scenario, parsed
 from sweeps.plugins.user_code import UserCode
 
 
@@ -21,9 +22,9 @@ class Prepared:
 
     config: Config
     origin: Origin
-    scenarios: list[Scenario]
+    scenarios: Scenarios
     code: UserCode
-    idle_values: list[Point]
+    idle_values: list[IdleValues]
     """The swept values that give only scenarios which other values give too."""
     idle_exclusions: list[Point]
 
@@ -34,7 +35,7 @@ class Prepared:
     @cached_property
     def methods(self) -> set[str]:
         """The methods that the scenarios use."""
-        return {scenario.part("method") for scenario in self.scenarios}
+        return {parsed("method", piece) for (piece,) in self.scenarios.varieties("method")}
 
 
 def prepare(config: Config, origin: Origin) -> Prepared:

@@ -8,8 +8,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from sweeps.config.keys import kinds
-from sweeps.config.schema import SCENE_PARTS
-from sweeps.planning.hints import likely_mistakes
+from sweeps.planning.hints import CHECKED_PARTS, likely_mistakes
 from sweeps.report import study_findings
 from sweeps.report.findings import Findings
 from sweeps.report.headlines import answer, comparison_of_methods
@@ -23,7 +22,7 @@ from sweeps.report.trends import trend_pictures
 from sweeps.results.sweep import Sweep
 from sweeps.store.files import write
 from sweeps.store.folder import REPORT
-from sweeps.store.tables import PIECES
+from sweeps.store.tables import piece_column
 
 _ROWS = 40
 #: What the source paper leaves open.
@@ -75,7 +74,7 @@ def write_report(found: Findings) -> Path:
     if found.has_an_answer:
         headlines += answer(found) + comparison_of_methods(found)
         tables += [method_table(found, _ROWS), design_table(found, _ROWS), *own_metric_tables(found, _ROWS)]
-        warnings += likely_mistakes(sweep.plan.select(PIECES[: len(SCENE_PARTS)]).iter_rows()) + found.warnings
+        warnings += likely_mistakes(sweep.plan.select(map(piece_column, CHECKED_PARTS)).iter_rows()) + found.warnings
     if status["missing"]:
         warnings.append(f"Incomplete: {status['missing']:,} of {count(status['runs'], 'run')} have no result yet")
 

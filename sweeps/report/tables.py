@@ -32,8 +32,12 @@ def table_of(
     cells: Mapping[str, Callable[[Row], str]],
     most: int,
     note: str = "",
+    total: int = 0,
 ) -> Table:
-    """Lay out the first rows of a frame: the keys, and then the cells. A column of empty cells is left out."""
+    """Lay out the first rows of a frame: the keys, and then the cells. A column of empty cells is left out.
+
+    If the frame is only the start of a longer table, ``total`` is that table's length.
+    """
     rows = frame.head(most).to_dicts()
     shown = factors(keys)
     names = [factor.name for factor in shown]
@@ -48,8 +52,9 @@ def table_of(
         if set(column) != {EMPTY}:
             columns[heading] = column
 
-    if len(frame) > most:
-        note = f"The first {most} of {len(frame):,}. {note}".strip()
+    total = max(total, len(frame))
+    if total > most:
+        note = f"The first {most} of {total:,}. {note}".strip()
     text_rows = [list(row) for row in zip(*columns.values(), strict=True)]
     return Table(title, list(columns), text_rows, labels=len(shown), note=note)
 

@@ -1,6 +1,7 @@
 """Summaries of results, as pure functions over Polars tables."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from itertools import chain
 from typing import TypeVar
 
 import polars as pl
@@ -11,9 +12,10 @@ from sweeps.config.schema import Settings
 from sweeps.errors import InputError
 from sweeps.metrics import METRICS, Metric, Summary
 from sweeps.planning.scenario import ENV_PARTS
-from sweeps.results.intervals import mean, means_with_intervals, with_key
+from sweeps.results.intervals import mean, means_of_slices, with_key
 from sweeps.store.columns import DTYPES
 from sweeps.store.own_columns import own_columns
+from sweeps.store.plan_file import PlanFile
 
 T = TypeVar("T")
 
@@ -52,24 +54,37 @@ def aggregate(results: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
     their seeds, so each seed's deviations are averaged over the scenarios first. Eye safety is the worst case.
     Columns of floats that are not ours, such as a user's metrics, get means and intervals too.
     """
+    return aggregate_slices([results], by)
+
+
+def aggregate_slices(slices: Iterable[pl.DataFrame], by: Sequence[str]) -> pl.DataFrame:
+    """Do as ``aggregate`` does, for results that come in slices of whole scenarios."""
+    remaining = iter(slices)
+    first = next(remaining)
     worst_columns = [metric.column for metric in _WORST_CASES]
     for key in by:
-        if key not in results.columns:
-            raise InputError(f"{key}: no such column: {suggestion(key, results.columns)}")
+        if key not in first.columns:
+            raise InputError(f"{key}: no such column: {suggestion(key, first.columns)}")
     averaged_keys = set(by) & {*MEANS, *worst_columns}
     if averaged_keys:
         raise InputError(f"{min(averaged_keys)} is a result that is averaged: group by settings, height_m or seed")
 
     keys = with_key(by) or ["_all"]
-    own = [column for column in own_columns(results) if column not in by]
-    results = with_metrics(results, METRICS).with_columns(_all=0)
+    own = [column for column in own_columns(first) if column not in by]
     worst_cases = [summarised(metric) for metric in _WORST_CASES]
-    run_keys = with_key(keys, "scenario_id", "seed")
-    runs = results.group_by(run_keys, maintain_order=True).agg(*map(mean, [*MEANS, *own]), *worst_cases)
+    worst_tables: list[pl.DataFrame] = []
+
+    def runs_of(results: pl.DataFrame) -> pl.DataFrame:
+        results = with_metrics(results, METRICS).with_columns(_all=0)
+        groups = results.group_by(with_key(keys, "scenario_id", "seed"), maintain_order=True)
+        runs = groups.agg(*map(mean, [*MEANS, *own]), *worst_cases)
+        so_far = pl.concat([*worst_tables, runs.select(*keys, *worst_columns)])
+        worst_tables[:] = [so_far.group_by(keys).agg(worst_cases)]
+        return runs
 
     means_only = [column for column in MEANS if column not in SPREADS]
-    table = means_with_intervals(runs, keys, [*SPREADS, *own], means_only)
-    table = table.join(runs.group_by(keys).agg(worst_cases), on=keys, nulls_equal=True)
+    table = means_of_slices(map(runs_of, chain([first], remaining)), keys, [*SPREADS, *own], means_only)
+    table = table.join(worst_tables[0], on=keys, nulls_equal=True)
     spreads = [f"{column}_{spread}" for spread in ("sd", "ci95") for column in SPREADS]
     own_with_spreads = [column + ending for column in own for ending in ("", "_sd", "_ci95")]
     table = table.select(*keys, "scenarios", "seeds", *MEANS, *worst_columns, *spreads, *own_with_spreads)
@@ -78,20 +93,39 @@ def aggregate(results: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
 
 def varying_keys(plan: pl.DataFrame) -> list[str]:
     """Return the keys that have more than one value in a plan."""
+    return _varying(plan, len(plan), plan.n_unique)
+
+
+def varying_in(plan: PlanFile) -> list[str]:
+    """Do as ``varying_keys`` does, for a plan of any length."""
+    return _varying(plan.sample, plan.count, lambda keys: distinct_count(plan.batches(keys), keys))
+
+
+def _varying(sample: pl.DataFrame, scenarios: int, count_distinct: Callable[[list[str]], int]) -> list[str]:
     defaults = Settings()
-    keys = [key for key in kinds() if key in plan.columns]
-    counts = []
-    for key in keys:
+    keys = [key for key in kinds() if key in sample.columns]
+    differing = [key for key in keys if sample[key].n_unique() > 1]
+    varying = []
+    for key in differing:
         # Null means "no effect", unless it is the key's default. dynamics.episodes is null for both reasons.
         null_is_a_value = value_of(defaults, key) is None and key != "dynamics.episodes"
-        values = pl.col(key) if null_is_a_value else pl.col(key).drop_nulls()
-        counts.append(values.n_unique())
-    distinct = plan.select(counts).row(0, named=True)
-    varying = [key for key in keys if distinct[key] > 1]
-    told_apart = plan.n_unique(varying) if varying else 1
-    if told_apart < len(plan):  # Then some differ only in whether a key has an effect.
-        return [key for key in keys if plan[key].n_unique() > 1]
-    return varying
+        if null_is_a_value or sample[key].drop_nulls().n_unique() > 1:
+            varying.append(key)
+    if varying == differing:
+        return varying
+    told_apart = count_distinct(varying) if varying else 1
+    return differing if told_apart < scenarios else varying  # Some may differ only in whether a key has an effect.
+
+
+def hash_of(keys: Sequence[str]) -> pl.Expr:
+    """A number that stands for a row's values of some keys, within this process."""
+    return (pl.struct(keys).hash() if keys else pl.lit(0, pl.UInt64)).alias("hash")
+
+
+def distinct_count(tables: Iterable[pl.DataFrame], keys: Sequence[str]) -> int:
+    """Count the distinct values of some keys, at 8 bytes each."""
+    hashes = [table.with_columns(hash_of(keys))["hash"].unique() for table in tables]
+    return pl.concat(hashes).sort().n_unique()
 
 
 def idle_keys(plan: pl.DataFrame, keys: Iterable[str]) -> list[str]:

@@ -1,6 +1,6 @@
 """Aggregations of one or several sweeps, and CSV that a spreadsheet opens safely."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import polars as pl
@@ -8,10 +8,12 @@ import polars as pl
 from sweeps.config.keys import kinds
 from sweeps.config.messages import suggestion
 from sweeps.errors import InputError
-from sweeps.results.analysis import aggregate
+from sweeps.results.analysis import aggregate_slices
+from sweeps.results.slices import Slice, Slices, slices_needed
 from sweeps.results.sweep import Sweep
 from sweeps.store.columns import KEY
 from sweeps.store.files import write
+from sweeps.store.tables import with_size_as_text
 
 _OTHER_KEYS = ("height_m", "seed", "scenario_id", "sweep")
 _FORMULA_START = r"^([=+\-@\t\r])"
@@ -24,7 +26,7 @@ def grouping_keys(sweeps: Sequence[Sweep], by: Sequence[str]) -> list[str]:
     for key in by:
         inside = [other for other in kinds() if other.startswith(f"{key}.")]
         if inside:
-            values = pl.concat([sweep.plan.select(inside) for sweep in sweeps], how="diagonal_relaxed")
+            values = pl.concat([sweep.plan_file.sample.select(inside) for sweep in sweeps], how="diagonal_relaxed")
             varying = [other for other in inside if values[other].drop_nulls().n_unique() > 1]
             keys += varying or inside[:1]
         elif key in allowed:
@@ -37,14 +39,22 @@ def grouping_keys(sweeps: Sequence[Sweep], by: Sequence[str]) -> list[str]:
 
 def grouped(sweeps: Sequence[Sweep], keys: Sequence[str]) -> pl.DataFrame:
     """Aggregate the sweeps together."""
-    tables = [sweep.table(keys).with_columns(sweep=pl.lit(label)) for label, sweep in _by_label(sweeps).items()]
+    by_label = _by_label(sweeps)
+    # Cut alike, the sweeps have a scenario that they share in the same slice.
+    count = max(slices_needed(sweep.plan_file, sweep.store.parts()) for sweep in by_label.values())
+    cuts = [Slices(sweep.plan_file, sweep.store.parts(), sweep.seeds, count) for sweep in by_label.values()]
+    together = (_together(dict(zip(by_label, pieces, strict=True)), keys) for pieces in zip(*cuts, strict=True))
+    return aggregate_slices(together, keys)
+
+
+def _together(pieces: Mapping[str, Slice], keys: Sequence[str]) -> pl.DataFrame:
+    tables = [piece.table(keys).with_columns(sweep=pl.lit(label)) for label, piece in pieces.items()]
     size_types = {table.schema.get("array.size") for table in tables}
     if len(size_types) > 1:
-        tables = [_with_size_as_text(table) for table in tables]
+        tables = [with_size_as_text(table) for table in tables]
     # A run that two sweeps share counts once, unless they are kept apart.
     row_keys = [*KEY, "sweep"] if "sweep" in keys else [*KEY]
-    rows = pl.concat(tables, how="diagonal_relaxed").unique(row_keys, maintain_order=True)
-    return aggregate(rows, keys)
+    return pl.concat(tables, how="diagonal_relaxed").unique(row_keys, maintain_order=True)
 
 
 def _by_label(sweeps: Sequence[Sweep]) -> dict[str, Sweep]:
@@ -52,13 +62,6 @@ def _by_label(sweeps: Sequence[Sweep]) -> dict[str, Sweep]:
     distinct = list({sweep.path.resolve(): sweep for sweep in sweeps}.values())
     have_own_names = len({sweep.name for sweep in distinct}) == len(distinct)
     return {sweep.name if have_own_names else sweep.location: sweep for sweep in distinct}
-
-
-def _with_size_as_text(table: pl.DataFrame) -> pl.DataFrame:
-    """Write 15 as 15x15, as a sweep with arrays that are not square does."""
-    if not table["array.size"].dtype.is_integer():
-        return table
-    return table.with_columns(pl.format("{}x{}", "array.size", "array.size").alias("array.size"))
 
 
 def write_csv(table: pl.DataFrame, path: Path) -> None:

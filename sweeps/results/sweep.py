@@ -1,7 +1,7 @@
 """A stored sweep or study, for reading."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,21 +11,27 @@ import polars as pl
 from owcsim import Policy
 from sweeps.config.schema import Settings
 from sweeps.errors import InputError
-from sweeps.metrics import COVERAGE_ERROR
+from sweeps.metrics import COVERAGE_ERROR, Metric
 from sweeps.planning.scenario import settings_of
 from sweeps.results import analysis
 from sweeps.results.rankings import ranked, reward_metric
-from sweeps.store.columns import RESULTS, STORED
+from sweeps.results.slices import POSITION, Slice, Slices
 from sweeps.store.folder import PLAN, TRIALS, Store
 from sweeps.store.location import Location, folder_at
+from sweeps.store.plan_file import PlanFile
 from sweeps.store.remote import Mirror, is_url
-from sweeps.store.tables import PIECES, has_seed, wanted_rows, with_later_keys, with_settings
+from sweeps.store.shelves import reduced
+from sweeps.store.tables import PIECES, has_seed, wanted_rows
 
 log = logging.getLogger("owcsweep")
 
 
 class Sweep:
-    """The present plan of a folder, and what is stored for it. Tables are read when first used."""
+    """The present plan of a folder, and what is stored for it. Tables are read when first used.
+
+    ``plan``, ``rows``, ``results``, ``summary`` and ``ranking`` are whole tables in memory. Everything else works
+    through ``slices``, in memory that does not grow with the results.
+    """
 
     def __init__(self, store: Store, mirror: Mirror | None = None) -> None:
         self.store = store
@@ -48,44 +54,93 @@ class Sweep:
         return f"Sweep({self.location!r})"
 
     @cached_property
+    def plan_file(self) -> PlanFile:
+        """The plan, to be read in batches."""
+        return PlanFile(self.path / PLAN, f"{self.location}/{PLAN}")
+
+    @cached_property
+    def slices(self) -> Slices:
+        """The plan and the rows, a few whole scenarios at a time."""
+        return Slices(self.plan_file, self.store.parts(), self.seeds)
+
+    @cached_property
     def plan(self) -> pl.DataFrame:
         """A row per scenario, with its settings."""
-        try:
-            return with_later_keys(pl.read_parquet(self.path / PLAN, glob=False))
-        except (OSError, pl.exceptions.PolarsError):
-            raise InputError(
-                f"{self.location}/{PLAN} is missing or damaged: run the sweep again to rebuild it"
-            ) from None
+        return self.plan_file.whole
 
     @cached_property
     def rows(self) -> pl.DataFrame:
         """The results without the settings."""
-        return wanted_rows(self.store.rows(), self.plan["scenario_id"], self.seeds, RESULTS)
+        return pl.concat([piece.rows for piece in self.slices])
 
     @cached_property
     def results(self) -> pl.DataFrame:
         """A row per scenario, seed and height, as in ``results.parquet``."""
-        return with_settings(self.rows, self.plan).collect()
+        return pl.concat(self.result_tables())
+
+    def result_tables(self) -> Iterator[pl.DataFrame]:
+        """Yield ``results`` a slice at a time."""
+        for table in self.tables(self.slices.setting_keys):
+            yield table.select(*dict.fromkeys(["scenario_id", "method", *table.columns]))
+
+    def tables(self, keys: Sequence[str]) -> Iterator[pl.DataFrame]:
+        """Yield ``table`` a slice at a time."""
+        return (piece.table(keys) for piece in self.slices)
+
+    @property
+    def has_results(self) -> bool:
+        """Whether any run of the plan is stored."""
+        return self.slices.row_count > 0
 
     @cached_property
     def failures(self) -> pl.DataFrame:
         """A row per failed run: ``scenario_id``, ``seed``, ``reason`` and ``details``."""
         failures = self.store.failure_table().filter(has_seed(self.seeds))
-        in_the_plan = failures.join(self.plan, on="scenario_id", how="semi")
-        still_failed = in_the_plan.join(self.rows, on=["scenario_id", "seed"], how="anti", nulls_equal=True)
-        return still_failed.sort("scenario_id", "seed")
+        still_failed = [failures.clear()]
+        for piece in self.slices if len(failures) else ():
+            in_the_plan = failures.join(piece.plan, on="scenario_id", how="semi")
+            still_failed.append(in_the_plan.join(piece.rows, on=["scenario_id", "seed"], how="anti", nulls_equal=True))
+        return pl.concat(still_failed).sort("scenario_id", "seed")
 
     @cached_property
     def varying(self) -> list[str]:
         """The dotted keys that differ between scenarios."""
-        return analysis.varying_keys(self.plan)
+        return analysis.varying_in(self.plan_file)
+
+    @cached_property
+    def reward(self) -> Metric:
+        """The metric that the methods maximise, or coverage if they differ."""
+        return reward_metric(self.plan_file.sample)
 
     @cached_property
     def summary(self) -> pl.DataFrame:
         """A row per scenario with results, in the plan's order: the settings that vary, and means with intervals."""
-        means = analysis.aggregate(self.rows, ["scenario_id"]).drop("scenarios")
-        keys = dict.fromkeys(["scenario_id", *self.varying, "method"])
-        return self.plan.select(*keys).join(means, on="scenario_id", maintain_order="left")
+        return self._summary(self.slices)
+
+    def summary_of(self, scenario_ids: Sequence[str] | pl.Series) -> pl.DataFrame:
+        """Return some scenarios' rows of ``summary``."""
+        is_wanted = pl.col("scenario_id").is_in(pl.Series(scenario_ids, dtype=pl.String).implode())
+        pieces = [
+            piece._replace(plan=piece.plan.filter(is_wanted), rows=piece.rows.filter(is_wanted))
+            for piece in self.slices
+        ]
+        plan = pl.concat([piece.plan for piece in pieces])
+        rows = pl.concat([piece.rows for piece in pieces], rechunk=True)
+        return self._summary([pieces[0]._replace(plan=plan, rows=rows)])
+
+    def _summary(self, pieces: Iterable[Slice]) -> pl.DataFrame:
+        summaries = []
+        for piece in pieces:
+            means = analysis.aggregate(piece.rows, ["scenario_id"]).drop("scenarios")
+            summaries.append(piece.settings([POSITION, *self.varying, "method"]).join(means, on="scenario_id"))
+        return pl.concat(summaries).sort(POSITION).drop(POSITION)
+
+    def leaders(self, count: int, metric: Metric | None = None) -> pl.DataFrame:
+        """Return the first rows of ``ranking``, or of a ranking by another metric."""
+        metric = metric or self.reward
+        means = (piece.scenario_means(metric.column) for piece in self.slices)
+        leaders = reduced(means, lambda table: ranked(table.sort(POSITION), metric).head(count))
+        return ranked(self.summary_of(leaders["scenario_id"]), metric)
 
     @cached_property
     def trials(self) -> pl.DataFrame | None:
@@ -97,16 +152,15 @@ class Sweep:
 
     def table(self, keys: Sequence[str]) -> pl.DataFrame:
         """Return the results with only these of the settings, which takes less memory than ``results``."""
-        wanted = [key for key in dict.fromkeys(keys) if key in self.plan.columns and key != "scenario_id"]
-        return self.rows.join(self.plan.select("scenario_id", *wanted), on="scenario_id", maintain_order="left")
+        return pl.concat(self.tables(keys))
 
     def details(self, scenario_ids: Sequence[str]) -> pl.DataFrame:
         """Return the rows of some scenarios with their curves and action values."""
-        return wanted_rows(self.store.rows(), scenario_ids, self.seeds, STORED)
+        return wanted_rows(self.store.parts().in_groups(), scenario_ids, self.seeds)
 
     def settings(self, scenario_id: str) -> Settings:
         """Return the settings of a scenario; ``.scene()`` on them gives its scene."""
-        found = self.plan.filter(pl.col("scenario_id") == scenario_id)
+        found = self.plan_file.rows_of([scenario_id])
         if found.is_empty():
             raise InputError(f"{self.location} has no scenario {scenario_id}")
         row = found.row(0, named=True)
@@ -115,12 +169,12 @@ class Sweep:
     @cached_property
     def ranking(self) -> pl.DataFrame:
         """The summary, with the highest mean reward first."""
-        return ranked(self.summary, reward_metric(self.plan))
+        return ranked(self.summary, self.reward)
 
     def policy(self, scenario_id: str | None = None, seed: int | None = None) -> Policy:
         """Return a scenario's height-to-angle table; by default the best scenario's, for its first seed."""
-        wanted_id = scenario_id or self.ranking["scenario_id"].first()
-        rows = self.rows.filter(pl.col("scenario_id") == wanted_id)
+        wanted_id = scenario_id or self.leaders(1)["scenario_id"].first()
+        rows = pl.concat([piece.rows.filter(pl.col("scenario_id") == wanted_id) for piece in self.slices])
         is_seeded = rows["seed"].is_not_null().any()
         if is_seeded:
             rows = rows.filter(seed=rows["seed"][0] if seed is None else seed)
@@ -130,10 +184,10 @@ class Sweep:
 
     def status(self) -> dict[str, Any]:
         """Count what is done, failed and missing. A run is a scenario with one seed."""
-        seeded = int(self.plan["is_seeded"].sum())
-        deterministic = len(self.plan) - seeded
+        seeded = sum(int(batch["is_seeded"].sum()) for batch in self.plan_file.batches(["is_seeded"]))
+        deterministic = self.plan_file.count - seeded
         runs = seeded * len(self.seeds) + deterministic
-        done = self.rows.n_unique(["scenario_id", "seed"])
+        done = self.slices.runs
         failed = len(self.failures)
 
         state = self.manifest["state"]
@@ -145,7 +199,7 @@ class Sweep:
             "name": self.name,
             "kind": self.manifest["kind"],
             "state": state,
-            "scenarios": len(self.plan),
+            "scenarios": self.plan_file.count,
             "runs": runs,
             "done": done,
             "failed": failed,

@@ -14,6 +14,8 @@ DTYPES: dict[type, pl.DataType] = {bool: pl.Boolean(), int: pl.Int64(), float: p
 
 #: These name a row.
 KEY = pl.Schema({"scenario_id": pl.String(), "seed": pl.Int64(), "height_m": pl.Float64()})
+#: An id as the 64-bit number that it spells, which takes a quarter of the memory.
+ID_NUMBER = pl.col("scenario_id").str.to_integer(base=16, dtype=pl.UInt64)
 RESULTS = pl.Schema({**KEY, **{metric.column: DTYPES[metric.kind] for metric in METRICS}})
 
 #: Lists that only the parts keep. The three curves over episodes stand in the row of a run's first height.

@@ -4,6 +4,7 @@ import hashlib
 import io
 import json
 import logging
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,9 +14,9 @@ import polars as pl
 from filelock import FileLock, Timeout
 
 from sweeps.errors import InputError
-from sweeps.store.columns import FAILURES, KEY, STORED, Failure
+from sweeps.store.columns import FAILURES, Failure
 from sweeps.store.files import set_aside, write
-from sweeps.store.own_columns import stored_own_columns
+from sweeps.store.parts import PartFacts, Parts
 from sweeps.version import FORMAT_VERSION
 
 log = logging.getLogger("owcsweep")
@@ -35,6 +36,12 @@ def _part_name(content: bytes) -> str:
     return f"{hashlib.sha256(content).hexdigest()[:24]}.parquet"
 
 
+def _facts_of(content: bytes) -> PartFacts:
+    part = pl.scan_parquet(io.BytesIO(content))
+    columns = tuple(map(sys.intern, part.collect_schema()))  # There can be thousands of parts.
+    return PartFacts(columns, rows=part.select(pl.len()).collect().item())
+
+
 def files_to_copy(folder: Path) -> list[Path]:
     """Return a folder's files in the order in which to copy them: the manifest last, since it vouches for the rest."""
     files = [path for path in folder.rglob("[!.]*") if path.is_file()]
@@ -46,7 +53,7 @@ class Store:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._columns: dict[Path, list[str] | None] = {}  # Parts never change, so each is checked once.
+        self._facts: dict[Path, PartFacts | None] = {}  # Parts never change, so each is checked once.
 
     def manifest(self) -> dict[str, Any] | None:
         """Return the manifest, or None if there is no readable one. Raise InputError if its format is too new."""
@@ -93,25 +100,24 @@ class Store:
         except OSError:  # The folder is read-only, so no run can hold it.
             return False
 
-    def _checked_parts(self) -> dict[Path, list[str] | None]:
-        """Return the columns of each part, or None for one whose bytes no longer give its name."""
+    def _checked_parts(self) -> dict[Path, PartFacts | None]:
+        """Return what each part holds, or None for one whose bytes no longer give its name."""
         paths = sorted((self.path / "parts").glob("[!.]*.parquet"))
         for path in paths:
-            if path not in self._columns:
+            if path not in self._facts:
                 content = path.read_bytes()
-                is_intact = _part_name(content) == path.name
-                self._columns[path] = list(pl.read_parquet_schema(content)) if is_intact else None
-        return {path: self._columns[path] for path in paths}
+                self._facts[path] = _facts_of(content) if _part_name(content) == path.name else None
+        return {path: self._facts[path] for path in paths}
 
     def damaged(self) -> list[Path]:
         """Return the parts whose bytes have changed. Readers leave them out."""
-        return [path for path, columns in self._checked_parts().items() if columns is None]
+        return [path for path, facts in self._checked_parts().items() if facts is None]
 
     def set_damaged_aside(self) -> None:
         """Move damaged parts to ``damaged/``."""
         for path in self.damaged():
             set_aside(path, self.path)
-            del self._columns[path]
+            del self._facts[path]
             log.warning("%s is damaged: it was moved to damaged/, and its scenarios are computed again", path)
 
     def append(self, frames: list[pl.DataFrame]) -> None:
@@ -121,21 +127,13 @@ class Store:
         content = buffer.getvalue()
         write(self.path / "parts" / _part_name(content), content)
 
+    def parts(self) -> Parts:
+        """Return the parts that are intact."""
+        return Parts({path: facts for path, facts in self._checked_parts().items() if facts is not None})
+
     def rows(self) -> pl.LazyFrame:
-        """Return every stored row, of the present plan or of an earlier one, with the columns that any part has."""
-        paths = []
-        present = set(KEY)
-        for path, columns in self._checked_parts().items():
-            if columns is not None:
-                paths.append(path)
-                present.update(columns)
-        ours = {name: dtype for name, dtype in STORED.items() if name in present}
-        schema = pl.Schema(ours | stored_own_columns(present))
-        if not paths:
-            return pl.LazyFrame(schema=schema)
-        return pl.scan_parquet(
-            paths, schema=schema, missing_columns="insert", extra_columns="ignore", glob=False, hive_partitioning=False
-        )
+        """Return every stored row, of the present plan or of an earlier one."""
+        return self.parts().rows()
 
     def failures(self) -> list[Failure]:
         """Return the recorded failures. If their file is damaged, they are simply tried again."""

@@ -41,12 +41,10 @@ def stored_own_columns(names: Iterable[str]) -> dict[str, pl.DataType]:
     return {name: pl.Float64() for name in sorted(names) if name.startswith(PREFIX)}
 
 
-def under_own_names(rows: pl.DataFrame) -> pl.DataFrame:
-    """Take the prefix off. A column that is empty here belongs to scenarios of another plan, and is dropped."""
-    stored = stored_own_columns(rows.columns)
-    empty = [name for name in stored if rows[name].is_null().all()]
-    names = {name: name.removeprefix(PREFIX) for name in stored if name not in empty}
-    return rows.drop(empty).rename({old: new for old, new in names.items() if not _is_taken(new, ())})
+def own_names(stored: Iterable[str]) -> dict[str, str]:
+    """Return what each of a part's own columns is called in the results: without the prefix, if that name is free."""
+    plain = {name: name.removeprefix(PREFIX) for name in stored}
+    return {name: name if _is_taken(new, ()) else new for name, new in plain.items()}
 
 
 def own_columns(table: pl.DataFrame) -> list[str]:

@@ -2,27 +2,29 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import polars as pl
 
 from owcsim.section import Section
 from sweeps.config.keys import PARTS, kinds, part_of
+from sweeps.planning.packed import Scenarios, id_text
 from sweeps.planning.scenario import PART_NAMES, Scenario, make_part, parsed
 from sweeps.plugins.methods import BUILT_IN
-from sweeps.store.columns import DTYPES, KEY
-from sweeps.store.own_columns import stored_own_columns, under_own_names
+from sweeps.store.columns import DTYPES, KEY, STORED
+from sweeps.store.own_columns import own_names, stored_own_columns
 
 _LONGEST_TEXT = 400
 
 
-def _piece_column(name: str) -> str:
+def piece_column(name: str) -> str:
+    """Name the plan's column of a part's pieces."""
     return f"piece:{name}"
 
 
 #: The plan's columns from which a scenario's settings can be rebuilt exactly.
-PIECES = tuple(_piece_column(name) for name in PART_NAMES)
+PIECES = tuple(piece_column(name) for name in PART_NAMES)
 
 
 def as_text(value: Any) -> str | None:
@@ -40,13 +42,13 @@ def as_text(value: Any) -> str | None:
 
 def plan_table(scenarios: Sequence[Scenario]) -> pl.DataFrame:
     """Return a row per scenario, in the plan's order: its id, its settings by dotted key, and its pieces."""
+    packed = Scenarios.of(scenarios)
     columns = [
-        pl.Series("scenario_id", [scenario.id for scenario in scenarios], pl.String),
-        pl.Series("is_seeded", [scenario.is_seeded for scenario in scenarios], pl.Boolean),
+        pl.Series("scenario_id", [id_text(number) for number in packed.ids.tolist()], pl.String),
+        pl.Series("is_seeded", packed.is_seeded),
     ]
-    for place, name in enumerate(PART_NAMES):
-        pieces = [scenario.pieces[place] for scenario in scenarios]
-        columns += _part_table(name, pieces).get_columns()
+    for name in PART_NAMES:
+        columns += _part_table(name, packed.pieces(name)).get_columns()
     # Where dynamics.episodes is set, a method's own length has no effect.
     own_lengths = [f"{name}.episodes" for name, method in BUILT_IN.items() if method.has_own_length]
     is_unset = pl.col("dynamics.episodes").is_null()
@@ -58,8 +60,8 @@ def with_later_keys(plan: pl.DataFrame) -> pl.DataFrame:
     incomplete_parts = dict.fromkeys(part_of(key) for key in kinds() if key not in plan.columns)
     for name in incomplete_parts:
         pieces: list[str | None]
-        if _piece_column(name) in plan.columns:
-            pieces = plan[_piece_column(name)].to_list()
+        if piece_column(name) in plan.columns:
+            pieces = plan[piece_column(name)].to_list()
         elif name in BUILT_IN:  # The settings of a newer method have no effect in older scenarios.
             pieces = [None] * len(plan)
         else:
@@ -76,7 +78,7 @@ def _part_table(name: str, pieces: Sequence[str | None]) -> pl.DataFrame:
     else:
         texts = [None if piece is None else as_text(parsed(name, piece)) for piece in distinct]
         columns = [pl.Series(name, texts, pl.String)]
-    table = pl.DataFrame([*columns, pl.Series(_piece_column(name), distinct, pl.String)])
+    table = pl.DataFrame([*columns, pl.Series(piece_column(name), distinct, pl.String)])
     row_of = {piece: row for row, piece in enumerate(distinct)}
     return table[pl.Series([row_of[piece] for piece in pieces], dtype=pl.UInt32)]
 
@@ -117,35 +119,36 @@ def _size_as_text(size: int | tuple[int, int] | None) -> str | None:
     return f"{nx}x{ny}"
 
 
+def with_size_as_text(table: pl.DataFrame) -> pl.DataFrame:
+    """Write an ``array.size`` of 15 as 15x15, as a sweep with arrays that are not square does."""
+    if not table["array.size"].dtype.is_integer():
+        return table
+    return table.with_columns(pl.format("{}x{}", "array.size", "array.size").alias("array.size"))
+
+
 def has_seed(seeds: Sequence[int]) -> pl.Expr:
     """Select the rows of these seeds, and of deterministic scenarios."""
     wanted = pl.Series(seeds, dtype=pl.Int64).implode()
     return pl.col("seed").is_null() | pl.col("seed").is_in(wanted)
 
 
-def wanted_rows(
-    rows: pl.LazyFrame, ids: Sequence[str] | pl.Series, seeds: Sequence[int], columns: pl.Schema
-) -> pl.DataFrame:
-    """Return the stored rows of these scenarios and seeds, once each, sorted. A user's metrics follow ``columns``."""
-    own = stored_own_columns(rows.collect_schema())
-    present = [name for name in rows.collect_schema() if name in columns]
+def wanted_rows(scans: Iterable[pl.LazyFrame], ids: Sequence[str] | pl.Series, seeds: Sequence[int]) -> pl.DataFrame:
+    """Return the stored rows of a few scenarios with all their columns, once each, sorted."""
     has_id = pl.col("scenario_id").is_in(pl.Series(ids, dtype=pl.String).implode())
-    table = rows.select(*present, *own).filter(has_seed(seeds), has_id).collect().sort(*KEY)
+    rows = pl.concat([scan.filter(has_seed(seeds), has_id).collect() for scan in scans], how="diagonal")
+    # A user's column that is empty here belongs to scenarios of another plan.
+    own = [name for name in stored_own_columns(rows.columns) if rows[name].is_not_null().any()]
+    return completed(once_each(rows), STORED, own)
 
+
+def once_each(rows: pl.DataFrame) -> pl.DataFrame:
+    """Sort stored rows, and drop those that were stored twice."""
     differs_from_row_above = pl.any_horizontal(pl.col(name).ne_missing(pl.col(name).shift()) for name in KEY)
-    table = table.filter(differs_from_row_above)
-
-    # Added last, columns that no row has take no memory.
-    absent = [pl.lit(None, dtype).alias(name) for name, dtype in columns.items() if name not in present]
-    return under_own_names(table.with_columns(absent).select(*columns, *own))
+    return rows.sort(*KEY).filter(differs_from_row_above)
 
 
-def with_settings(rows: pl.DataFrame, plan: pl.DataFrame) -> pl.LazyFrame:
-    """Put each scenario's settings beside its rows. Those that never differ are not joined, which saves memory."""
-    settings = plan.drop("is_seeded", *PIECES, strict=False)
-    constant = [column for column in settings.drop("scenario_id") if column.eq_missing(column.head(1)).all()]
-    differing = settings.lazy().drop(column.name for column in constant)
-    joined = rows.lazy().join(differing, on="scenario_id", how="left", maintain_order="left")
-    joined = joined.with_columns(pl.lit(column[0], column.dtype).alias(column.name) for column in constant)
-    order = dict.fromkeys(["scenario_id", "method", *rows.columns, *settings.columns])
-    return joined.select(*order)
+def completed(rows: pl.DataFrame, columns: pl.Schema, own: Iterable[str]) -> pl.DataFrame:
+    """Return exactly these columns of stored rows, and then a user's own. Those that no row has take no memory."""
+    absent = [pl.lit(None, dtype).alias(name) for name, dtype in columns.items() if name not in rows.columns]
+    renamed = [pl.col(stored).alias(name) for stored, name in own_names(own).items()]
+    return rows.with_columns(absent).select(*columns, *renamed)

@@ -124,7 +124,7 @@ class Search:
             start = self._space.start()
             study.enqueue_trial(start)
             trial = study.ask({key: self._space.distributions[key] for key in start})
-            return _Candidate(trial, self._prepared.scenarios)
+            return _Candidate(trial, list(self._prepared.scenarios))
 
         trial = study.ask(self._space.distributions)
         try:

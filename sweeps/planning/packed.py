@@ -1,0 +1,165 @@
+"""Many scenarios in a few arrays. As Python objects, a million would take a gigabyte."""
+
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
+from typing import overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweeps.planning.scenario import PART_NAMES, Pieces, Scenario
+
+_UNPACKED_AT_ONCE = 2000
+
+
+def id_number(scenario_id: str) -> int:
+    """Return the 64-bit number that an id spells."""
+    return int(scenario_id, 16)
+
+
+def id_text(number: int) -> str:
+    """Return the id that spells a number."""
+    return f"{number:016x}"
+
+
+class _PieceColumn:
+    """One part's piece for each scenario. The texts stand end to end, and one that recurs soon is kept once."""
+
+    _ABSENT = -1
+    _REMEMBERED = 5000
+
+    def __init__(self, piece_so_far: str | None, scenarios_so_far: int) -> None:
+        self._texts = bytearray()
+        self._ends = array("q", [0])
+        self._recent: dict[str | None, int] = {}
+        self._codes = array("i", [self._code_of(piece_so_far)]) * scenarios_so_far
+
+    def append(self, piece: str | None) -> None:
+        self._codes.append(self._code_of(piece))
+
+    def _code_of(self, piece: str | None) -> int:
+        if piece is None:
+            return self._ABSENT
+        if piece not in self._recent:
+            if len(self._recent) >= self._REMEMBERED:
+                self._recent.clear()
+            self._recent[piece] = len(self._ends) - 1
+            self._texts += piece.encode()
+            self._ends.append(len(self._texts))
+        return self._recent[piece]
+
+    def at(self, entries: NDArray[np.integer]) -> list[str | None]:
+        """Return the pieces of some scenarios. Equal pieces are one object, which keeps them small when sent."""
+        codes = np.asarray(self._codes)[entries].tolist()
+        pieces = {code: self._piece(code) for code in set(codes)}
+        return [pieces[code] for code in codes]
+
+    def _piece(self, code: int) -> str | None:
+        if code == self._ABSENT:
+            return None
+        return self._texts[self._ends[code] : self._ends[code + 1]].decode()
+
+
+class Packer:
+    """Takes scenarios one by one. An *entry* is a scenario's place in that order."""
+
+    def __init__(self) -> None:
+        self.ids = array("Q")
+        self.is_seeded = array("b")
+        self.is_heavy = array("b")
+        self._first: Pieces = ()
+        self._columns: dict[int, _PieceColumn] = {}  # By their place in ``Pieces``, for the parts that vary.
+
+    def add(self, scenario: Scenario) -> None:
+        """Pack one more."""
+        self._first = self._first or scenario.pieces
+        as_the_first = list(scenario.pieces)
+        for place in self._columns:
+            as_the_first[place] = self._first[place]
+        if tuple(as_the_first) != self._first:
+            self._add_columns(as_the_first)
+        for place, column in self._columns.items():
+            column.append(scenario.pieces[place])
+        self.ids.append(id_number(scenario.id))
+        self.is_seeded.append(scenario.is_seeded)
+        self.is_heavy.append(scenario.is_heavy)
+
+    def _add_columns(self, pieces: Sequence[str | None]) -> None:
+        for place, (piece, first) in enumerate(zip(pieces, self._first, strict=True)):
+            if piece != first:
+                self._columns[place] = _PieceColumn(first, len(self.ids))
+
+    def pieces(self, place: int, entries: NDArray[np.integer]) -> list[str | None]:
+        """Return one part's piece for each of some entries."""
+        if place in self._columns:
+            return self._columns[place].at(entries)
+        return [self._first[place]] * len(entries)
+
+
+class Scenarios(Sequence[Scenario]):
+    """Some of a packer's scenarios, in any order. Each is made when it is asked for."""
+
+    def __init__(self, packer: Packer, entries: NDArray[np.integer]) -> None:
+        self._packer = packer
+        self._entries = entries
+
+    @classmethod
+    def of(cls, scenarios: Iterable[Scenario]) -> "Scenarios":
+        """Pack scenarios, unless they are packed."""
+        if isinstance(scenarios, cls):
+            return scenarios
+        packer = Packer()
+        for scenario in scenarios:
+            packer.add(scenario)
+        return cls(packer, np.arange(len(packer.ids)))
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    @overload
+    def __getitem__(self, which: int) -> Scenario: ...
+    @overload
+    def __getitem__(self, which: slice | NDArray[np.bool_]) -> "Scenarios": ...
+    def __getitem__(self, which: int | slice | NDArray[np.bool_]) -> "Scenario | Scenarios":
+        if isinstance(which, int):
+            return next(iter(Scenarios(self._packer, self._entries[[which]])))
+        return Scenarios(self._packer, self._entries[which])
+
+    def __iter__(self) -> Iterator[Scenario]:
+        for some in self.batches(_UNPACKED_AT_ONCE):
+            ids = map(id_text, some.ids.tolist())
+            pieces = zip(*map(some.pieces, PART_NAMES), strict=True)
+            yield from map(Scenario, ids, pieces, some.is_seeded.tolist(), some.is_heavy.tolist())
+
+    def batches(self, size: int) -> Iterator["Scenarios"]:
+        """Yield them so many at a time."""
+        for first in range(0, len(self), size):
+            yield self[first : first + size]
+
+    @property
+    def ids(self) -> NDArray[np.uint64]:
+        """Each scenario's id, as a number."""
+        return np.take(self._packer.ids, self._entries)
+
+    @property
+    def is_seeded(self) -> NDArray[np.bool_]:
+        """``Scenario.is_seeded`` of each."""
+        return np.take(self._packer.is_seeded, self._entries).astype(bool)
+
+    @property
+    def is_heavy(self) -> NDArray[np.bool_]:
+        """``Scenario.is_heavy`` of each."""
+        return np.take(self._packer.is_heavy, self._entries).astype(bool)
+
+    def run_counts(self, seeds: int) -> NDArray[np.int64]:
+        """Return how many runs each has in a sweep with so many seeds."""
+        return np.where(self.is_seeded, seeds, 1)
+
+    def pieces(self, name: str) -> list[str | None]:
+        """Return each scenario's piece of one part."""
+        return self._packer.pieces(PART_NAMES.index(name), self._entries)
+
+    def varieties(self, *names: str) -> Iterator[Pieces]:
+        """Yield the pieces of some parts that occur together, in order. Repeats are few, but not ruled out."""
+        for some in self.batches(_UNPACKED_AT_ONCE):
+            yield from dict.fromkeys(zip(*map(some.pieces, names), strict=True))
