@@ -38,7 +38,7 @@ def show_findings(found: Findings) -> None:
 
     if found.study:
         print(f"\n{study_findings.headline(sweep, found.study)}")
-    elif len(sweep.rows):
+    elif sweep.has_results:
         print("", *answer(found), sep="\n")
 
 

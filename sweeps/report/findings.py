@@ -1,6 +1,8 @@
 """What a sweep found. Each digest is worked out when it is first needed, and then serves every view."""
 
+import math
 from functools import cached_property
+from typing import NamedTuple
 
 import polars as pl
 
@@ -12,12 +14,24 @@ from sweeps.report.labels import Row, describe
 from sweeps.report.sampling import sampling_warning
 from sweeps.results import analysis, rankings
 from sweeps.results.audit import audit
+from sweeps.results.designs import Designs
+from sweeps.results.slices import ROWS_PER_SLICE
 from sweeps.results.study import study_in
 from sweeps.results.sweep import Sweep
+from sweeps.store.shelves import in_buckets, reduced
 
 _MOST_EXPLAINED = 3  # Each takes a map.
 _MOST_CHECKED = 1000
 _DATASHEET_DEG = 15
+_MOST_METHODS = 200  # More than any table shows.
+
+
+class _Cases(NamedTuple):
+    """The designs and heights at which something holds."""
+
+    number: int
+    examples: list[Row]
+    """The first, and a few from across the others."""
 
 
 class Findings:
@@ -33,61 +47,74 @@ class Findings:
     @property
     def has_an_answer(self) -> bool:
         """Whether there are results to recommend a design from. A calibration's cover only the measured angles."""
-        return len(self.sweep.rows) > 0 and self.sweep.manifest["kind"] != "calibration"
+        return self.sweep.has_results and self.sweep.manifest["kind"] != "calibration"
 
     @cached_property
-    def table(self) -> pl.DataFrame:
-        """The results, with the settings that vary."""
-        return self.sweep.table([*self.sweep.varying, "method"])
-
-    @cached_property
-    def by_height(self) -> pl.DataFrame:
-        """The optimum of each design and height."""
-        return rankings.best_by_height(self.table, self.design_keys)
-
-    @cached_property
-    def designs(self) -> pl.DataFrame:
-        """The designs, best first."""
-        return rankings.best_designs(self.by_height, self.design_keys, rankings.reward_metric(self.sweep.plan))
+    def designs(self) -> Designs:
+        """The designs and their optima."""
+        return Designs(self.sweep)
 
     @cached_property
     def best_design(self) -> Row:
-        """The first row of ``designs``."""
-        return self.designs.row(0, named=True)
+        """The first in the ranking."""
+        return self.designs.first(1).row(0, named=True)
 
     @cached_property
     def best_settings(self) -> Settings:
         """The settings of one of the best design's scenarios."""
         return self.sweep.settings(self.best_design["design"])
 
-    @cached_property
-    def rivals(self) -> pl.DataFrame:
-        """The other designs whose intervals overlap that of the first, so that any of them may be the best."""
+    @property
+    def is_a_rival(self) -> pl.Expr:
+        """Selects the other designs whose intervals overlap that of the first, so that any of them may be the best."""
         best = self.best_design
         if best["best_place"] is None:
-            return self.designs.clear()
-        its_lower_end = best["coverage_pct"] - (best["coverage_error_pct"] or 0)
+            return pl.lit(False)
+        its_lower_end: float = best["coverage_pct"] - (best["coverage_error_pct"] or 0)
         upper_end = pl.col("coverage_pct") + pl.col("coverage_error_pct").fill_null(0)
-        return self.designs.slice(1).filter(upper_end >= its_lower_end)
+        return (upper_end >= its_lower_end) & pl.col("design").ne(best["design"])
+
+    @cached_property
+    def rivals(self) -> int:
+        """How many rivals the best design has."""
+        return self.designs.count(self.is_a_rival)
+
+    @cached_property
+    def method_count(self) -> int:
+        """How many methods and settings of them have results."""
+        return analysis.distinct_count(self.sweep.tables(self.method_keys), self.method_keys)
 
     @cached_property
     def methods(self) -> pl.DataFrame:
-        """The methods and their settings over all designs: by regret where there are dynamics, else by the reward."""
-        table = analysis.aggregate(self.table, self.method_keys)
-        if self.best_settings.dynamics.is_on:
-            return rankings.ranked(table, REGRET)
-        return rankings.ranked(table, rankings.reward_metric(self.sweep.plan))
+        """The methods and their settings over all designs: by regret where there are dynamics, else by the reward.
+
+        Of many, only the first are kept, and the best settings of each method.
+        """
+        keys = self.method_keys
+        metric = REGRET if self.best_settings.dynamics.is_on else self.sweep.reward
+        buckets = math.ceil(self.method_count / (ROWS_PER_SLICE / 10))
+        if buckets == 1:
+            means = iter([analysis.aggregate_slices(self.sweep.tables(keys), keys)])
+        else:  # Their sums would not fit in memory, so the rows of each are brought together first.
+            buckets = max(buckets, len(self.sweep.slices))
+            tables = in_buckets(self.sweep.tables(keys), analysis.hash_of(keys) % buckets, buckets)
+            means = (analysis.aggregate(table, keys) for table in tables)
+
+        def first(table: pl.DataFrame) -> pl.DataFrame:
+            ranking = rankings.ranked(table.sort(keys, nulls_last=True), metric)
+            return ranking.filter((pl.int_range(pl.len()) < _MOST_METHODS) | pl.col("method").is_first_distinct())
+
+        return reduced(means, first)
 
     @property
     def is_by_area(self) -> bool:
         """Whether any result has a sampling error."""
-        return self.designs["coverage_error_pct"].is_not_null().any()
+        return self.designs.are_by_area
 
     @cached_property
     def sampling_warning(self) -> str | None:
         """A warning if results on ``grid.sampling: points`` are over a point from the covered area."""
-        checks = audit(self.sweep.rows, self.sweep.plan, self.sweep.settings)
-        return sampling_warning(checks, self.sweep.plan, self.design_keys)
+        return sampling_warning(audit(self.sweep), self.sweep.plan_file, self.design_keys)
 
     @cached_property
     def doubts(self) -> list[str]:
@@ -99,7 +126,7 @@ class Findings:
     def warnings(self) -> list[str]:
         """The doubts, and where the range of divergences may hide the answer."""
         at_the_edge = self._cases(pl.col("optimum_at_edge"))
-        if at_the_edge.is_empty():
+        if not at_the_edge.number:
             return self.doubts
         statement = "The optimum lies at the edge of divergences_deg, so a wider range may do better"
         return [*self.doubts, f"{statement}: {self._where(at_the_edge)}"]
@@ -107,11 +134,10 @@ class Findings:
     def _without_coverage(self) -> list[str]:
         """Say where no angle covers anything, and why in a few of those cases."""
         cases = self._cases((pl.col("optimal_coverage_pct") == 0) & (pl.col("coverage_pct") == 0))
-        if cases.is_empty():
+        if not cases.number:
             return []
         reasons: dict[str, str] = {}  # By their kind, which stands before any figures.
-        for number in analysis.spread_out(range(len(cases)), _MOST_EXPLAINED):
-            case = cases.row(number, named=True)
+        for case in cases.examples:
             settings = self.sweep.settings(case["scenario_id"])
             scene = settings.last_scene(case["seed"], case["episodes"])
             reason = why_nothing_is_covered(scene, case["height_m"], settings.divergences_deg)
@@ -121,7 +147,8 @@ class Findings:
 
     def _datasheet_hint(self) -> str | None:
         """Datasheets give VCSELs some 15 to 35 degrees, as a full angle. As half-angles, such beams mostly overlap."""
-        wide = self.sweep.rows.filter(pl.col("optimal_divergence_deg") >= _DATASHEET_DEG).head(_MOST_CHECKED)
+        is_wide = pl.col("optimal_divergence_deg") >= _DATASHEET_DEG
+        wide = reduced(self.sweep.tables([]), lambda rows: rows.filter(is_wide).head(_MOST_CHECKED))
         for case in wide.unique("scenario_id", keep="first", maintain_order=True).head(_MOST_EXPLAINED).to_dicts():
             settings = self.sweep.settings(case["scenario_id"])
             narrowest_deg = min(settings.divergences_deg)
@@ -129,14 +156,20 @@ class Findings:
                 return f"No divergence is under {narrowest_deg:g}°. If that comes from a datasheet, {CONVERSIONS}"
         return None
 
-    def _cases(self, condition: pl.Expr) -> pl.DataFrame:
-        """Return a row for each design and height at which a condition holds."""
-        if not self.sweep.rows.select(condition.any()).item():
-            return self.sweep.rows.clear()
-        return self.table.filter(condition).unique([*self.design_keys, "height_m"], keep="first", maintain_order=True)
+    def _cases(self, condition: pl.Expr) -> _Cases:
+        """Find the designs and heights at which a condition holds."""
+        number = 0
+        examples: list[Row] = []
+        if any(rows.select(condition.any()).item() for rows in self.sweep.tables([])):
+            for table in self.designs.result_tables():
+                cases = table.filter(condition).unique(["scenario_id", "height_m"], keep="first", maintain_order=True)
+                number += len(cases)
+                places = analysis.spread_out(range(len(cases)), _MOST_EXPLAINED)
+                examples += [cases.row(place, named=True) for place in places]
+        return _Cases(number, analysis.spread_out(examples, _MOST_EXPLAINED))
 
-    def _where(self, cases: pl.DataFrame) -> str:
-        example = describe(cases.row(0, named=True), [*self.design_keys, "height_m"])
-        if len(cases) == 1:
+    def _where(self, cases: _Cases) -> str:
+        example = describe(cases.examples[0], [*self.design_keys, "height_m"])
+        if cases.number == 1:
             return f"at {example}"
-        return f"in {len(cases):,} of {len(self.by_height):,} designs and heights, such as {example}"
+        return f"in {cases.number:,} of {self.designs.by_height.row_count:,} designs and heights, such as {example}"

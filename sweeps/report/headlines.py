@@ -26,7 +26,7 @@ def answer(found: Findings) -> list[str]:
     lines = [first]
     if eye_limit.is_over(best["eye_margin_db"]):
         lines.append(eye_limit.safe_power(best["max_safe_power_w"]) + _best_safe_design(found))
-    if len(found.rivals):
+    if found.rivals:
         lines.append(_ties(found))
     return lines + _own_method(found)
 
@@ -48,7 +48,7 @@ def _own_method(found: Findings) -> list[str]:
 def _subject(found: Findings) -> str:
     if len(found.designs) == 1:
         return "The design"
-    rank = "One of the best" if len(found.rivals) else "The best"
+    rank = "One of the best" if found.rivals else "The best"
     return f"{rank} of {len(found.designs):,} designs ({describe(found.best_design, found.design_keys)})"
 
 
@@ -57,13 +57,13 @@ def _coverage(design: Row) -> str:
 
 
 def _divergences(found: Findings, design: Row) -> str:
-    angles_deg = found.by_height.filter(design=design["design"])["divergence_deg"].to_list()
+    angles_deg = found.designs.optima_of([design["design"]])["divergence_deg"].to_list()
     narrowest, widest = min(angles_deg), max(angles_deg)
     return f"{narrowest:.3g}°" if narrowest == widest else f"{narrowest:.3g}° to {widest:.3g}°"
 
 
 def _best_safe_design(found: Findings) -> str:
-    safe = found.designs.filter(pl.col("eye_margin_db") >= 0)
+    safe = found.designs.first(1, pl.col("eye_margin_db") >= 0)
     if safe.is_empty():
         return ""
     best = safe.row(0, named=True)
@@ -74,13 +74,13 @@ def _best_safe_design(found: Findings) -> str:
 
 
 def _ties(found: Findings) -> str:
-    rival = found.rivals.row(0, named=True)
+    rival = found.designs.first(1, found.is_a_rival).row(0, named=True)
     name = describe(rival, found.design_keys)
     result = f"covers {_coverage(rival)}{eye_limit.caveat(rival['eye_margin_db'])}"
     advice = "More grid.samples make the error smaller."
-    if len(found.rivals) == 1:
+    if found.rivals == 1:
         return f"Sampling cannot tell it from another design ({name}), which {result}. {advice}"
-    return f"Sampling cannot tell it from {len(found.rivals):,} other designs. The next ({name}) {result}. {advice}"
+    return f"Sampling cannot tell it from {found.rivals:,} other designs. The next ({name}) {result}. {advice}"
 
 
 def comparison_of_methods(found: Findings) -> list[str]:

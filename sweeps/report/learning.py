@@ -1,5 +1,7 @@
 """The figure of how learners learn."""
 
+from collections.abc import Sequence
+
 import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -9,7 +11,6 @@ from sweeps.metrics import COVERAGE, REGRET, REWARDS
 from sweeps.report.findings import Findings
 from sweeps.report.labels import Row, describe
 from sweeps.report.style import GREY, Picture, panels, styled
-from sweeps.results.analysis import spread_out
 from sweeps.results.intervals import means_with_intervals
 from sweeps.results.rankings import ranked
 from sweeps.store.columns import curve_edges
@@ -47,11 +48,15 @@ def learning_pictures(found: Findings, design_name: str) -> list[Picture]:
     return [Picture("learning", figure, caption)]
 
 
-def _learners_of_best_design(found: Findings) -> list[Row]:
+def _learners_of_best_design(found: Findings) -> Sequence[Row]:
     """Return the summaries of the scenarios that took steps, from across their ranking."""
+    sweep = found.sweep
+    if not sweep.slices.has_values(REGRET.column):
+        return []
     is_that_design = [pl.col(key).eq_missing(found.best_design[key]) for key in found.design_keys]
-    stepped = found.sweep.summary.filter(pl.col(REGRET.column).is_not_null(), *is_that_design)
-    return spread_out(ranked(stepped, REGRET).to_dicts(), _MOST_LEARNERS)
+    took_steps_there = pl.all_horizontal(pl.col(REGRET.column).is_not_null(), *is_that_design)
+    ids = sweep.spread(REGRET, first=0, others=_MOST_LEARNERS, where=took_steps_there, keys=found.design_keys)
+    return ranked(sweep.summary_of(ids), REGRET).to_dicts()
 
 
 def _draw_curve(plot: Axes, runs: pl.DataFrame, column: str, label: str) -> None:

@@ -1,6 +1,7 @@
 """``report.html``: one file that needs no network and runs no script."""
 
 import base64
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from matplotlib.figure import Figure
 
 from sweeps.config.keys import kinds
 from sweeps.planning.hints import CHECKED_PARTS, likely_mistakes
+from sweeps.planning.scenario import Pieces
 from sweeps.report import study_findings
 from sweeps.report.findings import Findings
 from sweeps.report.headlines import answer, comparison_of_methods
@@ -41,7 +43,7 @@ def pictures(found: Findings) -> dict[str, list[Picture]]:
     sections = {}
     if found.study:
         sections["The study"] = study_pictures(found.sweep, found.study)
-    if len(found.sweep.rows):
+    if found.sweep.has_results:
         best = found.best_design
         name = f"the best design ({describe(best, found.design_keys)})" if found.design_keys else "the design"
         if not found.study:  # There the searched keys differ between just two designs, which shows no trend.
@@ -74,7 +76,7 @@ def write_report(found: Findings) -> Path:
     if found.has_an_answer:
         headlines += answer(found) + comparison_of_methods(found)
         tables += [method_table(found, _ROWS), design_table(found, _ROWS), *own_metric_tables(found, _ROWS)]
-        warnings += likely_mistakes(sweep.plan.select(map(piece_column, CHECKED_PARTS)).iter_rows()) + found.warnings
+        warnings += likely_mistakes(_scenes(sweep)) + found.warnings
     if status["missing"]:
         warnings.append(f"Incomplete: {status['missing']:,} of {count(status['runs'], 'run')} have no result yet")
 
@@ -89,17 +91,22 @@ def write_report(found: Findings) -> Path:
         varying=sweep.varying,
         constant=_constant_settings(sweep),
         assumed=_ASSUMED,
-        samplings=set(sweep.plan["grid.sampling"].unique()),
-        has_eye_safety=sweep.rows["eye_margin_db"].is_not_null().any(),
+        samplings=set(sweep.plan_file.sample["grid.sampling"]),
+        has_eye_safety=sweep.slices.has_values("eye_margin_db"),
     )
     write(sweep.path / REPORT, page)
     return sweep.path / REPORT
 
 
+def _scenes(sweep: Sweep) -> Iterator[Pieces]:
+    for batch in sweep.plan_file.batches([piece_column(name) for name in CHECKED_PARTS]):
+        yield from batch.unique(maintain_order=True).iter_rows()
+
+
 def _constant_settings(sweep: Sweep) -> dict[str, Any]:
     """Return the settings that have one value throughout, unless that is empty."""
     keys = [key for key in kinds() if key not in sweep.varying]
-    values = {key: sweep.plan[key].first(ignore_nulls=True) for key in keys}
+    values = {key: sweep.plan_file.sample[key].first(ignore_nulls=True) for key in keys}
     return {key: value for key, value in values.items() if value not in (None, "[]", "{}")}
 
 

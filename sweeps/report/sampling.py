@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 
-import polars as pl
-
 from sweeps.report.labels import coverage_text, describe
 from sweeps.results.audit import Check
+from sweeps.store.plan_file import PlanFile
 
 
 def comparison(check: Check) -> str:
@@ -16,13 +15,13 @@ def comparison(check: Check) -> str:
     )
 
 
-def sampling_warning(checks: Sequence[Check], plan: pl.DataFrame, keys: Sequence[str]) -> str | None:
+def sampling_warning(checks: Sequence[Check], plan: PlanFile, keys: Sequence[str]) -> str | None:
     """Describe the worst misleading case by its values of the keys, if there is one."""
     misleading = [check for check in checks if check.is_misleading]
     if not misleading:
         return None
     worst = max(misleading, key=lambda check: check.difference_pct)
-    settings = plan.filter(scenario_id=worst.case.scenario_id).row(0, named=True)
+    settings = plan.rows_of([worst.case.scenario_id]).row(0, named=True)
     place = f"{worst.case.height_m:g} m and {worst.case.divergence_deg:.3g}°"
     described = describe(settings, keys)
     if described:

@@ -20,8 +20,8 @@ _SAMPLING_NOTE = "The sampling error is the 95 % interval from placing the point
 
 def design_table(found: Findings, most: int) -> Table:
     """Tabulate the best divergence and its coverage at each height, for the first designs."""
-    shown_designs = found.designs["design"].head(most)
-    optima = found.by_height.filter(pl.col("design").is_in(shown_designs.implode()))
+    designs = found.designs.first(most)
+    optima = found.designs.optima_of(designs["design"])
     by_design_and_height = {(row["design"], row["height_m"]): row for row in optima.iter_rows(named=True)}
     decimals = _decimals_for(optima["divergence_deg"])
 
@@ -43,7 +43,7 @@ def design_table(found: Findings, most: int) -> Table:
     cells |= metric_cells([metric for metric in DESIGN_METRICS if metric is not COVERAGE])
 
     title = "Best divergence and its coverage (%) at each receiver height"
-    return table_of(title, found.designs, found.design_keys, cells, most, _design_note(found, optima))
+    return table_of(title, designs, found.design_keys, cells, most, _design_note(found, optima), len(found.designs))
 
 
 def _decimals_for(angles_deg: pl.Series) -> int:
@@ -67,11 +67,11 @@ def _design_note(found: Findings, optima: pl.DataFrame) -> str:
         sentences.append(f"{_MOST_HEIGHTS} of {heights:,} heights are shown, and the means are over all.")
     if found.is_by_area:
         sentences.append("The error is the 95 % interval from sampling, averaged over the heights.")
-    if len(found.designs) > 1 and found.designs["best_place"].is_not_null().any():
+    if len(found.designs) > 1 and found.best_design["best_place"] is not None:
         sentences.append("Designs whose intervals overlap share a range of places.")
-    if found.table["seed"].drop_nulls().n_unique() > 1 and found.best_settings.scene().is_random:
+    if found.methods["seeds"].max() != 1 and found.best_settings.scene().is_random:
         sentences.append("The values are means over seeds.")
-    if found.table["recovery_steps"].is_not_null().any():
+    if found.sweep.slices.has_values("recovery_steps"):
         sentences.append("The values are for the scene after its last change.")
     if optima["eye_margin_db"].is_not_null().any():
         sentences.append("Eye safety is an estimate; under 0 dB is over the limit.")
@@ -88,7 +88,8 @@ def method_table(found: Findings, most: int) -> Table:
     if found.is_by_area:
         sentences.append(f"{_SAMPLING_NOTE}.")
     sentences.append("The fixed angle is the one divergence that exhaustive search finds best over all heights.")
-    return table_of(title, found.methods, found.method_keys, _mean_cells(found.methods), most, " ".join(sentences))
+    cells = _mean_cells(found.methods)
+    return table_of(title, found.methods, found.method_keys, cells, most, " ".join(sentences), found.method_count)
 
 
 def means_table(means: pl.DataFrame, keys: Sequence[str], most: int) -> Table:
@@ -104,13 +105,14 @@ def means_table(means: pl.DataFrame, keys: Sequence[str], most: int) -> Table:
 def own_metric_tables(found: Findings, most: int) -> list[Table]:
     """Tabulate the user's own metrics for each scenario, if there are any."""
     sweep = found.sweep
-    if not own_columns(sweep.rows):
+    if not sweep.slices.has_own_columns:
         return []
-    cells = metric_cells([COVERAGE]) | _own_cells(sweep.ranking)
+    leaders = sweep.leaders(most)
+    cells = metric_cells([COVERAGE]) | _own_cells(leaders)
     note = "Means over heights, at the divergences that the method chose."
-    if sweep.ranking["seeds"].max() != 1:
+    if leaders["seeds"].max() != 1:
         note += " ± is the 95 % interval over seeds."
-    return [table_of("Your metrics", sweep.ranking, sweep.varying or ["method"], cells, most, note)]
+    return [table_of("Your metrics", leaders, sweep.varying or ["method"], cells, most, note, sweep.slices.scenarios)]
 
 
 def _own_cells(means: pl.DataFrame) -> Cells:
@@ -134,8 +136,9 @@ def _evaluations(row: Row) -> str:
 def failure_table(sweep: Sweep, most: int) -> Table:
     """Tabulate the scenarios that failed."""
     failures = sweep.failures.group_by("scenario_id", "reason", maintain_order=True).agg(runs=pl.len())
-    settings = sweep.plan.select("scenario_id", *sweep.varying)
-    shown = failures.join(settings, on="scenario_id", maintain_order="left").head(most)
+    first = failures.head(most)
+    settings = sweep.plan_file.rows_of(first["scenario_id"]).select("scenario_id", *sweep.varying)
+    shown = first.join(settings, on="scenario_id", maintain_order="left")
     rows = []
     for row in shown.iter_rows(named=True):
         scenario = describe(row, sweep.varying) or row["scenario_id"]

@@ -1,5 +1,8 @@
 """Figures across scenarios: how coverage follows what varies."""
 
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
@@ -11,7 +14,9 @@ from sweeps.report.findings import Findings
 from sweeps.report.labels import Factor, axis_label, describe, factors, sampling_error, text
 from sweeps.report.style import Picture, error_bars, log_if_wide, panels, styled
 from sweeps.results.analysis import spread_out
-from sweeps.results.intervals import mean
+from sweeps.results.intervals import total
+from sweeps.results.rankings import ranked
+from sweeps.store.shelves import reduced
 
 _MOST_PLOTS = 6
 _MOST_HEIGHTS = 6
@@ -19,6 +24,12 @@ _MOST_LEVELS = 12
 _MOST_NUMBERS = 40  # More distinct values than this are put into bins.
 _BINS = 20
 _MOST_HEAT_MAPS = 3
+_PLOTTED = ("coverage_pct", "coverage_error_pct")
+
+#: Yields some rows a slice at a time, as often as it is called.
+_Rows = Callable[[], Iterable[pl.DataFrame]]
+#: Adds to rows their ``place`` on the x axis.
+_Placing = Callable[[pl.DataFrame], pl.DataFrame]
 
 
 @styled
@@ -29,10 +40,10 @@ def trend_pictures(found: Findings) -> list[Picture]:
     shown = (design_factors + method_factors)[:_MOST_PLOTS]
     if not shown:
         return []
-    heights_m = spread_out(found.by_height["height_m"].unique().sort().to_list(), _MOST_HEIGHTS)
+    heights_m = spread_out(_distinct(found.designs.by_height, "height_m").to_list(), _MOST_HEIGHTS)
     figure, plots = panels(len(shown), sharey=True)
     for plot, factor in zip(plots, shown, strict=True):
-        rows = found.by_height if factor in design_factors else found.table.drop_nulls(factor.keys)
+        rows = partial(_rows_for, found, factor)
         _draw_trend(plot, rows, factor, heights_m)
     figure.supylabel(axis_label(COVERAGE), fontsize="medium")
     figure.legend(*plots[0].get_legend_handles_labels(), title="Receiver height", loc="outside right center")
@@ -45,11 +56,22 @@ def trend_pictures(found: Findings) -> list[Picture]:
     return [Picture("settings", figure, caption), *_heat_maps(found)]
 
 
-def _draw_trend(plot: Axes, rows: pl.DataFrame, factor: Factor, heights_m: list[float]) -> None:
-    values = rows[factor.keys[0]]
-    is_a_number = len(factor.keys) == 1 and values.dtype.is_numeric() and not values.has_nulls()
-    placed = _on_a_numeric_axis(plot, rows, values) if is_a_number else _on_a_labelled_axis(plot, rows, factor)
-    means = placed.group_by("place", "height_m").agg(mean("coverage_pct"), mean("coverage_error_pct")).sort("place")
+def _rows_for(found: Findings, factor: Factor) -> Iterator[pl.DataFrame]:
+    """Yield the optima if the factor is of the design, or else the results of the methods that have it."""
+    if factor.keys[0] in found.design_keys:
+        return iter(found.designs.by_height)
+    return (table.drop_nulls(factor.keys) for table in found.sweep.tables(factor.keys))
+
+
+def _distinct(tables: Iterable[pl.DataFrame], key: str) -> pl.Series:
+    return pl.concat([table[key].unique() for table in tables]).sort().unique(maintain_order=True)
+
+
+def _draw_trend(plot: Axes, rows: _Rows, factor: Factor, heights_m: list[float]) -> None:
+    key = factor.keys[0]
+    is_a_number = len(factor.keys) == 1 and all(t[key].dtype.is_numeric() and not t[key].has_nulls() for t in rows())
+    placing = _on_a_numeric_axis(plot, rows, key) if is_a_number else _on_a_labelled_axis(plot, rows, factor)
+    means = _means_by_place(placing(table.filter(pl.col("height_m").is_in(heights_m))) for table in rows())
     for height_m in heights_m:
         at_height = means.filter(height_m=height_m)
         x = at_height["place"].to_list()
@@ -59,23 +81,33 @@ def _draw_trend(plot: Axes, rows: pl.DataFrame, factor: Factor, heights_m: list[
     plot.set_xlabel(factor.name)
 
 
-def _on_a_numeric_axis(plot: Axes, rows: pl.DataFrame, values: pl.Series) -> pl.DataFrame:
-    """Set up the x axis, and return the rows with their ``place`` on it."""
-    distinct = values.unique().to_list()
-    rows = rows.with_columns(place=values)
-    if len(distinct) > _MOST_NUMBERS:  # Each bin takes an equal share of the values.
-        rank = (pl.col("place").rank("dense") - 1).cast(pl.Int64)
-        bin_number = rank * _BINS // len(distinct)
-        rows = rows.with_columns(pl.col("place").median().over(bin_number))
-    elif len(distinct) <= 6 and values.dtype.is_integer():
-        plot.set_xticks(distinct)
-    log_if_wide(plot, "x", distinct)
-    return rows
+def _means_by_place(tables: Iterable[pl.DataFrame]) -> pl.DataFrame:
+    totals = [total(pl.col(column)) for column in _PLOTTED]
+    counts = [pl.col(column).count().alias(f"{column} terms") for column in _PLOTTED]
+    sums = pl.concat([table.group_by("place", "height_m").agg(*totals, *counts) for table in tables])
+    means = [total(pl.col(column)) / pl.sum(f"{column} terms") for column in _PLOTTED]
+    return sums.group_by("place", "height_m").agg(means).sort("place")
 
 
-def _on_a_labelled_axis(plot: Axes, rows: pl.DataFrame, factor: Factor) -> pl.DataFrame:
-    """Set up the x axis, and return the rows with their ``place`` on it."""
-    levels = _levels(rows, factor)
+def _on_a_numeric_axis(plot: Axes, rows: _Rows, key: str) -> _Placing:
+    """Set up the x axis."""
+    distinct = _distinct(rows(), key)
+    if len(distinct) <= 6 and distinct.dtype.is_integer():
+        plot.set_xticks(distinct.to_list())
+    log_if_wide(plot, "x", [*distinct.head(1), *distinct.tail(1)])
+    if len(distinct) <= _MOST_NUMBERS:
+        return lambda table: table.with_columns(place=key)
+
+    # Each bin takes an equal share of the values, and stands at their median.
+    bins = np.array_split(distinct.to_numpy(), _BINS)
+    upper_ends = pl.Series([values[-1] for values in bins])
+    medians = pl.Series([np.median(values) for values in bins])
+    return lambda table: table.with_columns(place=medians.gather(upper_ends.search_sorted(table[key], side="left")))
+
+
+def _on_a_labelled_axis(plot: Axes, rows: _Rows, factor: Factor) -> _Placing:
+    """Set up the x axis."""
+    levels = _levels(rows(), factor)
     is_crowded = levels["label"].str.len_chars().sum() > 32
     plot.set_xticks(
         levels["place"].to_list(),
@@ -84,37 +116,49 @@ def _on_a_labelled_axis(plot: Axes, rows: pl.DataFrame, factor: Factor) -> pl.Da
         ha="right" if is_crowded else "center",
     )
     plot.margins(x=0.15)
-    return rows.join(levels, on=factor.keys, nulls_equal=True, maintain_order="left")
+    return lambda table: table.join(levels, on=factor.keys, nulls_equal=True, maintain_order="left")
 
 
-def _levels(rows: pl.DataFrame, factor: Factor) -> pl.DataFrame:
-    """Return a factor's first distinct values in order, each with its ``place`` and ``label``."""
-    levels = rows.select(factor.keys).unique().sort(factor.keys)
-    are_array_sizes = levels.dtypes == [pl.String] and levels.to_series().str.contains(r"^\d+x\d+$").all()
-    if are_array_sizes:  # As text, 15x15 would come before 9x9.
-        first_number = pl.first().str.extract(r"^(\d+)").cast(pl.Int64)
-        levels = levels.sort(first_number, maintain_order=True)
-    levels = levels.head(_MOST_LEVELS)
+def _first_values(tables: Iterable[pl.DataFrame], factor: Factor, most: int) -> pl.DataFrame:
+    """Return a factor's first distinct values in order."""
+
+    def first(rows: pl.DataFrame) -> pl.DataFrame:
+        values = rows.select(factor.keys).unique().sort(factor.keys)
+        are_array_sizes = values.dtypes == [pl.String] and values.to_series().str.contains(r"^\d+x\d+$").all()
+        if are_array_sizes:  # As text, 15x15 would come before 9x9.
+            first_number = pl.first().str.extract(r"^(\d+)").cast(pl.Int64)
+            values = values.sort(first_number, maintain_order=True)
+        return values.head(most)
+
+    return reduced(tables, first)
+
+
+def _levels(tables: Iterable[pl.DataFrame], factor: Factor) -> pl.DataFrame:
+    """Return a factor's first values, each with its ``place`` and ``label``."""
+    levels = _first_values(tables, factor, _MOST_LEVELS)
     labels = factor.levels(levels.to_dicts(), longest=24)
     return levels.with_columns(label=pl.Series(labels)).with_row_index("place")
 
 
 def _heat_maps(found: Findings) -> list[Picture]:
     """Tabulate in colour the first two factors with few values, with a plot for each value of a third."""
-    designs = found.designs
+    means = found.designs.means
     all_factors = factors(found.design_keys)
-    with_few_values = [factor for factor in all_factors if designs.n_unique(list(factor.keys)) <= _MOST_LEVELS]
+    counts = {factor: len(_first_values(means, factor, _MOST_LEVELS + 1)) for factor in all_factors}
+    with_few_values = [factor for factor in all_factors if counts[factor] <= _MOST_LEVELS]
     if len(with_few_values) < 2:
         return []
     down, across, *others = with_few_values
-    splitting = others[0] if others and designs.n_unique(list(others[0].keys)) <= _MOST_HEAT_MAPS else None
+    splitting = others[0] if others and counts[others[0]] <= _MOST_HEAT_MAPS else None
+    cell_keys = [*down.keys, *across.keys, *(splitting.keys if splitting else ())]
+    designs = reduced(means, partial(_best_of_each, cell_keys=cell_keys, design_keys=found.design_keys))
     parts = designs.sort(splitting.keys).partition_by(splitting.keys) if splitting else [designs]
 
-    row_levels = _levels(designs, down)
-    column_levels = _levels(designs, across)
+    row_levels = _levels([designs], down)
+    column_levels = _levels([designs], across)
     coverages = designs["coverage_pct"].to_list()
     scale = Normalize(min(coverages), max(coverages))
-    tied = {found.best_design["design"], *found.rivals["design"]} if len(found.rivals) else set()
+    tied = {found.best_design["design"], *designs.filter(found.is_a_rival)["design"]} if found.rivals else set()
     figure, plots = panels(len(parts), height=1.4 + 0.5 * len(row_levels), sharey=True)
     for plot, part in zip(plots, parts, strict=True):
         cells = part.join(row_levels.rename({"place": "row"}), on=down.keys, nulls_equal=True)
@@ -136,16 +180,19 @@ def _heat_maps(found: Findings) -> list[Picture]:
     return [Picture("designs", figure, caption)]
 
 
+def _best_of_each(designs: pl.DataFrame, cell_keys: list[str], design_keys: list[str]) -> pl.DataFrame:
+    best_first = ranked(designs.sort(design_keys, nulls_last=True), COVERAGE)
+    return best_first.unique(cell_keys, keep="first", maintain_order=True)
+
+
 def _draw_cells(
     plot: Axes, designs: pl.DataFrame, shape: tuple[int, int], scale: Normalize, bold: set[str]
 ) -> AxesImage:
-    """Colour and write the best of the designs in each ``row`` and ``column``."""
+    """Colour and write the design of each ``row`` and ``column``."""
     assert scale.vmin is not None and scale.vmax is not None
     middle_of_scale = (scale.vmin + scale.vmax) / 2
-    best_first = designs.sort("coverage_pct", descending=True, maintain_order=True)
-    cells = best_first.unique(["row", "column"], keep="first", maintain_order=True)
     values = np.full(shape, np.nan)
-    for cell in cells.iter_rows(named=True):
+    for cell in designs.iter_rows(named=True):
         coverage_pct = cell["coverage_pct"]
         values[cell["row"], cell["column"]] = coverage_pct
         label = f"{coverage_pct:.1f}"

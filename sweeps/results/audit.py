@@ -1,6 +1,6 @@
 """Checks coverage that was counted on a grid against the covered area, for a bounded number of cases."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import polars as pl
@@ -10,8 +10,7 @@ from owcsim.scene import Grid
 from sweeps.config.schema import Settings
 from sweeps.metrics import AT_THE_OPTIMUM
 from sweeps.results.analysis import spread_out
-from sweeps.results.intervals import mean
-from sweeps.results.rankings import ranked, reward_metric
+from sweeps.results.sweep import Sweep
 
 #: A grid's coverage is misleading if it is farther than this from the covered area, in points.
 TOLERANCE_PCT = 1.0
@@ -51,11 +50,11 @@ class Check(NamedTuple):
         return self.difference_pct > max(TOLERANCE_PCT, self.error_pct)
 
 
-def audit(rows: pl.DataFrame, plan: pl.DataFrame, settings_of: Callable[[str], Settings]) -> list[Check]:
+def audit(sweep: Sweep) -> list[Check]:
     """Check results on ``points``: those of the best scenarios first, then of some from the whole ranking."""
     checks: list[Check] = []
     work_left = _MOST_WORK
-    for case in _cases(rows, plan, settings_of):
+    for case in _cases(sweep):
         work_left -= _work(_by_area(case.scene))
         if len(checks) == _MOST_CASES or (checks and work_left < 0):
             break
@@ -63,24 +62,19 @@ def audit(rows: pl.DataFrame, plan: pl.DataFrame, settings_of: Callable[[str], S
     return checks
 
 
-def _cases(rows: pl.DataFrame, plan: pl.DataFrame, settings_of: Callable[[str], Settings]) -> Iterator[Case]:
+def _cases(sweep: Sweep) -> Iterator[Case]:
     """Yield the cases of the picked scenarios, each scene, height and divergence once."""
+    is_on_points = pl.col("coverage_error_pct").is_null()
+    reward = AT_THE_OPTIMUM[sweep.reward]
+    picked = sweep.spread(reward, first=_BEST_SCENARIOS, others=_OTHER_SCENARIOS, where=is_on_points)
+    rows = sweep.slices.only(picked).rows
     seen = set()
-    for scenario_id in _picked_scenarios(rows, plan):
-        for case in _cases_of(scenario_id, settings_of(scenario_id), rows):
+    for scenario_id in picked:
+        for case in _cases_of(scenario_id, sweep.settings(scenario_id), rows):
             place = (case.scene, case.height_m, case.divergence_deg)
             if place not in seen:
                 seen.add(place)
                 yield case
-
-
-def _picked_scenarios(rows: pl.DataFrame, plan: pl.DataFrame) -> list[str]:
-    reward = AT_THE_OPTIMUM[reward_metric(plan)]
-    on_points = rows.select("scenario_id", reward.column).filter(rows["coverage_error_pct"].is_null())
-    means = on_points.group_by("scenario_id", maintain_order=True).agg(mean(reward.column))
-    ranking = ranked(means, reward)["scenario_id"]
-    other_places = spread_out(range(_BEST_SCENARIOS, len(ranking)), _OTHER_SCENARIOS)
-    return [*ranking.head(_BEST_SCENARIOS), *ranking.gather(other_places)]
 
 
 def _cases_of(scenario_id: str, settings: Settings, rows: pl.DataFrame) -> Iterator[Case]:

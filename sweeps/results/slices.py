@@ -42,9 +42,9 @@ class Slice(NamedTuple):
         joined = self.rows.join(differing, on="scenario_id", maintain_order="left")
         return self._with_constants(joined, wanted).select(*self.rows.columns, *wanted)
 
-    def scenario_means(self, column: str, *conditions: pl.Expr) -> pl.DataFrame:
-        """Average a column over heights and then seeds, in the rows that meet the conditions. Add ``POSITION``."""
-        rows = self.rows.lazy().filter(*conditions) if conditions else self.rows.lazy()
+    def scenario_means(self, column: str) -> pl.DataFrame:
+        """Average a column over heights and then over seeds, and add ``POSITION``."""
+        rows = self.rows.lazy()
         runs = rows.group_by("scenario_id", "seed", maintain_order=True).agg(mean(column))
         means = runs.group_by("scenario_id", maintain_order=True).agg(mean(column))
         places = self.plan.lazy().select("scenario_id", POSITION)
@@ -70,7 +70,8 @@ class Slices:
         bucket = ID_NUMBER // pl.lit(2**64 // count + 1, pl.UInt64) if count > 1 else pl.lit(0)
         self._plans = Shelf(in_buckets(_numbered(plan, ["scenario_id", "is_seeded", *differing]), bucket, count))
         self._rows = Shelf()
-        #: The runs that have a result.
+        #: The scenarios and the runs that have a result.
+        self.scenarios = 0
         self.runs = 0
         self._columns_with_values: set[str] = set()
         stored = in_buckets(_result_rows(parts, seeds), bucket, count)
@@ -79,6 +80,7 @@ class Slices:
 
     def _add(self, rows: pl.DataFrame) -> None:
         self._rows.add(rows)
+        self.scenarios += rows["scenario_id"].n_unique()
         self.runs += rows.n_unique(["scenario_id", "seed"])
         self._columns_with_values.update(column.name for column in rows if column.null_count() < len(rows))
 
@@ -91,13 +93,26 @@ class Slices:
         """Whether one of our columns is anything but null."""
         return column in self._columns_with_values
 
+    @property
+    def has_own_columns(self) -> bool:
+        """Whether a user's metrics gave any value."""
+        return bool(stored_own_columns(self._columns_with_values))
+
     def __len__(self) -> int:
         return len(self._plans)
 
     def __iter__(self) -> Iterator[Slice]:
-        own = stored_own_columns(self._columns_with_values)
-        for plan, rows in zip(self._plans, self._rows, strict=True):
-            yield Slice(plan, completed(rows, RESULTS, own), self._constants)
+        return map(self._slice, self._plans, self._rows)
+
+    def only(self, scenario_ids: Sequence[str] | pl.Series) -> Slice:
+        """Return the slice of a few scenarios."""
+        is_wanted = pl.col("scenario_id").is_in(pl.Series(scenario_ids, dtype=pl.String).implode())
+        plan = pl.concat([table.filter(is_wanted) for table in self._plans])
+        rows = pl.concat([table.filter(is_wanted) for table in self._rows], rechunk=True)
+        return self._slice(plan, rows)
+
+    def _slice(self, plan: pl.DataFrame, rows: pl.DataFrame) -> Slice:
+        return Slice(plan, completed(rows, RESULTS, stored_own_columns(self._columns_with_values)), self._constants)
 
 
 def slices_needed(plan: PlanFile, parts: Parts) -> int:

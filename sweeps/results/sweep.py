@@ -12,10 +12,12 @@ from owcsim import Policy
 from sweeps.config.schema import Settings
 from sweeps.errors import InputError
 from sweeps.metrics import COVERAGE_ERROR, Metric
+from sweeps.planning.packed import id_text
 from sweeps.planning.scenario import settings_of
 from sweeps.results import analysis
 from sweeps.results.rankings import ranked, reward_metric
 from sweeps.results.slices import POSITION, Slice, Slices
+from sweeps.store.columns import ID_NUMBER
 from sweeps.store.folder import PLAN, TRIALS, Store
 from sweeps.store.location import Location, folder_at
 from sweeps.store.plan_file import PlanFile
@@ -119,14 +121,7 @@ class Sweep:
 
     def summary_of(self, scenario_ids: Sequence[str] | pl.Series) -> pl.DataFrame:
         """Return some scenarios' rows of ``summary``."""
-        is_wanted = pl.col("scenario_id").is_in(pl.Series(scenario_ids, dtype=pl.String).implode())
-        pieces = [
-            piece._replace(plan=piece.plan.filter(is_wanted), rows=piece.rows.filter(is_wanted))
-            for piece in self.slices
-        ]
-        plan = pl.concat([piece.plan for piece in pieces])
-        rows = pl.concat([piece.rows for piece in pieces], rechunk=True)
-        return self._summary([pieces[0]._replace(plan=plan, rows=rows)])
+        return self._summary([self.slices.only(scenario_ids)])
 
     def _summary(self, pieces: Iterable[Slice]) -> pl.DataFrame:
         summaries = []
@@ -134,6 +129,19 @@ class Sweep:
             means = analysis.aggregate(piece.rows, ["scenario_id"]).drop("scenarios")
             summaries.append(piece.settings([POSITION, *self.varying, "method"]).join(means, on="scenario_id"))
         return pl.concat(summaries).sort(POSITION).drop(POSITION)
+
+    def spread(self, metric: Metric, *, first: int, others: int, where: pl.Expr, keys: Sequence[str] = ()) -> list[str]:
+        """Rank the scenarios by a metric in the rows that meet a condition, which may use the settings in ``keys``.
+
+        Return the ids of the first few, and of some from across the rest.
+        """
+        means = []
+        for piece in self.slices:
+            its_means = piece._replace(rows=piece.table(keys).filter(where)).scenario_means(metric.column)
+            means.append(its_means.select(POSITION, metric.column, id=ID_NUMBER))
+        ranking = ranked(pl.concat(means).sort(POSITION), metric)["id"]
+        other_places = analysis.spread_out(range(first, len(ranking)), others)
+        return [id_text(number) for number in (*ranking.head(first), *ranking.gather(other_places))]
 
     def leaders(self, count: int, metric: Metric | None = None) -> pl.DataFrame:
         """Return the first rows of ``ranking``, or of a ranking by another metric."""
@@ -173,8 +181,8 @@ class Sweep:
 
     def policy(self, scenario_id: str | None = None, seed: int | None = None) -> Policy:
         """Return a scenario's height-to-angle table; by default the best scenario's, for its first seed."""
-        wanted_id = scenario_id or self.leaders(1)["scenario_id"].first()
-        rows = pl.concat([piece.rows.filter(pl.col("scenario_id") == wanted_id) for piece in self.slices])
+        wanted_id = scenario_id or str(self.leaders(1)["scenario_id"].first())
+        rows = self.slices.only([wanted_id]).rows
         is_seeded = rows["seed"].is_not_null().any()
         if is_seeded:
             rows = rows.filter(seed=rows["seed"][0] if seed is None else seed)

@@ -30,7 +30,7 @@ def test_places_are_shared_exactly_where_intervals_allow():
     table = pl.DataFrame(
         {"coverage_pct": [95.0, 90.0, 89.5, 88.75, 80.0, 70.0], "coverage_error_pct": [0.5, 0.5, 0.5, 0.5, None, 0.5]}
     )
-    places = with_places(table).select("best_place", "worst_place").rows()
+    places = with_places(table, among=table).select("best_place", "worst_place").rows()
     assert places == [(1, 1), (2, 3), (2, 4), (3, 4), (5, 5), (6, 6)]
 
 
@@ -48,10 +48,10 @@ def test_the_demo_names_the_design_that_is_best_by_independent_code(tmp_path):
     found = Findings(quick("rooms", tmp_path, overrides=["method=exhaustive"]))
     assert len(found.designs) == 48 and "(room=4x4x3, size=20, layout=equiangular)" in answer(found)[0]
     true = []
-    for row in found.designs.head(3).iter_rows(named=True):
+    for row in found.designs.first(3).iter_rows(named=True):
         sides = (row[f"room.{side}_m"] for side in ("length", "width", "height"))
         design = independent.Design(*sides, row["array.size"], row["array.layout"])
-        chosen = found.by_height.filter(design=row["design"]).select("height_m", "divergence_deg").rows()
+        chosen = found.designs.optima_of([row["design"]]).select("height_m", "divergence_deg").rows()
         true.append(sum(independent.covered_pct(design, *choice) for choice in chosen) / len(chosen))
         assert abs(row["coverage_pct"] - true[-1]) <= row["coverage_error_pct"]
     assert true[0] == max(true) == pytest.approx(91.9, abs=0.1)

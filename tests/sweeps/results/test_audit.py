@@ -46,6 +46,6 @@ def test_the_audit_is_bounded_and_starts_with_the_best(tmp_path, monkeypatch, co
 
     sweep = quick(config, tmp_path)
     monkeypatch.setattr(audit, "estimate", counting)
-    checks = audit.audit(sweep.rows, sweep.plan, sweep.settings)
+    checks = audit.audit(sweep)
     assert 1 <= len(work) <= 48 and sum(work) <= 1e9
     assert checks[0].case.scenario_id == sweep.ranking["scenario_id"][0]
