@@ -89,7 +89,7 @@ def make_request(
         raise TypeError(f"{command}() takes no argument {min(unknown)}")
     config, origin = _loaded(source, _overrides(flags))
     measurements = read_measurements(presets.find(measured, ".csv")) if measured else []
-    work = _checked_work(command, config, origin, measurements)
+    work = _checked_work(command, config, origin, measurements, out)
     for message in warnings_of(work.prepared):
         log.warning("%s", message)
     options = Options(
@@ -120,7 +120,9 @@ def _overrides(flags: Flags) -> list[str]:
     return overrides
 
 
-def _checked_work(command: str, config: Config, origin: Origin, measurements: Sequence[Measurement]) -> Work:
+def _checked_work(
+    command: str, config: Config, origin: Origin, measurements: Sequence[Measurement], out: str | Path
+) -> Work:
     # Optuna, and below Matplotlib and MLflow, are slow to import. So each is loaded only where it is needed.
     if command == "tune":
         from sweeps.studies.tuning import Tuning
@@ -130,7 +132,7 @@ def _checked_work(command: str, config: Config, origin: Origin, measurements: Se
         from sweeps.studies.calibration import Calibration
 
         return Calibration(config, origin, measurements)
-    return PlainSweep(config, origin)
+    return PlainSweep(config, origin, out)
 
 
 def carry_out(request: Request, progress: Progress = lambda done, total: None) -> Findings:

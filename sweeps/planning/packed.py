@@ -1,8 +1,9 @@
 """Many scenarios in a few arrays. As Python objects, a million would take a gigabyte."""
 
+import json
 from array import array
-from collections.abc import Iterable, Iterator, Sequence
-from typing import overload
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,8 @@ from numpy.typing import NDArray
 from sweeps.planning.scenario import PART_NAMES, Pieces, Scenario
 
 _UNPACKED_AT_ONCE = 2000
+
+Arrays = Mapping[str, NDArray[Any]]
 
 
 def id_number(scenario_id: str) -> int:
@@ -29,13 +32,13 @@ class _PieceColumn:
     _REMEMBERED = 5000
 
     def __init__(self, piece_so_far: str | None, scenarios_so_far: int) -> None:
-        self._texts = bytearray()
-        self._ends = array("q", [0])
+        self.texts = bytearray()
+        self.ends = array("q", [0])
         self._recent: dict[str | None, int] = {}
-        self._codes = array("i", [self._code_of(piece_so_far)]) * scenarios_so_far
+        self.codes = array("i", [self._code_of(piece_so_far)]) * scenarios_so_far
 
     def append(self, piece: str | None) -> None:
-        self._codes.append(self._code_of(piece))
+        self.codes.append(self._code_of(piece))
 
     def _code_of(self, piece: str | None) -> int:
         if piece is None:
@@ -43,21 +46,21 @@ class _PieceColumn:
         if piece not in self._recent:
             if len(self._recent) >= self._REMEMBERED:
                 self._recent.clear()
-            self._recent[piece] = len(self._ends) - 1
-            self._texts += piece.encode()
-            self._ends.append(len(self._texts))
+            self._recent[piece] = len(self.ends) - 1
+            self.texts += piece.encode()
+            self.ends.append(len(self.texts))
         return self._recent[piece]
 
     def at(self, entries: NDArray[np.integer]) -> list[str | None]:
         """Return the pieces of some scenarios. Equal pieces are one object, which keeps them small when sent."""
-        codes = np.asarray(self._codes)[entries].tolist()
+        codes = np.asarray(self.codes)[entries].tolist()
         pieces = {code: self._piece(code) for code in set(codes)}
         return [pieces[code] for code in codes]
 
     def _piece(self, code: int) -> str | None:
         if code == self._ABSENT:
             return None
-        return self._texts[self._ends[code] : self._ends[code + 1]].decode()
+        return self.texts[self.ends[code] : self.ends[code + 1]].decode()
 
 
 class Packer:
@@ -67,33 +70,33 @@ class Packer:
         self.ids = array("Q")
         self.is_seeded = array("b")
         self.is_heavy = array("b")
-        self._first: Pieces = ()
-        self._columns: dict[int, _PieceColumn] = {}  # By their place in ``Pieces``, for the parts that vary.
+        self.first: Pieces = ()
+        self.columns: dict[int, _PieceColumn] = {}  # By their place in ``Pieces``, for the parts that vary.
 
     def add(self, scenario: Scenario) -> None:
         """Pack one more."""
-        self._first = self._first or scenario.pieces
+        self.first = self.first or scenario.pieces
         as_the_first = list(scenario.pieces)
-        for place in self._columns:
-            as_the_first[place] = self._first[place]
-        if tuple(as_the_first) != self._first:
+        for place in self.columns:
+            as_the_first[place] = self.first[place]
+        if tuple(as_the_first) != self.first:
             self._add_columns(as_the_first)
-        for place, column in self._columns.items():
+        for place, column in self.columns.items():
             column.append(scenario.pieces[place])
         self.ids.append(id_number(scenario.id))
         self.is_seeded.append(scenario.is_seeded)
         self.is_heavy.append(scenario.is_heavy)
 
     def _add_columns(self, pieces: Sequence[str | None]) -> None:
-        for place, (piece, first) in enumerate(zip(pieces, self._first, strict=True)):
+        for place, (piece, first) in enumerate(zip(pieces, self.first, strict=True)):
             if piece != first:
-                self._columns[place] = _PieceColumn(first, len(self.ids))
+                self.columns[place] = _PieceColumn(first, len(self.ids))
 
     def pieces(self, place: int, entries: NDArray[np.integer]) -> list[str | None]:
         """Return one part's piece for each of some entries."""
-        if place in self._columns:
-            return self._columns[place].at(entries)
-        return [self._first[place]] * len(entries)
+        if place in self.columns:
+            return self.columns[place].at(entries)
+        return [self.first[place]] * len(entries)
 
 
 class Scenarios(Sequence[Scenario]):
@@ -112,6 +115,30 @@ class Scenarios(Sequence[Scenario]):
         for scenario in scenarios:
             packer.add(scenario)
         return cls(packer, np.arange(len(packer.ids)))
+
+    def as_arrays(self) -> Arrays:
+        """Return all that they consist of."""
+        packer = self._packer
+        arrays = {"entries": self._entries, "first": np.array(json.dumps(packer.first))}
+        arrays |= {name: np.asarray(getattr(packer, name)) for name in ("ids", "is_seeded", "is_heavy")}
+        for place, column in packer.columns.items():
+            arrays |= {f"{name} {place}": np.asarray(getattr(column, name)) for name in ("texts", "ends", "codes")}
+        return arrays
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "Scenarios":
+        """Undo ``as_arrays``."""
+        packer = Packer()
+        packer.first = tuple(json.loads(arrays["first"].item()))
+        for name in ("ids", "is_seeded", "is_heavy"):
+            getattr(packer, name).frombytes(arrays[name].tobytes())
+        for place in range(len(PART_NAMES)):
+            if f"codes {place}" in arrays:
+                column = packer.columns[place] = _PieceColumn(None, 0)
+                column.texts = bytearray(arrays[f"texts {place}"].data)
+                column.ends = array("q", arrays[f"ends {place}"].tobytes())
+                column.codes = array("i", arrays[f"codes {place}"].tobytes())
+        return cls(packer, arrays["entries"])
 
     def __len__(self) -> int:
         return len(self._entries)

@@ -11,7 +11,7 @@ from sweeps.config.schema import Config
 from sweeps.errors import InputError
 from sweeps.planning.axes import Point
 from sweeps.planning.packed import Scenarios
-from sweeps.planning.plan import IdleValues, plan, whole_plan
+from sweeps.planning.plan import IdleValues, Plan, plan, whole_plan
 from sweeps.planning.scenario import Scenario, parsed
 from sweeps.plugins.user_code import UserCode
 
@@ -38,8 +38,8 @@ class Prepared:
         return {parsed("method", piece) for (piece,) in self.scenarios.varieties("method")}
 
 
-def prepare(config: Config, origin: Origin) -> Prepared:
-    """Check everything that can be checked before work starts."""
+def prepare(config: Config, origin: Origin, checked: Plan | None = None) -> Prepared:
+    """Check everything that can be checked before work starts. ``checked`` is the config's plan, if that is known."""
     execution = config.execution
     config_folder = origin.folders[0]
     python_path = [config_folder / Path(folder).expanduser() for folder in execution.python_path]
@@ -47,5 +47,5 @@ def prepare(config: Config, origin: Origin) -> Prepared:
     with origin.blamed():
         if execution.address and execution.executor == "inline":
             raise InputError(f"execution.address = {execution.address}: a cluster cannot be used with executor inline")
-        planned = whole_plan(config, None, code)
+        planned = checked or whole_plan(config, None, code)
     return Prepared(config, origin, planned.scenarios, code, planned.idle_values, planned.idle_exclusions)

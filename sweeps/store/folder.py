@@ -23,6 +23,7 @@ log = logging.getLogger("owcsweep")
 
 MANIFEST = "manifest.json"
 PLAN = "plan.parquet"
+CHECKED_PLAN = ".plan.npz"
 RESULTS_FILE = "results.parquet"
 REPORT = "report.html"
 FAILURES_FILE = "failures.json"

@@ -1,15 +1,18 @@
 from contextlib import suppress
+from unittest import mock
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from support import quick
 from sweeps import InputError
+from sweeps.api import make_request
 from sweeps.config.keys import PARTS, kinds
 from sweeps.config.loading import load_config
 from sweeps.config.ranges import Range
-from sweeps.planning.plan import plan
+from sweeps.planning.plan import plan, whole_plan
 from sweeps.store.tables import plan_table
 
 
@@ -131,3 +134,23 @@ def test_any_config_gives_a_plan_or_a_clear_error(values, place):
 def test_a_range_is_exact_in_decimal(start, step, steps):
     span = Range(start=float(start), stop=float(start + step * steps), step=float(step))
     assert span.values() == [float(start + step * n) for n in range(steps + 1)]
+
+
+def test_a_long_plan_is_checked_once(tmp_path, monkeypatch):
+    monkeypatch.setattr("sweeps.planning.remembered.FEWEST_SCENARIOS", 2)
+    config = {"sweep": {"product": {"array.size": [2, 3, 2], "method": ["exhaustive", "ucb"]}}, "seeds": 2}
+    checked = make_request("run", config, tmp_path).work.prepared
+    file = quick(config, tmp_path).path / ".plan.npz"
+
+    def checks(*overrides):
+        with mock.patch("sweeps.planning.prepared.whole_plan", wraps=whole_plan) as planning:
+            prepared = make_request("run", config, tmp_path, overrides=overrides).work.prepared
+        assert overrides or (list(prepared.scenarios), prepared.idle_values) == expected
+        return planning.called
+
+    expected = list(checked.scenarios), checked.idle_values
+    assert len(expected[0]) == 4 and expected[1] == [({"array.size": 2}, 1)]
+    assert not checks() and not checks("execution.workers=3")
+    assert checks("room.length_m=7") and checks("seeds=3")
+    file.write_bytes(file.read_bytes().replace(b'"size":3', b'"size":4'))
+    assert checks()
