@@ -1,9 +1,13 @@
 """The commands, and how the program starts and ends."""
 
 import gc
+import os
 import signal
 import sys
+import threading
+import traceback
 from collections.abc import Sequence
+from types import FrameType
 from typing import Annotated
 
 import typer
@@ -51,7 +55,15 @@ app.command()(cluster.submit)
 app.add_typer(cluster.jobs, name="jobs")
 
 
-def _interrupt(*_: object) -> None:
+def _is_loading_compiled_code(frame: FrameType | None) -> bool:
+    callers = [caller for caller, _ in traceback.walk_stack(frame)] if frame else []
+    return any(caller.f_code.co_qualname.startswith("ExtensionFileLoader.") for caller in callers)
+
+
+def _interrupt(number: int, frame: FrameType | None) -> None:
+    if _is_loading_compiled_code(frame):  # It would turn the interruption into an ImportError, and crash at exit.
+        threading.Timer(0.05, os.kill, (os.getpid(), number)).start()
+        return
     # A second signal would cut the saving short.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)

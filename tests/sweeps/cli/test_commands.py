@@ -45,3 +45,27 @@ def test_names_beyond_ascii_work_in_the_c_locale(tmp_path):
     code = r"import sweeps; sweeps.run({'name': 'b\xfcro'})"
     program = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=c_locale, capture_output=True, text=True)
     assert "InputError" in program.stderr and "PYTHONUTF8=1" in program.stderr
+
+
+def test_an_interruption_waits_for_a_compiled_module_to_load(tmp_path):
+    """Matplotlib's font module runs Python code as it loads, and the signal comes at that moment."""
+    code = """
+import signal, sys, time
+from sweeps.cli import program
+
+def at_a_call(frame, event, _):
+    loading = frame.f_back.f_locals.get("args", [None])[0] if frame.f_back.f_code.co_name.endswith("removed") else None
+    if event == "call" and getattr(loading, "__name__", "") == "matplotlib.ft2font":
+        sys.setprofile(None)
+        signal.raise_signal(signal.SIGINT)
+
+@program.app.command()
+def draw():
+    sys.setprofile(at_a_call)
+    import matplotlib.ft2font
+    time.sleep(5)
+
+program.run_command(["draw"])
+"""
+    result = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert result.returncode == 130, result.stderr
