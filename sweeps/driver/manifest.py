@@ -9,6 +9,7 @@ from importlib import metadata
 from typing import Any, Literal
 
 from sweeps.results.study import StudyRecord
+from sweeps.store.owner import Owner
 from sweeps.version import FORMAT_VERSION, MODEL_VERSION, __version__
 
 Kind = Literal["sweep", "study", "calibration"]
@@ -40,6 +41,7 @@ class Manifest:
     seeds: Sequence[int] = ()
     executor: str | None = None
     study: StudyRecord | None = None
+    owner: Owner | None = None
     versions: dict[str, str] = field(default_factory=_installed_versions)
 
     def as_data(self) -> dict[str, Any]:
@@ -59,6 +61,8 @@ class Manifest:
         }
         if self.source:
             data["source"] = self.source
+        if self.owner:
+            data["owner"] = self.owner._asdict()
         if self.executor:
             data["executor"] = self.executor
         if self.study:

@@ -24,6 +24,7 @@ from sweeps.results.study import StudyRecord
 from sweeps.results.sweep import Sweep
 from sweeps.store.folder import PLAN, REPORT, RESULTS_FILE
 from sweeps.store.location import folder_in
+from sweeps.store.owner import owner_after
 from sweeps.store.plan_file import write_plan
 from sweeps.store.shelves import write_parquet
 from sweeps.store.tables import wanted_rows
@@ -69,8 +70,8 @@ class Session:
         self.config = work.prepared.config
         self._work = work
         self._retry_failed = options.retry_failed
-        self._location = folder_in(options.out, self.config.name)
-        self.store = self._location.store
+        self.location = folder_in(options.out, self.config.name)
+        self.store = self.location.store
         self._manifest = manifest_of(work)
         self._executor: Executor | None = None  # Started only once something is missing.
         self._unsaved: list[pl.DataFrame] = []
@@ -82,10 +83,11 @@ class Session:
     def opened(self) -> Iterator[None]:
         """Hold the folder. However the block ends, finished runs are saved and no process is left."""
         with ExitStack() as stack:
-            stack.enter_context(self._location.held())
+            stack.enter_context(self.location.held())
+            self._manifest.owner = owner_after(self.store.manifest(), self.location.shown)
             self.store.set_damaged_aside()
             self.ledger = Ledger(self.store, self._retry_failed)
-            warn_of_replacing(self._location, self._manifest.as_data(), self._work.prepared.scenarios)
+            warn_of_replacing(self.location, self._manifest.as_data(), self._work.prepared.scenarios)
             self.set_plan(self._work.prepared.scenarios, self.config.seed_list)
             stack.callback(self._release_workers)
             try:
@@ -193,7 +195,7 @@ class Session:
         """Release the workers, and write ``results.parquet`` and the final manifest."""
         self.save()
         self._release_workers()
-        sweep = Sweep(self.store, self._location.mirror)
+        sweep = Sweep(self.store, self.location.mirror)
         write_parquet(self.store.path / RESULTS_FILE, sweep.result_tables(), row_group_size=20_000)
         self._manifest.state = state or ("failed" if len(sweep.failures) else "done")
         self._manifest.study = study

@@ -32,6 +32,11 @@ def folder_name(name: str) -> str:
     return f"{safe[:40]}-{digest}"
 
 
+def state_folder() -> Path:
+    """Return the folder for what must stay on this machine although its workspace is remote."""
+    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state") / "owcsweep"
+
+
 def set_aside(path: Path, sweep_folder: Path) -> None:
     """Move a damaged file into the folder's ``damaged/``, where nothing reads it and nothing deletes it."""
     (sweep_folder / "damaged").mkdir(exist_ok=True)

@@ -2,7 +2,6 @@
 
 import hashlib
 import logging
-import os
 import shutil
 import tempfile
 import threading
@@ -15,7 +14,7 @@ from typing import NamedTuple
 from sweeps.errors import InputError, OwcsweepError
 from sweeps.plugins.turns import TURNS
 from sweeps.redaction import redacted_uri
-from sweeps.store.files import copy, replacing
+from sweeps.store.files import copy, replacing, state_folder
 from sweeps.store.folder import files_to_copy
 from sweeps.store.lease import leased
 from sweeps.store.remote_files import RemoteFiles
@@ -163,9 +162,8 @@ class Mirror:
     @property
     def _unsent(self) -> Path:
         """Where the parts wait that an outage kept from this URL."""
-        state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
         digest = hashlib.sha256(redacted_uri(self.url).encode()).hexdigest()[:16]
-        return state / "owcsweep" / "unsent" / digest
+        return state_folder() / "unsent" / digest
 
     def _keep_unsent_parts(self) -> None:
         for part in self.local.glob("parts/[!.]*"):
