@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypedDict, Unpack
@@ -18,6 +19,7 @@ from sweeps.plugins.given import with_named_functions
 from sweeps.report.findings import Findings
 from sweeps.results.analysis import idle_keys
 from sweeps.results.sweep import Sweep
+from sweeps.tracking.live import LiveTracking, tracked
 
 log = logging.getLogger("owcsweep")
 
@@ -123,7 +125,7 @@ def _overrides(flags: Flags) -> list[str]:
 def _checked_work(
     command: str, config: Config, origin: Origin, measurements: Sequence[Measurement], out: str | Path
 ) -> Work:
-    # Optuna, and below Matplotlib and MLflow, are slow to import. So each is loaded only where it is needed.
+    # Optuna, and below Matplotlib, are slow to import. So each is loaded only where it is needed.
     if command == "tune":
         from sweeps.studies.tuning import Tuning
 
@@ -138,12 +140,22 @@ def _checked_work(
 def carry_out(request: Request, progress: Progress = lambda done, total: None) -> Findings:
     """Do the work and publish its views. The caller can show the same findings without working them out again."""
     session = Session(request.work, request.options)
-    with session.opened():
-        sweep = request.work.run(session, progress)
+    with _tracked(request, session) as tracking, session.opened():  # If it is interrupted, saving comes first.
+
+        def show_progress(done: int, total: int) -> None:
+            progress(done, total)
+            if tracking:
+                tracking.progress(done, total)
+
+        sweep = request.work.run(session, show_progress)
         _warn_of_idle_keys(request, sweep)
         findings = Findings(sweep)
-        _publish(request, findings)
+        _publish(request, findings, tracking)
     return findings
+
+
+def _tracked(request: Request, session: Session) -> AbstractContextManager[LiveTracking | None]:
+    return tracked(session.location, request.config.tracking) if request.options.tracking else nullcontext()
 
 
 def _warn_of_idle_keys(request: Request, sweep: Sweep) -> None:
@@ -159,13 +171,13 @@ def _warn_of_idle_keys(request: Request, sweep: Sweep) -> None:
             log.warning("%s has no effect in any of these scenarios", key)
 
 
-def _publish(request: Request, findings: Findings) -> None:
+def _publish(request: Request, findings: Findings, tracking: LiveTracking | None) -> None:
     """Make the views. The workers are free by now, but the folder is still held, so a remote one gets the report."""
+    if tracking:
+        tracking.computed()
     if request.options.report:
         from sweeps.report.page import write_report
 
         write_report(findings)
-    if request.options.tracking:
-        from sweeps.tracking.sync import track_or_warn
-
-        track_or_warn(findings.sweep, request.config.tracking, request.options.out)
+    if tracking:
+        tracking.finish(findings.sweep)

@@ -41,6 +41,7 @@ _SLOW_FILES = (
     "test_cluster.py",
     "test_pool.py",
     "test_remote.py",
+    "test_shared.py",
     "test_faults.py",
     "test_browser.py",
     "test_privacy.py",
@@ -80,7 +81,7 @@ def one_mlflow_database():
 def no_figures(monkeypatch):
     """For tests of a report's words or of MLflow's runs. Drawing takes most of their time, and has its own tests."""
     monkeypatch.setattr("sweeps.report.page.pictures", lambda found: {})
-    monkeypatch.setattr("sweeps.tracking.runs._WITH_PICTURES", 0)
+    monkeypatch.setattr("sweeps.tracking.sync._WITH_PICTURES", 0)
 
 
 @pytest.fixture

@@ -175,6 +175,7 @@ def track(
     from sweeps.results.sweep import load
     from sweeps.store.remote import is_url
     from sweeps.tracking import backend, sync
+    from sweeps.tracking.opening import Destination
 
     sweep = load(folder)
     stored = sweep.manifest["config"]["tracking"]
@@ -183,5 +184,7 @@ def track(
         uri = without_stars(stored["uri"])
     if uri is None and is_url(folder):
         raise InputError(f"{folder}: a remote sweep has no embedded MLflow store: give --uri")
+    destination = Destination.of(sweep.location, uri, None if everything else stored["max_runs"])
     with sweep.store.locked():
-        sync.track(sweep, uri, None if everything else stored["max_runs"])
+        note("Logging to MLflow")
+        sync.track(sweep, destination)

@@ -24,9 +24,11 @@ from sweeps.redaction import redacted_uri, without_stars
 from sweeps.store.files import copy, folder_name, write
 from sweeps.store.folder import Store, files_to_copy
 from sweeps.store.location import folder_in
+from sweeps.store.owner import USER_VARIABLE, present_user
 from sweeps.store.remote import Mirror, is_url
 from sweeps.tracking.backend import server_uri
-from sweeps.tracking.sync import LOGGED, download
+from sweeps.tracking.summary import download
+from sweeps.tracking.sync import LOGGED, OWNER
 
 log = logging.getLogger("owcsweep")
 
@@ -37,6 +39,7 @@ TRACKING = "owcsweep.tracking"
 
 #: A relative --out is put here. The job's own folder is in Ray's temporary directory, which does not last.
 HEAD_WORKSPACES = "~/owcsweep"
+_JOB_VARIABLES = ONE_THREAD | {"RAY_USAGE_STATS_ENABLED": "0", "COLUMNS": "120", "PYTHONUTF8": "1"}
 _SERVER_SCHEMES = ("http://", "https://", "postgresql", "mysql", "mssql", "databricks")
 
 
@@ -72,7 +75,7 @@ def submit(cluster: Cluster, order: Order, *, install: bool = False) -> Job:
             modules=modules,
             folder=folder,
             packages=_requirements(out) if install else (),
-            variables=ONE_THREAD | {"RAY_USAGE_STATS_ENABLED": "0", "COLUMNS": "120", "PYTHONUTF8": "1"},
+            variables=_JOB_VARIABLES | {USER_VARIABLE: present_user()},
             metadata=_metadata(order.config.name, out, tracking_uri),
         )
     return cluster.job(job_id)
@@ -191,14 +194,18 @@ def fetch(cluster: Cluster, job: Job, out: Path) -> Path:
 
 def _from_mlflow(cluster: Cluster, job: Job, folder: Path) -> bool:
     """Fetch the summary run, if this job got as far as logging it. Otherwise it would be an earlier job's."""
-    if TRACKING not in job.metadata or LOGGED not in cluster.logs(job.id):
+    if TRACKING not in job.metadata:
         return False
+    logged = re.search(rf"{LOGGED}: .* added(?:, {OWNER}(\w+))?", cluster.logs(job.id))
+    if logged is None:
+        return False
+    owner_id = logged[1]  # A job of release 1.0.0 names none.
     recorded = job.metadata[TRACKING]
     # The job's metadata has no password. MLFLOW_TRACKING_URI may name the same server with it.
     own = server_uri(None)
     uri = own if own and redacted_uri(own) == recorded else without_stars(recorded)
     try:
-        download(uri, job.metadata[NAME], folder)
+        download(uri, job.metadata[NAME], owner_id, folder)
     except OwcsweepError as error:
         log.warning("%s. Trying the cluster's head", error)
         return False

@@ -1,7 +1,7 @@
 """A stored sweep or study, for reading."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -171,8 +171,7 @@ class Sweep:
         found = self.plan_file.rows_of([scenario_id])
         if found.is_empty():
             raise InputError(f"{self.location} has no scenario {scenario_id}")
-        row = found.row(0, named=True)
-        return settings_of(tuple(row.get(name) for name in PIECES))
+        return settings_in(found.row(0, named=True))
 
     @cached_property
     def ranking(self) -> pl.DataFrame:
@@ -215,6 +214,11 @@ class Sweep:
             "trials": None if self.trials is None else len(self.trials),
             "updated": self.manifest["updated"],
         }
+
+
+def settings_in(row: Mapping[str, Any]) -> Settings:
+    """Return the settings in a row of the plan."""
+    return settings_of(tuple(row.get(name) for name in PIECES))
 
 
 def policy_of(run: pl.DataFrame) -> Policy:

@@ -101,9 +101,17 @@ class Store:
         except OSError:  # The folder is read-only, so no run can hold it.
             return False
 
+    def _part_paths(self) -> list[Path]:
+        return sorted((self.path / "parts").glob("[!.]*.parquet"))
+
+    @property
+    def part_count(self) -> int:
+        """This rises whenever a run saves results."""
+        return len(self._part_paths())
+
     def _checked_parts(self) -> dict[Path, PartFacts | None]:
         """Return what each part holds, or None for one whose bytes no longer give its name."""
-        paths = sorted((self.path / "parts").glob("[!.]*.parquet"))
+        paths = self._part_paths()
         for path in paths:
             if path not in self._facts:
                 content = path.read_bytes()

@@ -19,6 +19,7 @@ from sweeps.store.files import write
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
+    from sqlalchemy import Engine
 
 DATABASE = "mlflow.db"
 ARTIFACTS = "mlartifacts"
@@ -27,11 +28,13 @@ VIEW = "owcsweep"
 VIEW_TAG = f"mlflow.sharedViewState.{VIEW}"
 #: Keeps MLflow from calling home.
 OFFLINE = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_MODEL_CATALOG_URI": ""}
+_TIMEOUT = "MLFLOW_HTTP_REQUEST_TIMEOUT"
+_FILE_TIMEOUT_S = 600
 #: Unless the user has set them. By default MLflow retries a dead server for four minutes.
 _DEFAULTS = {
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",
     "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "1",
-    "MLFLOW_HTTP_REQUEST_TIMEOUT": "15",
+    _TIMEOUT: "15",
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
     "MLFLOW_LOGGING_LEVEL": "ERROR",
@@ -58,6 +61,19 @@ def server(uri: str) -> Iterator["MlflowClient"]:
             from mlflow import MlflowClient
 
             yield MlflowClient(escaped(uri))
+
+
+@contextmanager
+def patiently() -> Iterator[None]:
+    """Give requests the time that a large file needs. Use it inside ``server``."""
+    timeout_s = max(int(os.environ[_TIMEOUT]), _FILE_TIMEOUT_S)
+    with environment({_TIMEOUT: str(timeout_s)}):
+        yield
+
+
+def engine_of(client: "MlflowClient") -> "Engine | None":
+    """Return the database that a client works on, or None if it talks to a server."""
+    return getattr(client._tracking_client.store, "engine", None)
 
 
 @contextmanager

@@ -1,7 +1,6 @@
-"""What goes into each MLflow run: one for each scenario or trial, and a summary."""
+"""What goes into each MLflow run: one for each scenario or trial."""
 
 import hashlib
-import shutil
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -12,18 +11,15 @@ import numpy as np
 import polars as pl
 
 from sweeps.config.keys import kinds
-from sweeps.config.yamlfile import dump
 from sweeps.metrics import COVERAGE, DIVERGENCE, EYE_MARGIN
 from sweeps.report.labels import Row, describe
 from sweeps.report.study_findings import trials_of
 from sweeps.results.intervals import mean
 from sweeps.results.study import StudyRecord
-from sweeps.results.sweep import Sweep, policy_of
+from sweeps.results.sweep import Sweep, policy_of, settings_in
 from sweeps.store.columns import curve_edges
 from sweeps.store.own_columns import own_columns
 
-SUMMARY = "summary"
-_WITH_PICTURES = 3  # The best scenarios get pictures, which take a second each.
 _SCENARIOS_PER_READ = 200
 _STATUSES = {"failed": "FAILED", "pruned": "KILLED"}
 
@@ -47,7 +43,7 @@ class Run:
     """An MLflow run as it should be."""
 
     key: str
-    """What it stands for. An experiment has one run for each key."""
+    """What it stands for. A sweep has one run for each key."""
     version: str
     """This changes if its content does."""
     name: str
@@ -57,7 +53,8 @@ class Run:
     status: str = "FINISHED"
 
 
-def _digest(data: object) -> str:
+def digest(data: object) -> str:
+    """Return a short hash of some plain data."""
     return hashlib.sha256(repr(data).encode()).hexdigest()[:12]
 
 
@@ -65,25 +62,35 @@ class _Chunk:
     """Some scenarios, whose rows and settings are read together when the first of them is logged."""
 
     def __init__(self, sweep: Sweep, ids: list[str]) -> None:
-        self.sweep = sweep
+        self._sweep = sweep
         self._ids = ids
 
     @cached_property
     def rows(self) -> dict[str, pl.DataFrame]:
-        parts = self.sweep.details(self._ids).partition_by("scenario_id")
+        parts = self._sweep.details(self._ids).partition_by("scenario_id")
         return {part["scenario_id"][0]: part for part in parts}
 
     @cached_property
     def settings(self) -> dict[str, Row]:
-        plan = self.sweep.plan.filter(pl.col("scenario_id").is_in(self._ids))
+        plan = self._sweep.plan_file.rows_of(self._ids)
         return {row["scenario_id"]: row for row in plan.iter_rows(named=True)}
 
 
-def scenario_runs(sweep: Sweep, most: int | None) -> Iterator[Run]:
-    """Yield a run per scenario, the best first."""
-    ranking = sweep.ranking if most is None else sweep.ranking.head(most)
-    with_pictures = set(ranking["scenario_id"].head(_WITH_PICTURES))
-    seeds_digest = _digest(list(sweep.seeds))
+def run_name(sweep: Sweep, summary: Row) -> str:
+    """Name a scenario by the settings that vary."""
+    return describe(summary, sweep.varying, separator=" ") or sweep.name
+
+
+def finished_scenarios(sweep: Sweep) -> pl.DataFrame:
+    """Return the rows of the ranking whose scenarios have all their seeds."""
+    seedless = sweep.plan.filter(~pl.col("is_seeded"))["scenario_id"]
+    has_all_seeds = pl.col("seeds") == len(sweep.seeds)
+    return sweep.ranking.filter(has_all_seeds | pl.col("scenario_id").is_in(seedless.implode()))
+
+
+def scenario_runs(sweep: Sweep, ranking: pl.DataFrame) -> Iterator[Run]:
+    """Yield a run for each of some rows of the ranking."""
+    seeds_digest = digest(list(sweep.seeds))
     for summaries in ranking.iter_slices(_SCENARIOS_PER_READ):
         chunk = _Chunk(sweep, summaries["scenario_id"].to_list())
         for summary in summaries.iter_rows(named=True):
@@ -93,13 +100,13 @@ def scenario_runs(sweep: Sweep, most: int | None) -> Iterator[Run]:
             yield Run(
                 key=scenario_id,
                 version="1" if ignores_seeds else f"{summary['seeds']} {seeds_digest}",
-                name=describe(summary, sweep.varying, separator=" ") or sweep.name,
-                content=partial(_scenario_content, chunk, summary, scenario_id in with_pictures),
+                name=run_name(sweep, summary),
+                content=partial(_scenario_content, chunk, summary),
                 tags={"scenario_id": scenario_id},
             )
 
 
-def _scenario_content(chunk: _Chunk, summary: Row, with_pictures: bool) -> Content:
+def _scenario_content(chunk: _Chunk, summary: Row) -> Content:
     scenario_id = summary["scenario_id"]
     rows = chunk.rows[scenario_id]
     settings = chunk.settings[scenario_id]
@@ -110,7 +117,7 @@ def _scenario_content(chunk: _Chunk, summary: Row, with_pictures: bool) -> Conte
         params=params,
         metrics=means | _metrics_by_height(rows),
         curves=_mean_curves(rows),
-        write_artifacts=partial(_write_scenario_files, chunk.sweep, rows, with_pictures),
+        write_artifacts=partial(_write_scenario_files, settings, rows),
     )
 
 
@@ -137,17 +144,12 @@ def _mean_curves(rows: pl.DataFrame) -> dict[str, Curve]:
     return curves
 
 
-def _write_scenario_files(sweep: Sweep, rows: pl.DataFrame, with_pictures: bool, folder: Path) -> None:
-    scenario_id = rows["scenario_id"][0]
+def _write_scenario_files(settings: Row, rows: pl.DataFrame, folder: Path) -> None:
     first_run = rows.head(rows["height_m"].n_unique())
     policy_of(first_run).save(folder / "policy.json")
     if not first_run["values"].has_nulls():
-        angles_deg = sweep.settings(scenario_id).divergences_deg
+        angles_deg = settings_in(settings).divergences_deg
         _value_table(first_run, angles_deg).write_csv(folder / "q_table.csv")
-    if with_pictures:
-        from sweeps.report.scenes import save_pictures
-
-        save_pictures(sweep, scenario_id, folder)
 
 
 def _value_table(run: pl.DataFrame, angles_deg: tuple[float, ...]) -> pl.DataFrame:
@@ -184,38 +186,3 @@ def trial_runs(sweep: Sweep, study: StudyRecord, most: int | None) -> Iterator[R
             tags=tags,
             status=_STATUSES.get(trial["state"], "FINISHED"),
         )
-
-
-def summary_run(sweep: Sweep, study: StudyRecord | None) -> Run:
-    """Return the run that holds the whole folder, so that the sweep can be fetched from MLflow."""
-    status = sweep.status()
-    params = {"name": sweep.name}
-    metrics = {name: status[name] for name in ("scenarios", "runs", "failed", "trials")}
-    metrics["best_coverage_pct"] = sweep.summary[COVERAGE.column].max() if len(sweep.rows) else 0
-    if study:
-        params |= {f"best.{key}": value for key, value in study.best.items()}
-        metrics |= _study_metrics(study)
-
-    file_names = sorted(path.name for path in sweep.path.glob("[!.]*") if path.is_file())
-    timeless_status = status | {"updated": None}
-    ids = sweep.plan["scenario_id"].to_list()
-    version = _digest([file_names, timeless_status, sweep.manifest.get("study", {}), ids, list(sweep.seeds)])
-    content = partial(Content, params, metrics, write_artifacts=partial(_copy_folder, sweep))
-    return Run(key=SUMMARY, version=version, name=SUMMARY, content=content)
-
-
-def _study_metrics(study: StudyRecord) -> dict[str, float | None]:
-    if study.fit:
-        return {"rms_pct": study.fit.rms_pct, "held_out_rms_pct": study.fit.held_out_rms_pct}
-    metrics: dict[str, float | None] = {}
-    for side, fresh in study.fresh_scores.items():
-        scores = fresh.scores if fresh else {}
-        for name, score in scores.items():
-            metrics[f"{side}_{name}"] = score.mean
-            metrics[f"{side}_{name}_ci95"] = score.ci95
-    return metrics
-
-
-def _copy_folder(sweep: Sweep, folder: Path) -> None:
-    shutil.copytree(sweep.path, folder, ignore=shutil.ignore_patterns(".*", "damaged"), dirs_exist_ok=True)
-    (folder / "config.yaml").write_text(dump(sweep.manifest["config"]), encoding="utf-8")

@@ -1,215 +1,119 @@
 """Makes an MLflow experiment match a sweep. Doing so again adds only what is missing."""
 
-import hashlib
-import json
 import logging
-import math
 import shlex
-import tempfile
-import time
 from collections.abc import Iterator
-from itertools import chain
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from contextlib import contextmanager, suppress
+from functools import partial
 
-from sweeps.config.schema import Tracking
+from filelock import FileLock
+
 from sweeps.errors import OwcsweepError, reason
-from sweeps.metrics import COVERAGE, DIVERGENCE, GAP
-from sweeps.redaction import redacted_uri
 from sweeps.report.labels import count
 from sweeps.report.study_findings import trials_of
-from sweeps.results.study import StudyRecord, study_in
+from sweeps.results.study import study_in
 from sweeps.results.sweep import Sweep
-from sweeps.store.remote import is_url
-from sweeps.tracking import backend
-from sweeps.tracking.runs import SUMMARY, Content, Run, scenario_runs, summary_run, trial_runs
-
-if TYPE_CHECKING:
-    from mlflow import MlflowClient
+from sweeps.tracking.experiment import Experiment
+from sweeps.tracking.opening import Destination, describe, opened
+from sweeps.tracking.runs import finished_scenarios, scenario_runs, trial_runs
+from sweeps.tracking.summary import SUMMARY, Summary
+from sweeps.tracking.writers import artifacts_at, upload
 
 log = logging.getLogger("owcsweep")
 
-#: The tags that hold ``Run.key`` and ``Run.version``.
-KEY = "owcsweep.key"
-VERSION = "owcsweep.version"
-#: A job's log has this line if its sweep is in MLflow.
+#: A job's log has this line if its sweep is in MLflow. The line ends with ``OWNER`` and the id of the owner.
 LOGGED = "MLflow is up to date"
+OWNER = "tagged owcsweep.sweep="
 
-_OURS = f"tags.`{KEY}` LIKE '%'"
-_MOST_VIEW_COLUMNS = 40
-
-
-class _Logged(NamedTuple):
-    """A run that an experiment has."""
-
-    run_id: str
-    version: str
+_WITH_PICTURES = 3  # The best scenarios get pictures, which take a second each.
 
 
-def track_or_warn(sweep: Sweep, settings: Tracking, out: str | Path) -> None:
-    """Log a sweep. The results are safe already, so a failure is only a warning."""
-    uri = backend.server_uri(settings.uri)
-    if uri is None and is_url(out):
-        log.info("Not logged to MLflow: a remote workspace has no embedded store. Set tracking.uri to use a server")
-        return
+class Tracker:
+    """Logs one sweep, in steps. Each step takes the sweep as it is by then."""
+
+    def __init__(self, experiment: Experiment, sweep_name: str, destination: Destination) -> None:
+        self.experiment = experiment
+        self.summary = Summary(experiment, sweep_name)
+        self._destination = destination
+
+    def log_finished(self, sweep: Sweep) -> None:
+        """Log the scenarios that have all their seeds, unless ``tracking.max_runs`` may leave some of them out."""
+        most = self._destination.most_runs
+        if sweep.has_results and (most is None or sweep.plan_file.count <= most):
+            self.experiment.put(scenario_runs(sweep, finished_scenarios(sweep)))
+
+    def log_runs(self, sweep: Sweep) -> None:
+        """Log the best scenarios or trials, once nothing more is computed."""
+        study = study_in(sweep.manifest)
+        most = self._destination.most_runs
+        describe(self.experiment, sweep, study)
+        if study:
+            self.experiment.put(trial_runs(sweep, study, most))
+        elif sweep.has_results:
+            ranking = sweep.ranking if most is None else sweep.leaders(most)
+            self.experiment.put(scenario_runs(sweep, ranking))
+            for scenario_id in ranking["scenario_id"].head(_WITH_PICTURES):
+                self._add_pictures(sweep, scenario_id)
+        self.experiment.tidy(self.experiment.keys() - {SUMMARY})
+
+    def _add_pictures(self, sweep: Sweep, scenario_id: str) -> None:
+        from sweeps.report.scenes import save_pictures
+
+        client = self.experiment.client
+        for run in self.experiment.runs_of(scenario_id):
+            artifacts = artifacts_at(client, client.get_run(run.run_id).info.artifact_uri)
+            if "maps.png" not in [file.path for file in artifacts.list_artifacts(None)]:
+                upload(artifacts, partial(save_pictures, sweep, scenario_id))
+
+    def finish(self, sweep: Sweep, location: str) -> None:
+        """Log the folder, once it has its report. ``location`` is how the user knows it."""
+        study = study_in(sweep.manifest)
+        self.summary.finish(sweep, study)
+        owner = f", {OWNER}{self.experiment.owner.id}" if self._destination.uri else ""
+        log.info("%s: %s added%s", LOGGED, count(self.experiment.added, "run"), owner)
+
+        total = len(trials_of(sweep)) if study else sweep.slices.scenarios
+        in_mlflow = len(self.experiment.keys() - {SUMMARY})
+        most = self._destination.most_runs
+        if most is not None and total > max(most, in_mlflow):
+            log.warning(
+                "MLflow has the best %s of %s (tracking.max_runs). For the rest: owcsweep track %s --all",
+                f"{most:,}",
+                count(total, "trial" if study else "scenario"),
+                shlex.quote(location),
+            )
+
+    def abandon(self, status: str) -> None:
+        """Leave no run RUNNING. Even a request that was cut short may have made one, so the store is asked."""
+        self.experiment.read(only_running=True)
+        self.summary.abandon(status)
+        self.experiment.tidy(self.experiment.keys() - {SUMMARY})
+
+
+@contextmanager
+def tracking(sweep: Sweep, destination: Destination) -> Iterator[Tracker]:
+    """Yield a tracker. Any error in the block is raised as an OwcsweepError."""
     try:
-        track(sweep, uri, settings.max_runs)
-    except OwcsweepError as error:
-        log.warning(
-            "%s. The results are stored; log them later with: owcsweep track %s", error, shlex.quote(sweep.location)
-        )
-
-
-def track(sweep: Sweep, uri: str | None, most: int | None) -> None:
-    """Log to a server, or with None to the store beside the sweep's folder."""
-    log.info("Logging to MLflow")
-    study = study_in(sweep.manifest)
-    workspace = sweep.path.resolve().parent
-    try:
-        with backend.server(uri) if uri else backend.embedded(workspace) as client:
-            artifact_uri = None if uri else _artifact_folder(workspace, sweep.name).as_uri()
-            experiment = _open_experiment(client, sweep.name, artifact_uri)
-            _describe_experiment(client, experiment, sweep, study)
-            logged = _logged_runs(client, experiment)
-            runs = trial_runs(sweep, study, most) if study else scenario_runs(sweep, most)
-            added = _add_missing(client, experiment, chain([summary_run(sweep, study)], runs), logged)
+        # The process that logged for a killed run outlives it by a moment.
+        with FileLock(sweep.path / ".tracking.lock"), opened(sweep, destination) as experiment:
+            tracker = Tracker(experiment, sweep.name, destination)
+            try:
+                yield tracker
+            except BaseException as error:
+                with suppress(Exception):  # The first error is the one to show.
+                    tracker.abandon("FAILED" if isinstance(error, Exception) else "KILLED")
+                raise
     except Exception as error:  # MLflow passes on the errors of every library under it.
-        raise OwcsweepError(
-            f"cannot log to MLflow at {redacted_uri(uri or str(workspace))} ({reason(error)})"
-        ) from None
-    log.info("%s: %s added", LOGGED, count(added, "run"))
-
-    total = len(trials_of(sweep)) if study else len(sweep.summary)
-    in_mlflow = len(logged) - 1  # One is the summary.
-    if most is not None and total > max(most, in_mlflow):
-        log.warning(
-            "MLflow has the best %s of %s (tracking.max_runs). For the rest: owcsweep track %s --all",
-            f"{most:,}",
-            count(total, "trial" if study else "scenario"),
-            shlex.quote(sweep.location),
-        )
+        raise OwcsweepError(f"cannot log to MLflow at {destination.shown} ({reason(error)})") from None
 
 
-def _artifact_folder(workspace: Path, name: str) -> Path:
-    return workspace / backend.ARTIFACTS / hashlib.sha256(name.encode()).hexdigest()[:12]
+def track(sweep: Sweep, destination: Destination) -> None:
+    """Log a sweep that is not running."""
+    with tracking(sweep, destination) as tracker:
+        tracker.log_runs(sweep)
+        tracker.finish(sweep, sweep.location)
 
 
-def _open_experiment(client: "MlflowClient", name: str, artifact_uri: str | None) -> str:
-    """Return the id of the experiment of this name, which is created or restored if need be."""
-    found = client.get_experiment_by_name(name)
-    if found is None:
-        return str(client.create_experiment(name, artifact_uri))
-    if found.lifecycle_stage == "deleted":
-        client.restore_experiment(found.experiment_id)
-    return str(found.experiment_id)
-
-
-def _describe_experiment(client: "MlflowClient", experiment: str, sweep: Sweep, study: StudyRecord | None) -> None:
-    """Save the description, and a view with the useful columns and the best run first."""
-    if study:
-        metrics = study.objectives
-        params = list(study.best)
-        sorted_by = study.metrics[0]
-    else:
-        metrics = [COVERAGE.column, DIVERGENCE.column, GAP.column]
-        params = sweep.varying
-        sorted_by = COVERAGE
-    columns = [f"metrics.`{name}`" for name in metrics] + [f"params.`{key}`" for key in params]
-    view = {
-        "selectedColumns": columns[:_MOST_VIEW_COLUMNS],
-        "orderByKey": columns[0],
-        "orderByAsc": not sorted_by.is_maximised,
-    }
-    client.set_experiment_tag(experiment, backend.VIEW_TAG, json.dumps(view))
-    description = sweep.manifest["config"]["description"]
-    if description:
-        client.set_experiment_tag(experiment, "mlflow.note.content", description[:4000])
-
-
-def _search(client: "MlflowClient", experiment: str, condition: str) -> list[Any]:
-    page = client.search_runs([experiment], condition, max_results=1000)
-    runs = list(page)
-    while page.token:
-        page = client.search_runs([experiment], condition, max_results=1000, page_token=page.token)
-        runs += page
-    return runs
-
-
-def _logged_runs(client: "MlflowClient", experiment: str) -> dict[str, _Logged]:
-    """Return the experiment's runs by their keys. One whose logging was cut short is discarded."""
-    logged = {}
-    for run in _search(client, experiment, _OURS):
-        if run.info.status == "RUNNING":
-            _discard(client, run.info.run_id)
-        else:
-            logged[run.data.tags[KEY]] = _Logged(run.info.run_id, run.data.tags[VERSION])
-    return logged
-
-
-def _add_missing(client: "MlflowClient", experiment: str, runs: Iterator[Run], logged: dict[str, _Logged]) -> int:
-    """Log the runs that are new or have changed, and enter them in ``logged``. Return their number."""
-    added = 0
-    try:
-        for run in runs:
-            earlier = logged.get(run.key)
-            if earlier and earlier.version == run.version:
-                continue
-            if earlier:
-                client.delete_run(earlier.run_id)
-            logged[run.key] = _Logged(_log(client, experiment, run), run.version)
-            added += 1
-    except KeyboardInterrupt:
-        for unfinished in _search(client, experiment, f"{_OURS} AND attributes.status = 'RUNNING'"):
-            _discard(client, unfinished.info.run_id)
-        raise
-    return added
-
-
-def _discard(client: "MlflowClient", run_id: str) -> None:
-    client.set_terminated(run_id, "KILLED")
-    client.delete_run(run_id)
-
-
-def _log(client: "MlflowClient", experiment: str, run: Run) -> str:
-    """Create a run with all its content, and return its id."""
-    from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
-
-    content = run.content()
-    tags = {KEY: run.key, VERSION: run.version} | run.tags
-    created = client.create_run(experiment, tags=tags, run_name=run.name[:250]).info
-    run_id = str(created.run_id)
-    _log_values(client, run_id, content)
-    if content.write_artifacts:
-        with tempfile.TemporaryDirectory(prefix="owcsweep-") as folder:
-            content.write_artifacts(Path(folder))
-            # The client's own method would first read the whole run back.
-            get_artifact_repository(created.artifact_uri, client.tracking_uri).log_artifacts(folder)
-    client.set_terminated(run_id, run.status)
-    return run_id
-
-
-def _log_values(client: "MlflowClient", run_id: str, content: Content) -> None:
-    from mlflow.entities import Metric, Param
-
-    now_ms = int(time.time() * 1000)
-    single_values = {name: [(0, value)] for name, value in content.metrics.items() if value is not None}
-    metrics = []
-    for name, curve in chain(single_values.items(), content.curves.items()):
-        metrics += [Metric(name, float(value), now_ms, step) for step, value in curve if math.isfinite(value)]
-    params = [Param(key, str(value)) for key, value in content.params.items() if value is not None]
-    client.log_batch(run_id, metrics=metrics, params=params)
-
-
-def download(uri: str, name: str, folder: Path) -> None:
-    """Copy a sweep's folder from its summary run on a server."""
-    try:
-        with backend.server(uri) as client:
-            experiment = client.get_experiment_by_name(name)
-            condition = f"tags.`{KEY}` = '{SUMMARY}' AND attributes.status = 'FINISHED'"
-            summaries = _search(client, experiment.experiment_id, condition) if experiment else []
-            if not summaries:
-                raise LookupError(f"it has no summary run of {name}")
-            client.download_artifacts(summaries[0].info.run_id, "", str(folder))
-            (folder / "config.yaml").unlink(missing_ok=True)
-    except Exception as error:
-        raise OwcsweepError(f"cannot fetch from MLflow at {redacted_uri(uri)} ({reason(error)})") from None
+def warn_of_failure(error: OwcsweepError, location: str) -> None:
+    """The results are safe already, so a failure to log them is only a warning."""
+    log.warning("%s. The results are stored; log them later with: owcsweep track %s", error, shlex.quote(location))

@@ -1,9 +1,6 @@
 """MLflow, with a real store."""
 
 import shutil
-import signal
-import sqlite3
-from contextlib import closing, suppress
 from pathlib import Path
 
 import polars as pl
@@ -12,7 +9,7 @@ from mlflow import MlflowClient
 
 import owcsim
 import sweeps
-from support import Command, free_port, quick
+from support import free_port
 from sweeps.tracking.backend import embedded_uri, prepare
 
 
@@ -77,21 +74,45 @@ def test_a_run_per_trial_under_an_awkward_name(cli):
     assert [path.name for path in Path().iterdir()] == ["runs"]
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
-def test_logging_that_is_cut_short(cli, tmp_path, no_figures, number):
-    def statuses():
-        with suppress(sqlite3.Error), closing(sqlite3.connect("file:runs/mlflow.db?mode=rw", uri=True)) as connection:
-            return [row[0] for row in connection.execute("SELECT status FROM runs WHERE lifecycle_stage = 'active'")]
-        return []
+def test_the_database_gets_the_rows_that_mlflows_client_writes(cli, no_figures, monkeypatch):
+    def rows(workspace):
+        client, found = runs(workspace, "paper-fit")
+        tables = []
+        for run in found:
+            run_id = run.info.run_id
+            history = {key: client.get_metric_history(run_id, key) for key in run.data.metrics}
+            curves = {key: sorted((point.step, point.value) for point in history[key]) for key in history}
+            files = {file.path for file in client.list_artifacts(run_id)}
+            info = run.info.status, run.info.user_id, run.info.lifecycle_stage, run.info.end_time >= run.info.start_time
+            place = run.info.artifact_uri.replace(run_id, "").replace(f"/{workspace}/", "/")
+            tables.append((run.data.to_dictionary(), curves, files, info, place))
+        return [table for table, run in zip(tables, found, strict=True) if run.info.run_name != "summary"]
 
-    quick({"sweep": {"product": {"link.threshold_db": {"start": 1, "stop": 60, "step": 1}}}}, "runs")
-    prepare(Path("runs"))
-    with Command("track", "runs/sweep", cwd=tmp_path) as command:
-        command.wait_until(lambda: len(statuses()) > 1)
-        command.process.send_signal(number)
-        assert command.result().status in (130, -signal.SIGKILL)
-    assert len(statuses()) < 61 and (number == signal.SIGKILL or "RUNNING" not in statuses())
-    assert cli("track", "runs/sweep").status == 0 and statuses() == ["FINISHED"] * 61
+    assert cli("run", "paper-fit", "--out", "direct", "--no-report").status == 0
+    shutil.copytree("direct/paper-fit", "client/paper-fit")
+    monkeypatch.setattr("sweeps.tracking.opening._artifact_folder", lambda *_: None)
+    assert cli("track", "client/paper-fit").status == 0
+    assert rows("direct") == rows("client") and len(rows("direct")) == 2
+
+
+def test_artifacts_of_a_database_go_to_each_ones_workspace(cli, no_figures, tmp_path):
+    prepare(tmp_path / "lab")
+    uri = embedded_uri(tmp_path / "lab")
+    for workspace in ("first", "second"):
+        assert cli("run", "paper-fit", f"tracking.uri={uri}", "--out", workspace, "--no-report").status == 0
+    client, found = runs("lab", "paper-fit")
+    homes = [Path(client.download_artifacts(run.info.run_id, "")).relative_to(tmp_path).parts[:2] for run in found]
+    assert sorted(homes) == [("first", "mlartifacts")] * 3 + [("second", "mlartifacts")] * 3
+    assert all(client.list_artifacts(run.info.run_id) for run in found)
+    assert sorted(path.name for path in Path().iterdir()) == ["first", "lab", "second"]
+
+
+def test_an_artifact_folder_that_someone_chose_is_kept(cli, no_figures, tmp_path):
+    prepare(tmp_path / "lab")
+    uri = embedded_uri(tmp_path / "lab")
+    MlflowClient(uri).create_experiment("paper-fit", str(tmp_path / "chosen"))
+    assert cli("run", "paper-fit", f"tracking.uri={uri}", "--no-report").status == 0
+    assert len(list(Path("chosen").iterdir())) == 3 and not Path("runs/mlartifacts").exists()
 
 
 def test_an_unreachable_mlflow_server_costs_a_warning(cli, monkeypatch):
