@@ -3,9 +3,12 @@ import shlex
 from importlib import resources
 
 import jsonschema
+import kubernetes_validate
+from ray.runtime_env import RuntimeEnv
 from ruamel.yaml import YAML
 
 from ray_jobs.staging import stage
+from support import DATA
 
 
 def manifest(name):
@@ -15,6 +18,17 @@ def manifest(name):
 def test_the_autoscaler_config_passes_rays_schema():
     schema = json.loads((resources.files("ray") / "autoscaler/ray-schema.json").read_text())
     jsonschema.validate(manifest("autoscaler.yaml"), schema)
+
+
+def test_the_ray_job_fits_kuberays_schema_and_its_pods_that_of_kubernetes():
+    job = manifest("rayjob.yaml")
+    jsonschema.validate(job, YAML(typ="safe").load(DATA / "rayjob-schema.yaml"))
+    cluster = job["spec"]["rayClusterSpec"]
+    assert cluster["authOptions"] == {"mode": "token"}
+    for group in (cluster["headGroupSpec"], *cluster["workerGroupSpecs"]):
+        pod = {"apiVersion": "v1", "kind": "Pod", "metadata": {"name": "ray"}} | group["template"]
+        kubernetes_validate.validate(pod, kubernetes_validate.utils.latest_version(), strict=True)
+    RuntimeEnv(**YAML(typ="safe").load(job["spec"]["runtimeEnvYAML"]))
 
 
 def test_the_ray_job_runs_a_valid_command(cli, tmp_path):
