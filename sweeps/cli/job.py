@@ -5,18 +5,28 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
+#: The dependencies in pyproject.toml, by the names under which they are imported.
 _NEEDED = (
-    "numba",
-    "polars",
-    "pydantic",
-    "gymnasium",
-    "ruamel",
-    "typer",
-    "filelock",
-    "matplotlib",
-    "optuna",
-    "mlflow",
+    "chardet",
     "cloudpickle",
+    "filelock",
+    "fsspec",
+    "gymnasium",
+    "jinja2",
+    "matplotlib",
+    "mlflow",
+    "numba",
+    "numpy",
+    "optuna",
+    "PIL",
+    "polars",
+    "psutil",
+    "pydantic",
+    "ray",
+    "rich",
+    "ruamel",
+    "scipy",
+    "typer",
     "yaml",
 )
 

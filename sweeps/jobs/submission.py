@@ -39,7 +39,14 @@ TRACKING = "owcsweep.tracking"
 
 #: A relative --out is put here. The job's own folder is in Ray's temporary directory, which does not last.
 HEAD_WORKSPACES = "~/owcsweep"
-_JOB_VARIABLES = ONE_THREAD | {"RAY_USAGE_STATS_ENABLED": "0", "COLUMNS": "120", "PYTHONUTF8": "1"}
+_JOB_VARIABLES = ONE_THREAD | {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_JOB_STOP_WAIT_TIME_S": "120",  # A stopped job saves its work. By default Ray kills it after 3 s.
+    "COLUMNS": "120",
+    "PYTHONUTF8": "1",
+}
+#: What a workspace's URL needs, by its scheme.
+_STORAGE_PACKAGES = {"s3": "s3fs", "sftp": "paramiko", "ssh": "paramiko"}
 _SERVER_SCHEMES = ("http://", "https://", "postgresql", "mysql", "mssql", "databricks")
 
 
@@ -146,8 +153,9 @@ def _requirements(out: str) -> list[str]:
     required = [line for line in metadata.requires("owcsweep") or () if "extra" not in line]
     names = [re.split(r"[^\w.-]", line)[0] for line in required]
     requirements = [f"{name}=={metadata.version(name)}" for name in names if name != "ray"]
-    if out.startswith("s3://"):
-        requirements.append("s3fs")
+    scheme = out.partition("://")[0]
+    if scheme in _STORAGE_PACKAGES:
+        requirements.append(_STORAGE_PACKAGES[scheme])
     return requirements
 
 

@@ -1,21 +1,26 @@
 """Jobs and attached runs on a real two-node cluster, with a real MLflow server and an S3 server."""
 
 import json
+import os
 import re
 import shutil
 import socket
 import subprocess
 import sys
 import threading
+import tomllib
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from importlib import metadata
 
 import pytest
 from polars.testing import assert_frame_equal
 
 import sweeps
 from clusters import TOKEN, mlflow_server, ray_cluster, s3_server
-from ray_jobs.connection import environment
-from support import BARE, Command, free_port, is_listening, owcsweep, pids, trouble, wait_for
+from ray_jobs.client import Cluster
+from ray_jobs.connection import ClusterError, environment
+from support import BARE, ROOT, Command, free_port, is_listening, owcsweep, pids, trouble, wait_for
+from sweeps.cli.job import _NEEDED
 
 PASSWORD = "pa55word"
 
@@ -26,7 +31,7 @@ def cluster(tmp_path_factory):
     with (
         mlflow_server(home, wait=False) as mlflow_port,
         s3_server(home / "outage"),
-        ray_cluster(home, head_cpus=1, dashboard=True) as cluster,
+        ray_cluster(home, head_cpus=1, dashboard=True, PIP_NO_INDEX="1") as cluster,
     ):
         cluster.add()
         wait_for(lambda: is_listening(mlflow_port))
@@ -94,6 +99,67 @@ def test_a_stopped_job_resumes_and_comes_home_from_the_head(cluster, cli, tmp_pa
     cli("jobs", "fetch", job, "--address", cluster.url)
     assert sweeps.load("runs/stopped").manifest["computed"] == 100 - saved["done"]
     assert_frame_equal(sweeps.load("runs/stopped").results, expected, check_exact=True)
+
+
+def test_a_stopped_job_gets_time_to_send_its_results(cluster, cli, tmp_path):
+    trouble(tmp_path, 1000, name="patient")
+    (tmp_path / "slow").touch()
+    words = "run", "c.yaml", "--out", "s3://bucket/runs", *BARE
+    job = cli("submit", "--address", cluster.url, "--no-wait", "--", *words).out.strip()
+    wait_for(lambda: len(list(tmp_path.glob("started *"))) > 10)
+    (cluster.home / "outage").touch()
+    threading.Timer(6, (cluster.home / "outage").unlink).start()
+    assert "STOPPED" in cli("jobs", "stop", job, "--address", cluster.url).out
+    saved = sweeps.load("s3://bucket/runs/patient")
+    assert saved.manifest["state"] == "interrupted" and saved.status()["done"] == saved.manifest["computed"] > 0
+
+
+def test_a_large_folder_comes_home_and_leaves_nothing_on_the_head(cluster, tmp_path):
+    content = os.urandom(126_000_000)
+    (cluster.home / "large" / "parts").mkdir(parents=True)
+    (cluster.home / "large" / "parts" / "a.parquet").write_bytes(content)
+    (cluster.home / "large" / ".lock").touch()
+    jobs = Cluster(cluster.url)
+    earlier_jobs = jobs.jobs()
+    jobs.download("~/large", tmp_path)
+    assert [path.name for path in tmp_path.rglob("*")] == ["parts", "a.parquet"]
+    assert (tmp_path / "parts" / "a.parquet").read_bytes() == content
+    assert max(path.stat().st_size for path in cluster.logs.glob("*/logs/job-*")) < 1e6
+    assert jobs.jobs() == earlier_jobs
+    with pytest.raises(ClusterError, match=r"cannot fetch ~/none: the head has no folder"):
+        jobs.download("~/none", tmp_path)
+
+
+def test_an_upload_that_ray_would_refuse(cluster, cli, tmp_path, monkeypatch):
+    (tmp_path / "kit").mkdir()
+    (tmp_path / "kit" / "__init__.py").write_text("def one(*_):\n return {'one': 1}")
+    (tmp_path / "kit" / "table.py").write_text("#" * 101 * 2**20)
+    (tmp_path / "c.yaml").write_text("metrics: kit:one")
+    status, _, err = cli("submit", "--address", cluster.url, "--", "run", "c.yaml")
+    assert status == 2 and "101 MiB, and Ray takes 100. The largest is table.py" in err
+    monkeypatch.setattr("ray_jobs.client._check_size", lambda _: None)
+    assert "status code" in cli("submit", "--address", cluster.url, "--", "run", "c.yaml").err
+
+
+def test_installing_the_dependencies(cluster, cli, monkeypatch):
+    """The cluster's pip has no index. It finds the versions installed, or fails."""
+    words = "submit", "--address", cluster.url, "--install", "--", "run", "paper", "name=installed", *BARE
+    status, out, err = cli(*words)
+    assert status == 0, out + err
+    (required,) = {path.read_text() for path in cluster.logs.rglob("pip/*/*requirements.txt")}
+    assert f"numba=={metadata.version('numba')}" in required.split() and "ray==" not in required
+
+    installed = metadata.version
+    monkeypatch.setattr(metadata, "version", lambda name: "0.0.1" if name == "typer" else installed(name))
+    status, _, err = cli(*words)
+    assert status == 1 and "typer==0.0.1" in err, err
+
+
+def test_a_job_checks_for_every_dependency():
+    required = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    providers = metadata.packages_distributions()
+    checked = {name.lower() for module in _NEEDED for name in providers[module]}
+    assert {re.split(r"[^\w.-]", line)[0] for line in required} <= checked
 
 
 def test_bad_scenarios_fail_alone_and_can_be_retried(cluster, cli, tmp_path):
