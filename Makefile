@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: install demo test lint bench reference accuracy paper learning
+.PHONY: install demo test lint soak bench reference accuracy paper learning
 
 install: .venv/installed
 
@@ -30,6 +30,10 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+# Kills actors, nodes and drivers at random, for about twenty minutes: make soak KILLS=200 SEED=0
+soak: install
+	$(BIN)/pytest -q -s tests/soak.py
 
 bench: .venv/peers
 	@$(BIN)/python -m benchmarks

@@ -5,10 +5,11 @@ import os
 import subprocess
 import sys
 import tempfile
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import fsspec
+import psutil
 
 from ray_jobs.connection import environment
 from support import DATA, background, free_port, is_listening, wait_for
@@ -44,6 +45,14 @@ class RayCluster:
     def preempt(self, node):
         self.nodes.remove(node)
         self._tell("preempt", node)
+
+    def actors(self):
+        found = []
+        for process in psutil.Process(self._process.pid).children(recursive=True):
+            with suppress(psutil.Error):
+                if "".join(process.cmdline()).startswith("ray::Worker"):
+                    found.append(process)
+        return found
 
     def raylet_pid(self, node):
         return self._tell("raylet", node)
