@@ -112,6 +112,12 @@ def _cache_and_token_of(home: Path) -> dict[str, str]:
     return variables | ({"RAY_AUTH_TOKEN_PATH": str(token)} if token.is_file() else {"RAY_AUTH_TOKEN": _OWN_TOKEN})
 
 
+def free_port(host: str) -> int:
+    """Return a port of this machine on which nothing listens."""
+    with socket.create_server((host, 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
 def check_reachable(address: str, default_port: int | None = None) -> None:
     """Fail within seconds where Ray would retry for minutes."""
     try:

@@ -15,19 +15,25 @@ _MARK = "OWCSWEEP_RAY_HOME"
 _ROUNDS = 3  # A process that was being started during one round is found in the next.
 
 
-@contextmanager
-def reaped(folder: str) -> Iterator[dict[str, str]]:
-    """Yield variables for new processes. If this one dies in the block, they are killed and the folder is removed."""
-    # In a session of its own, it is spared the signals that go to the driver's group.
-    with subprocess.Popen(
+def start_reaper(folder: str) -> tuple["subprocess.Popen[bytes]", dict[str, str]]:
+    """Return a process, and variables for new ones. When its input closes, it kills those and removes the folder."""
+    reaper = subprocess.Popen(
         [sys.executable, "-P", __file__, folder],
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
-        start_new_session=True,
-    ) as reaper:
+        start_new_session=True,  # It is spared the signals that go to the driver's group.
+    )
+    return reaper, {_MARK: folder, "SPT_NOENV": "1"}  # Ray would write its processes' titles over their variables.
+
+
+@contextmanager
+def reaped(folder: str) -> Iterator[dict[str, str]]:
+    """Yield variables for new processes. If this one dies in the block, they are killed and the folder is removed."""
+    reaper, variables = start_reaper(folder)
+    with reaper:
         try:
-            yield {_MARK: folder, "SPT_NOENV": "1"}  # Ray would write its processes' titles over their variables.
+            yield variables
         finally:
             reaper.kill()
 

@@ -42,6 +42,7 @@ _SLOW_FILES = (
     "test_pool.py",
     "test_remote.py",
     "test_shared.py",
+    "test_slurm.py",
     "test_faults.py",
     "test_browser.py",
     "test_privacy.py",

@@ -1,10 +1,11 @@
-"""The commands that talk to a Ray cluster's Jobs API."""
+"""The commands that send work to a cluster, through Ray's Jobs API or Slurm."""
 
 import shlex
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
+from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -17,12 +18,14 @@ from sweeps.redaction import redacted
 
 if TYPE_CHECKING:
     from ray_jobs.client import Cluster, Job
+    from sweeps.api import Request
 
 Dashboard = Annotated[
     str, typer.Option(metavar="URL", envvar="RAY_API_SERVER_ADDRESS", help="The address of the cluster's dashboard.")
 ]
 JobId = Annotated[str, typer.Argument(metavar="JOB_ID", help="As `submit` or `jobs list` printed it.")]
 LOCAL = "http://127.0.0.1:8265"
+_COMMANDS = ("run", "tune", "calibrate")
 
 jobs = typer.Typer(no_args_is_help=True, help="List, follow, stop and fetch submitted jobs.", rich_markup_mode=None)
 
@@ -56,6 +59,24 @@ def _follow(cluster: "Cluster", job_id: str) -> None:
     raise typer.Exit(job.exit_status)
 
 
+def _checked(context: typer.Context, words: list[str]) -> "Request":
+    """Read a command with its own parser, so that bad input is refused here. A dry run ends here too."""
+    from sweeps.cli.preview import show_plan
+
+    if not words or words[0] not in _COMMANDS:
+        wrong = f"{words[0]}: " if words else ""
+        example = f"owcsweep {context.info_name} -- run rooms"
+        raise InputError(f"{wrong}after -- comes run, tune or calibrate, as in: {example}")
+    command, *arguments = words
+    root: Any = context.find_root()
+    parsed = root.command.commands[command].make_context(command, arguments, parent=root)
+    request = request_from(parsed)
+    if parsed.params["dry_run"]:
+        show_plan(request)
+        raise typer.Exit
+    return request
+
+
 def submit(
     context: typer.Context,
     words: Annotated[
@@ -69,23 +90,17 @@ def submit(
 
     For example: owcsweep submit --address http://head:8265 -- run rooms --out s3://bucket/runs
     """
-    from sweeps.cli.preview import show_plan
-
-    command, *arguments = words
-    if command not in ("run", "tune", "calibrate"):
-        raise InputError(f"{command}: after -- comes run, tune or calibrate, as in: owcsweep submit -- run rooms")
-    # That command's own parser reads its arguments, so that they are checked here, before anything is uploaded.
-    root: Any = context.find_root()
-    parsed = root.command.commands[command].make_context(command, arguments, parent=root)
-    request = request_from(parsed)
-    if parsed.params["dry_run"]:
-        show_plan(request)
-        return
+    request = _checked(context, words)
     from sweeps.jobs import submission
 
     prepared = request.work.prepared
     order = submission.Order(
-        command, request.config, request.options, request.measured, prepared.code.own_paths(), prepared.origin.source
+        request.command,
+        request.config,
+        request.options,
+        request.measured,
+        prepared.code.own_paths(),
+        prepared.origin.source,
     )
     with _connected(address) as cluster:
         job = submission.submit(cluster, order, install=install)
@@ -93,6 +108,42 @@ def submit(
         note(f"The results will be in {submission.whereabouts(job)}")
         if not no_wait:
             _follow(cluster, job.id)
+
+
+def slurm(
+    context: typer.Context,
+    words: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="[SBATCH_OPTION]... -- COMMAND",
+            help="Options for sbatch, each as one word, and then run, tune or calibrate with its arguments.",
+        ),
+    ],
+    resumes: Annotated[
+        int, typer.Option(metavar="N", min=0, help="How often the job may be queued again at its time limit.")
+    ] = 10,
+) -> None:
+    """Run a sweep or study as a Slurm job, on a Ray cluster that spans its nodes.
+
+    For example: owcsweep slurm --nodes=4 --cpus-per-task=32 --time=2:00:00 -- run rooms
+    """
+    from ray_jobs import slurm as scheduler
+    from ray_jobs.connection import ClusterError
+
+    options = list(takewhile(lambda word: word.startswith("-"), words))
+    command = words[len(options) :]
+    if options and command and command[0] not in _COMMANDS and "=" not in options[-1]:
+        joint = "=" if options[-1].startswith("--") else ""
+        raise InputError(f"write each option for sbatch as one word: {options[-1]}{joint}{command[0]}")
+    execution = _checked(context, command).config.execution
+    if execution.address or execution.executor == "inline":
+        raise InputError("a Slurm job starts a cluster of its own: give neither an address nor the executor inline")
+    try:
+        job_id = scheduler.submit(options, [sys.executable, "-P", "-m", "sweeps", *command], resumes)
+    except ClusterError as error:
+        raise InputError(str(error)) from None
+    print(job_id)
+    note(f"Queued. Unless you gave --output, the log is slurm-{job_id}.out. To end the job: scancel {job_id}")
 
 
 def _show(found: list["Job"]) -> None:

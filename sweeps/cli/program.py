@@ -52,6 +52,7 @@ app.command()(inspect.ui)
 app.command()(inspect.track)
 app.command()(compute.schema)
 app.command()(cluster.submit)
+app.command(context_settings={"ignore_unknown_options": True})(cluster.slurm)
 app.add_typer(cluster.jobs, name="jobs")
 
 

@@ -1,0 +1,150 @@
+"""Runs a command beside a Ray cluster that spans a Slurm allocation, and queues it again at the time limit.
+
+``submit`` hands sbatch a script that runs this module. That starts Ray's head where it is, and ``slurm_node.py`` on
+every node.
+"""
+
+import os
+import secrets
+import shlex
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+
+from ray_jobs.connection import ClusterError, free_port
+
+#: Slurm warns the job this long before its time limit, which is the time that the command has to save its work.
+WARNING_S = 120
+
+_HEAD_START_S = 180.0
+_LONGEST_STOP_S = 15.0
+_POLL_S = 0.2
+_INTERRUPTED = (128 + signal.SIGINT, -signal.SIGTERM)
+
+
+def batch_script(command: Sequence[str], resumes: int) -> str:
+    """Return the script for sbatch. Options on its command line take precedence over these."""
+    runner = [sys.executable, "-P", "-m", "ray_jobs.slurm", str(resumes), *command]
+    lines = [
+        "#!/bin/sh",
+        "#SBATCH --job-name=owcsweep",
+        "#SBATCH --ntasks-per-node=1",
+        "#SBATCH --no-kill",  # The job outlives a node.
+        "#SBATCH --requeue",
+        "#SBATCH --open-mode=append",
+        f"#SBATCH --signal=B:USR1@{WARNING_S}",
+        f"exec {shlex.join(runner)}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def submit(options: Sequence[str], command: Sequence[str], resumes: int) -> str:
+    """Queue a command, which gets ``--address=HEAD:PORT`` as its last argument. Return the job's id."""
+    if shutil.which("sbatch") is None:
+        raise ClusterError("there is no sbatch here: run this on a login node of a Slurm cluster")
+    script = batch_script(command, resumes)
+    answer = subprocess.run(["sbatch", "--parsable", *options], input=script, capture_output=True, text=True)
+    if answer.returncode:
+        raise ClusterError(f"Slurm refused the job: {answer.stderr.strip()}")
+    job_id, _, _cluster = answer.stdout.strip().partition(";")
+    return job_id
+
+
+def _say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def _running(command: Sequence[str]) -> Iterator["subprocess.Popen[bytes]"]:
+    with subprocess.Popen(command, stdin=subprocess.DEVNULL) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(_LONGEST_STOP_S)
+            process.kill()
+
+
+def _free_address() -> tuple[str, int]:
+    """Other jobs on this node may run Ray too, so its usual port is not used."""
+    from ray.util import get_node_ip_address
+
+    host = get_node_ip_address()
+    return host, free_port(host)
+
+
+def _wait_until_it_listens(head: "subprocess.Popen[bytes]", host: str, port: int) -> None:
+    deadline = time.monotonic() + _HEAD_START_S
+    while head.poll() is None and time.monotonic() < deadline:
+        with suppress(OSError), socket.create_connection((host, port), timeout=1):
+            return
+        time.sleep(_POLL_S)
+    raise ClusterError("Ray's head did not start")
+
+
+def _run_on_ray(command: Sequence[str], must_stop: threading.Event) -> int:
+    """Return the command's exit status."""
+    os.environ |= {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32), "RAY_USAGE_STATS_ENABLED": "0"}
+    nodes = os.environ["SLURM_JOB_NUM_NODES"]
+    host, port = _free_address()
+    node = [sys.executable, "-P", "-m", "ray_jobs.slurm_node"]
+    on_each_node = ["srun", f"--nodes={nodes}", f"--ntasks={nodes}", "--ntasks-per-node=1", "--cpu-bind=none"]
+    on_each_node += ["--export=ALL", "--no-kill", "--kill-on-bad-exit=0", "--wait=0"]  # One node's end is not all's.
+    _say(f"Starting Ray on {nodes} of Slurm's nodes, with its head at {host}:{port}")
+    with _running([*node, "head", f"{host}:{port}"]) as head:
+        _wait_until_it_listens(head, host, port)
+        with (
+            _running([*on_each_node, *node, "worker", f"{host}:{port}"]) as workers,
+            subprocess.Popen([*command, f"--address={host}:{port}"]) as work,
+        ):
+            while work.poll() is None and not must_stop.wait(_POLL_S):
+                if head.poll() is not None or workers.poll() is not None:
+                    break
+            has_lost_ray = work.poll() is None and not must_stop.is_set()
+            work.terminate()
+            status = work.wait()
+    if has_lost_ray:
+        raise ClusterError("Ray's head or all its workers have ended. Submit the same command again to resume")
+    return status
+
+
+def _requeue(resumes: int) -> None:
+    if int(os.environ.get("SLURM_RESTART_COUNT", 0)) >= resumes:
+        raise ClusterError(
+            f"the time limit is near, and --resumes is {resumes}. Submit the same command again to go on"
+        )
+    _say("The time limit is near, so the job is queued again, and will resume")
+    if subprocess.run(["scontrol", "requeue", os.environ["SLURM_JOB_ID"]]).returncode:
+        raise ClusterError("Slurm did not queue the job again. Submit the same command again to go on")
+
+
+def _main(resumes: int, command: Sequence[str]) -> int:
+    must_stop = threading.Event()
+    time_is_up = threading.Event()
+
+    def stop(number: int, _: object) -> None:
+        if number == signal.SIGUSR1:
+            time_is_up.set()
+        must_stop.set()
+
+    signal.signal(signal.SIGUSR1, stop)
+    signal.signal(signal.SIGTERM, stop)
+    try:
+        status = _run_on_ray(command, must_stop)
+        if time_is_up.is_set() and status in _INTERRUPTED:
+            _requeue(resumes)
+    except ClusterError as error:
+        _say(f"Error: {error}")
+        return 1
+    return status if status >= 0 else 128 - status
+
+
+if __name__ == "__main__":
+    sys.exit(_main(int(sys.argv[1]), sys.argv[2:]))
