@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from ray import cloudpickle
 
-from benchmarks.measuring import command, duration, row
+from benchmarks.measuring import command, duration, row, speed_up
 from sweeps.api import make_request
 from sweeps.driver.session import Session
 from sweeps.execution.base import Batch, TaskQueue
@@ -27,11 +27,31 @@ def distinct_scenes(count: int) -> str:
     return f"array.max_angle_deg={{start: 40, stop: 80, num: {count}}}"
 
 
-def sweep(count: int) -> tuple[float, float]:
+def run(count: int, folder: str) -> tuple[float, float]:
     """Return the seconds and the driver's peak memory of a whole command on Ray, with its report."""
+    words = "run", "paper-fit", "method=exhaustive", distinct_scenes(count), "--executor=ray", "--no-tracking"
+    return command(sys.executable, "-m", "sweeps", *words, f"--out={folder}")
+
+
+def growth() -> None:
+    """Compare the memory for ten times the scenarios."""
     with tempfile.TemporaryDirectory() as folder:
-        words = "run", "paper-fit", "method=exhaustive", distinct_scenes(count), "--executor=ray", "--no-tracking"
-        return command(sys.executable, "-m", "sweeps", *words, f"--out={folder}")
+        _, small_mb = run(40_000, f"{folder}/small")
+        _, large_mb = run(400_000, f"{folder}/large")
+    ratio = large_mb / small_mb
+    against = f"40,000: {small_mb:.0f} MB"
+    work = "the driver's peak memory for 400,000"
+    row(work, f"{large_mb:.0f} MB", against, f"{ratio:.2f}x as much", "at most 1.4x", ratio <= 1.4)
+
+
+def a_million() -> None:
+    """Compute a million scenarios, and give the same command again."""
+    with tempfile.TemporaryDirectory() as folder:
+        first_s, first_mb = run(1_000_000, folder)
+        again_s, again_mb = run(1_000_000, folder)
+    work = "1,000,000 scenarios on Ray, whole command"
+    row(work, f"{first_mb:.0f} MB, {duration(first_s)}", target="under 1 GB", met=first_mb < 1000)
+    speed_up(f"the same command again ({again_mb:.0f} MB)", again_s, [("computing", first_s)], 10)
 
 
 class _Clocked:
@@ -87,17 +107,8 @@ def saturation(count: int = 20_000) -> None:
 
 
 if __name__ == "__main__":
-    (small_s, _), (large_s, large_mb) = sweep(10_000), sweep(100_000)
-    ratio = large_s / small_s
-    row(
-        "100,000 scenarios on Ray, whole command",
-        duration(large_s),
-        f"10,000: {duration(small_s)}",
-        f"{ratio:.1f}x as long",
-        "at most 12x",
-        ratio <= 12,
-    )
-    row("the driver's peak memory for them", f"{large_mb:.0f} MB", target="under 1 GB", met=large_mb < 1000)
+    a_million()
+    growth()
     scene_s, scene_mb = command(sys.executable, "-c", SCENE)
     row(
         "2001 x 2001 points, 2,500 beams, 4 x 20",

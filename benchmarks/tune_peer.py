@@ -85,5 +85,5 @@ def compare(name: str, count: int, tracking: bool, target: float, *, without_sta
 if __name__ == "__main__":
     os.environ |= OFFLINE | {"MLFLOW_LOGGING_LEVEL": "ERROR"}
     with local_cluster(cores(), ONE_THREAD):
-        compare("2000 distinct scenes on Ray, start-up left out", 2000, False, 50, without_start_up=True)
+        compare("2000 distinct scenes on Ray, start-up left out", 2000, False, 35, without_start_up=True)
         compare("300 scenarios with MLflow", 300, True, 3, without_start_up=False)

@@ -62,11 +62,12 @@ def _say(text: str) -> None:
 
 @contextmanager
 def _running(command: Sequence[str]) -> Iterator["subprocess.Popen[bytes]"]:
+    """Run ``slurm_node.py`` for the length of a block, here or through srun."""
     with subprocess.Popen(command, stdin=subprocess.DEVNULL) as process:
         try:
             yield process
         finally:
-            process.terminate()
+            process.send_signal(signal.SIGUSR1)  # srun passes this on. On SIGTERM it would kill its tasks.
             with suppress(subprocess.TimeoutExpired):
                 process.wait(_LONGEST_STOP_S)
             process.kill()

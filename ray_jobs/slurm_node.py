@@ -1,7 +1,8 @@
-"""One Ray node in a Slurm job: ``head HOST:PORT`` or ``worker HOST:PORT``. It runs until it gets SIGTERM."""
+"""One Ray node in a Slurm job: ``head HOST:PORT`` or ``worker HOST:PORT``. It runs until it gets SIGUSR1."""
 
 import io
 import os
+import signal
 import site
 import sys
 import tempfile
@@ -30,6 +31,7 @@ def _worker_options(address: str) -> list[str]:
 
 
 def _main(role: str, address: str) -> None:
+    signal.signal(signal.SIGUSR1, lambda *_: sys.exit())
     from ray.scripts.scripts import start
 
     options = _head_options(address) if role == "head" else _worker_options(address)

@@ -24,8 +24,8 @@ from sweeps.tracking.summary import download
 
 KILLS = int(os.environ.get("KILLS", 200))
 SEED = int(os.environ.get("SEED", 0))
-WEIGHTS = {"actor": 50, "node": 20, "driver": 20, "driver and tracker": 5, "tracker": 5}
-PAUSE_S = (0.2, 6.0)
+WEIGHTS = {"actor": 60, "node": 20, "driver": 10, "driver and tracker": 4, "tracker": 6}
+PAUSE_S = (0.1, 3.0)
 SIZES = list(range(3, 18))
 
 
@@ -66,7 +66,7 @@ def write_config(folder, number):
     """Return the results of an undisturbed run."""
     config = {
         "name": f"soak {number // 2}",
-        "seeds": 8 * (1 + number % 2),
+        "seeds": 20 * (1 + number % 2),
         "method_options": {"flags": str(folder)},
         "sweep": {"product": {"method": ["trouble:method", "q_learning"], "array.size": SIZES}},
     }

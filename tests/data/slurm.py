@@ -59,6 +59,7 @@ def srun(*words):
     count = int(options_in(words[:first])["ntasks"])
     tasks = [subprocess.Popen([python, "-c", ON_LOOPBACK, *module]) for _ in range(count)]
     signal.signal(signal.SIGTERM, lambda *_: [task.kill() for task in tasks])
+    signal.signal(signal.SIGUSR1, lambda number, _: [task.send_signal(number) for task in tasks])
     sys.exit(max(abs(task.wait()) for task in tasks))
 
 
