@@ -1,5 +1,6 @@
 """What goes into each MLflow run: one for each scenario or trial."""
 
+import csv
 import hashlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -136,11 +137,11 @@ def _mean_curves(rows: pl.DataFrame) -> dict[str, Curve]:
     """Average the curves over seeds, unless they differ in length."""
     curves = {}
     for name in ("reward", "regret", "epsilon"):
-        by_seed = rows[f"{name}_curve"].drop_nulls().to_list()
-        lengths = {len(curve) for curve in by_seed}
-        if len(lengths) == 1:
+        by_seed = rows[f"{name}_curve"].drop_nulls()
+        if by_seed.list.len().n_unique() == 1:
+            values = by_seed.explode().to_numpy().reshape(len(by_seed), -1)  # [seed, point]
             last_episodes = curve_edges(rows["episodes"][0])[1:].tolist()
-            curves[name] = list(zip(last_episodes, np.mean(by_seed, axis=0).tolist(), strict=True))
+            curves[name] = list(zip(last_episodes, values.mean(axis=0, dtype=float).tolist(), strict=True))
     return curves
 
 
@@ -149,19 +150,21 @@ def _write_scenario_files(settings: Row, rows: pl.DataFrame, folder: Path) -> No
     policy_of(first_run).save(folder / "policy.json")
     if not first_run["values"].has_nulls():
         angles_deg = settings_in(settings).divergences_deg
-        _value_table(first_run, angles_deg).write_csv(folder / "q_table.csv")
+        _write_value_table(first_run, angles_deg, folder / "q_table.csv")
 
 
-def _value_table(run: pl.DataFrame, angles_deg: tuple[float, ...]) -> pl.DataFrame:
-    """Return a row per state and a column per action."""
-    values = np.array(run["values"].to_list()).reshape(len(run), -1, len(angles_deg))  # [height, lens, action]
-    lens_states = values.shape[1]
-    columns = {"height_m": np.repeat(run["height_m"].to_numpy(), lens_states)}
-    if lens_states > 1:
-        columns["lens_deg"] = np.tile(angles_deg, len(run))
-    for action, angle_deg in enumerate(angles_deg):
-        columns[f"{angle_deg} deg"] = values[:, :, action].ravel()
-    return pl.DataFrame(columns)
+def _write_value_table(run: pl.DataFrame, angles_deg: tuple[float, ...], path: Path) -> None:
+    """Write a row per state and a column per action."""
+    values = run["values"].explode().to_numpy().reshape(len(run), -1, len(angles_deg))  # [height, lens, action]
+    has_lens = values.shape[1] > 1
+    state_names = ["height_m", "lens_deg"] if has_lens else ["height_m"]
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow([*state_names, *(f"{angle_deg} deg" for angle_deg in angles_deg)])
+        for height_m, by_lens in zip(run["height_m"], values.tolist(), strict=True):
+            for lens, by_action in enumerate(by_lens):
+                state = [height_m, angles_deg[lens]] if has_lens else [height_m]
+                writer.writerow([*state, *by_action])
 
 
 def trial_runs(sweep: Sweep, study: StudyRecord, most: int | None) -> Iterator[Run]:

@@ -120,3 +120,13 @@ def test_an_unreachable_mlflow_server_costs_a_warning(cli, monkeypatch):
     status, _, err = cli("run", "paper", "--no-report")
     assert status == 0 and "Warning: cannot log to MLflow" in err and "secret" not in err
     assert sweeps.load("runs/paper").status()["done"] == 11
+
+
+def test_the_q_table_of_a_costly_lens_has_a_row_for_each_of_its_positions(tmp_path, no_figures):
+    settings = {"heights_m": [1, 2], "divergences_deg": [2, 3, 5], "dynamics": {"move_cost_pct_per_deg": 1}}
+    quick(settings | {"method": "q_learning", "seeds": 1}, tmp_path, tracking=True)
+    (table,) = map(pl.read_csv, tmp_path.rglob("q_table.csv"))
+    assert table.columns == ["height_m", "lens_deg", "2.0 deg", "3.0 deg", "5.0 deg"]
+    assert table.select("height_m", "lens_deg").rows() == [(height, lens) for height in (1, 2) for lens in (2, 3, 5)]
+    values = owcsim.q_learning(owcsim.VCSELEnv(**settings)).values
+    assert (table.drop("height_m", "lens_deg").to_numpy() == values.reshape(6, 3)).all()
