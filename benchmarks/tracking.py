@@ -29,6 +29,7 @@ def compare(work: str, *words: str) -> None:
 
 
 if __name__ == "__main__":
-    compare("`rooms` with 28 fans and MLflow: 960 scenarios, all logged", "rooms", distinct_scenes(28))
+    fine_rooms = "rooms", distinct_scenes(28), "grid.samples=150000"
+    compare("960 scenarios of `rooms` with MLflow, all logged", *fine_rooms)
     many_scenes = "paper-fit", "method=exhaustive", distinct_scenes(60_000)
     compare("60,000 scenarios with MLflow, the best 1000 logged", *many_scenes)

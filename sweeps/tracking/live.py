@@ -5,6 +5,7 @@ import logging
 import os
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Iterator
@@ -13,16 +14,17 @@ from pathlib import Path
 from typing import IO
 
 from sweeps.config.schema import Tracking
-from sweeps.errors import OwcsweepError
+from sweeps.errors import OwcsweepError, reason
+from sweeps.execution.shipping import ONE_THREAD
 from sweeps.results.sweep import Sweep
 from sweeps.store.location import Location
 from sweeps.tracking.backend import server_uri
 from sweeps.tracking.opening import Destination
-from sweeps.tracking.sync import track, warn_of_failure
+from sweeps.tracking.sync import picture_writers, track, warn_of_failure
 
 log = logging.getLogger("owcsweep")
 
-#: The messages that the results are complete, and that the report is.
+#: The messages that the results are complete, and that the report is. The second names the folder of the pictures.
 COMPUTED = "computed"
 PUBLISHED = "published"
 #: How long the watcher may take to end its runs once the driver has gone.
@@ -86,7 +88,7 @@ class LiveTracking:
         self._destination = destination
         self._orders = [str(location.store.path.resolve()), location.shown, destination]
         # Taken now, since starting Ray changes the environment for a while.
-        self._variables = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+        self._variables = os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
         self._working_folder = Path.cwd()
         self._watcher: _Watcher | None = None
         self._timer = threading.Timer(_START_AFTER_S, self._start_watcher)
@@ -114,14 +116,24 @@ class LiveTracking:
     def finish(self, sweep: Sweep) -> None:
         """Log all that is missing, and wait for that. A failure is only a warning."""
         log.info("Logging to MLflow")
-        if self._watcher:
-            self._watcher.tell(PUBLISHED)
-            if self._watcher.succeeds():
-                return
+        if self._watcher and self._finish_with(self._watcher, sweep):
+            return
         try:
             track(sweep, self._destination)
         except OwcsweepError as error:
             warn_of_failure(error, sweep.location)
+
+    def _finish_with(self, watcher: _Watcher, sweep: Sweep) -> bool:
+        """Draw the pictures here, while the watcher logs the runs. Tell whether it got to its end."""
+        with tempfile.TemporaryDirectory(prefix="owcsweep-") as pictures:
+            try:
+                for scenario_id, draw in picture_writers(sweep, self._destination).items():
+                    Path(pictures, scenario_id).mkdir()
+                    draw(Path(pictures, scenario_id))
+            except Exception as error:  # Nothing in tracking may fail the command.
+                log.warning("cannot draw the pictures for MLflow (%s)", reason(error))
+            watcher.tell({PUBLISHED: pictures})
+            return watcher.succeeds()
 
     def _stop_timer(self) -> None:
         self._timer.cancel()

@@ -2,6 +2,7 @@
 
 import csv
 import hashlib
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -67,9 +68,23 @@ class _Chunk:
         self._ids = ids
 
     @cached_property
+    def _details(self) -> pl.DataFrame:
+        return self._sweep.details(self._ids)
+
+    @cached_property
     def rows(self) -> dict[str, pl.DataFrame]:
-        parts = self._sweep.details(self._ids).partition_by("scenario_id")
-        return {part["scenario_id"][0]: part for part in parts}
+        return {part["scenario_id"][0]: part for part in self._details.partition_by("scenario_id")}
+
+    @cached_property
+    def metrics_by_height(self) -> dict[str, dict[str, float]]:
+        columns = [COVERAGE.column, DIVERGENCE.column, *own_columns(self._details)]
+        means = self._details.group_by("scenario_id", "height_m", maintain_order=True).agg(map(mean, columns))
+        metrics: dict[str, dict[str, float]] = defaultdict(dict)
+        for row in means.iter_rows(named=True):
+            height = np.format_float_positional(row["height_m"], trim="-")
+            for column in columns:
+                metrics[row["scenario_id"]][f"{column}_at_{height}m"] = row[column]
+        return metrics
 
     @cached_property
     def settings(self) -> dict[str, Row]:
@@ -116,21 +131,10 @@ def _scenario_content(chunk: _Chunk, summary: Row) -> Content:
     means = {name: value for name, value in summary.items() if name not in settings and name != "seeds"}
     return Content(
         params=params,
-        metrics=means | _metrics_by_height(rows),
+        metrics=means | chunk.metrics_by_height[scenario_id],
         curves=_mean_curves(rows),
         write_artifacts=partial(_write_scenario_files, settings, rows),
     )
-
-
-def _metrics_by_height(rows: pl.DataFrame) -> dict[str, float]:
-    columns = [COVERAGE.column, DIVERGENCE.column, *own_columns(rows)]
-    by_height = rows.group_by("height_m", maintain_order=True).agg(map(mean, columns))
-    metrics = {}
-    for row in by_height.iter_rows(named=True):
-        height = np.format_float_positional(row["height_m"], trim="-")
-        for column in columns:
-            metrics[f"{column}_at_{height}m"] = row[column]
-    return metrics
 
 
 def _mean_curves(rows: pl.DataFrame) -> dict[str, Curve]:
@@ -138,7 +142,7 @@ def _mean_curves(rows: pl.DataFrame) -> dict[str, Curve]:
     curves = {}
     for name in ("reward", "regret", "epsilon"):
         by_seed = rows[f"{name}_curve"].drop_nulls()
-        if by_seed.list.len().n_unique() == 1:
+        if len(by_seed) and by_seed.list.len().n_unique() == 1:
             values = by_seed.explode().to_numpy().reshape(len(by_seed), -1)  # [seed, point]
             last_episodes = curve_edges(rows["episodes"][0])[1:].tolist()
             curves[name] = list(zip(last_episodes, values.mean(axis=0, dtype=float).tolist(), strict=True))

@@ -2,9 +2,10 @@
 
 import logging
 import shlex
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
+from pathlib import Path
 
 from filelock import FileLock
 
@@ -52,18 +53,15 @@ class Tracker:
         elif sweep.has_results:
             ranking = sweep.ranking if most is None else sweep.leaders(most)
             self.experiment.put(scenario_runs(sweep, ranking))
-            for scenario_id in ranking["scenario_id"].head(_WITH_PICTURES):
-                self._add_pictures(sweep, scenario_id)
         self.experiment.tidy(self.experiment.keys() - {SUMMARY})
 
-    def _add_pictures(self, sweep: Sweep, scenario_id: str) -> None:
-        from sweeps.report.scenes import save_pictures
-
+    def add_pictures(self, scenario_id: str, write: Callable[[Path], object]) -> None:
+        """Have a function write a scenario's pictures, if it has a run without them."""
         client = self.experiment.client
         for run in self.experiment.runs_of(scenario_id):
             artifacts = artifacts_at(client, client.get_run(run.run_id).info.artifact_uri)
             if "maps.png" not in [file.path for file in artifacts.list_artifacts(None)]:
-                upload(artifacts, partial(save_pictures, sweep, scenario_id))
+                upload(artifacts, write)
 
     def finish(self, sweep: Sweep, location: str) -> None:
         """Log the folder, once it has its report. ``location`` is how the user knows it."""
@@ -107,10 +105,27 @@ def tracking(sweep: Sweep, destination: Destination) -> Iterator[Tracker]:
         raise OwcsweepError(f"cannot log to MLflow at {destination.shown} ({reason(error)})") from None
 
 
+def picture_writers(sweep: Sweep, destination: Destination) -> dict[str, Callable[[Path], object]]:
+    """Return, for the ids of the best scenarios, a function that draws their pictures into a folder."""
+    if "study" in sweep.manifest or not sweep.has_results:
+        return {}
+    most = _WITH_PICTURES if destination.most_runs is None else min(_WITH_PICTURES, destination.most_runs)
+    best_ids = sweep.leaders(most)["scenario_id"]
+    return {scenario_id: partial(_draw, sweep, scenario_id) for scenario_id in best_ids}
+
+
+def _draw(sweep: Sweep, scenario_id: str, folder: Path) -> None:
+    from sweeps.report.scenes import save_pictures  # Matplotlib is slow to import.
+
+    save_pictures(sweep, scenario_id, folder)
+
+
 def track(sweep: Sweep, destination: Destination) -> None:
     """Log a sweep that is not running."""
     with tracking(sweep, destination) as tracker:
         tracker.log_runs(sweep)
+        for scenario_id, draw in picture_writers(sweep, destination).items():
+            tracker.add_pictures(scenario_id, draw)
         tracker.finish(sweep, sweep.location)
 
 

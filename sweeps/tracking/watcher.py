@@ -5,14 +5,17 @@ progress, ``COMPUTED`` and ``PUBLISHED``. The input ends early if the driver is 
 tell the user goes back the same way.
 """
 
+import gc
 import json
 import logging
 import os
+import shutil
 import signal
 import sys
 import threading
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from sweeps.errors import OwcsweepError
@@ -36,6 +39,8 @@ class _Driver:
     def __init__(self) -> None:
         self.done = 0
         self.total = 1
+        #: A folder for each of the best scenarios, named by its id.
+        self.pictures: list[Path] = []
         self.has_computed = threading.Event()
         self.has_published = threading.Event()
         threading.Thread(target=self._listen, daemon=True).start()
@@ -43,11 +48,12 @@ class _Driver:
     def _listen(self) -> None:
         for line in sys.stdin:
             message = json.loads(line)
-            if message == PUBLISHED:
-                self.has_published.set()
-                return
             if message == COMPUTED:
                 self.has_computed.set()
+            elif PUBLISHED in message:
+                self.pictures = list(Path(message[PUBLISHED]).iterdir())
+                self.has_published.set()
+                return
             else:
                 self.done, self.total = message
         signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
@@ -101,6 +107,8 @@ def _watch(store: Store, location: str, destination: Destination, driver: _Drive
                 sweep = Sweep(store)
                 tracker.log_runs(sweep)
                 driver.has_published.wait()
+                for folder in driver.pictures:
+                    tracker.add_pictures(folder.name, partial(shutil.copytree, folder, dirs_exist_ok=True))
                 tracker.finish(sweep, location)
             return
         except OwcsweepError as error:
@@ -118,11 +126,13 @@ def main() -> None:
     """Carry out the orders on standard input."""
     signal.signal(signal.SIGTERM, signal.SIG_IGN)  # A scheduler sends it to every process. The driver's end is ours.
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    gc.set_threshold(100_000)  # As the command line does, and for its reasons.
     log.handlers = [_ToTheDriver()]
     log.setLevel(logging.INFO)
     folder, location, destination = json.loads(sys.stdin.readline())
     with suppress(KeyboardInterrupt):
         _watch(Store(Path(folder)), location, Destination(*destination), _Driver())
+    gc.freeze()
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from mlflow import MlflowClient
 
 import owcsim
 import sweeps
-from support import free_port
+from support import free_port, quick
 from sweeps.tracking.backend import embedded_uri, prepare
 
 
