@@ -6,7 +6,7 @@ import tempfile
 from benchmarks.measuring import command, duration, row
 from benchmarks.scale import distinct_scenes
 
-ROUNDS = 2
+ROUNDS = 3
 
 
 def seconds(*words: str) -> float:

@@ -31,6 +31,7 @@ _PROGRESS_EVERY_S = 2.0
 _RETRY_AFTER_S = 10.0
 #: After reading the folder it rests this many times as long, to leave the processor to the workers.
 _REST_PER_READING = 30
+_SHORTEST_REST_S = 15.0
 
 
 class _Driver:
@@ -91,8 +92,9 @@ def _follow(tracker: Tracker, store: Store, driver: _Driver) -> None:
             sweep = Sweep(store)
             started_s = time.process_time()
             tracker.summary.show_best(sweep)
-            next_reading = time.monotonic() + _REST_PER_READING * (time.process_time() - started_s)
+            reading_s = time.process_time() - started_s
             tracker.log_finished(sweep)
+            next_reading = time.monotonic() + max(_REST_PER_READING * reading_s, _SHORTEST_REST_S)
 
 
 def _watch(store: Store, location: str, destination: Destination, driver: _Driver) -> None:
