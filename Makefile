@@ -31,7 +31,7 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-# Kills actors, nodes and drivers at random, for about twenty minutes: make soak KILLS=200 SEED=0
+# Kills actors, nodes and drivers at random, for about a quarter of an hour: make soak KILLS=200 SEED=0
 soak: install
 	$(BIN)/pytest -q -s tests/soak.py
 
