@@ -71,18 +71,13 @@ def _session(**options: Any) -> Iterator[None]:
 
 @contextmanager
 def local_cluster(cpus: int, variables: Mapping[str, str]) -> Iterator[dict[str, str]]:
-    """Run a Ray that listens on loopback only and calls nobody. Yield variables for its actors to restore.
-
-    Ray asks cloud metadata services about the machine, even with usage statistics off, unless it finds
-    ``~/ray_bootstrap_config.yaml``. So its processes get a private home with that file, and the user's stays as it is.
-    """
+    """Run a Ray that listens on loopback only and calls nobody. Yield variables for its actors to restore."""
     from ray._private import ray_constants
 
     restore = {"HOME": str(Path.home())}
     was_open = ray_constants.ENABLE_RAY_CLUSTER
     with ExitStack() as stack:
         home = stack.enter_context(tempfile.TemporaryDirectory(prefix="owcsweep-"))
-        Path(home, "ray_bootstrap_config.yaml").write_text("{}")
         mark = stack.enter_context(reaped(home))
         ray_constants.ENABLE_RAY_CLUSTER = False
         stack.callback(setattr, ray_constants, "ENABLE_RAY_CLUSTER", was_open)
@@ -91,12 +86,22 @@ def local_cluster(cpus: int, variables: Mapping[str, str]) -> Iterator[dict[str,
         yield restore
 
 
+def private_home(folder: str) -> dict[str, str]:
+    """Make a folder the home of Ray's processes, and return the variables for that. The user's stays as it is.
+
+    Ray asks cloud metadata services about the machine, even with usage statistics off, unless it finds
+    ``~/ray_bootstrap_config.yaml``.
+    """
+    Path(folder, "ray_bootstrap_config.yaml").write_text("{}")
+    return {"HOME": folder, "PYTHONUSERBASE": site.getuserbase()}
+
+
 def _private_variables(home: str) -> dict[str, str]:
     """Return what keeps Ray's processes on loopback, away from any proxy, and in another home."""
     users_bypass = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
     bypass = f"127.0.0.1,localhost,{users_bypass}" if users_bypass else "127.0.0.1,localhost"
     variables = _QUIET | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "no_proxy": bypass}
-    variables |= {"HOME": home, "PYTHONUSERBASE": site.getuserbase()}
+    variables |= private_home(home)
     variables |= _cache_and_token_of(Path.home())
     if len(os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()) > _MAX_TEMP_DIR:
         variables["RAY_TMPDIR"] = "/tmp"

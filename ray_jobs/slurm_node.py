@@ -3,13 +3,11 @@
 import io
 import os
 import signal
-import site
 import sys
 import tempfile
 from contextlib import redirect_stdout
-from pathlib import Path
 
-from ray_jobs.connection import free_port
+from ray_jobs.connection import free_port, private_home
 from ray_jobs.reaper import start_reaper
 
 #: By default Ray takes a third of the machine's memory for this, whatever the job's share is. Batches are small.
@@ -40,9 +38,8 @@ def _main(role: str, address: str) -> None:
     folder = tempfile.mkdtemp(prefix="owcsweep-", dir=parent)
     reaper, mark = start_reaper(folder)  # It also removes the folder.
     os.environ |= mark | {"RAY_TMPDIR": folder}
-    if role == "head":  # With this file in its home, Ray does not ask cloud metadata services about the machine.
-        Path(folder, "ray_bootstrap_config.yaml").write_text("{}")
-        os.environ |= {"HOME": folder, "PYTHONUSERBASE": site.getuserbase()}
+    if role == "head":
+        os.environ |= private_home(folder)
     with reaper, redirect_stdout(io.StringIO()):  # Ray advises on how to connect.
         start.main([*options, f"--temp-dir={folder}/ray"])
 

@@ -84,7 +84,8 @@ def embedded(workspace: Path) -> Iterator["MlflowClient"]:
     with environment(OFFLINE | {"MLFLOW_LOGGING_LEVEL": "ERROR"}):
         prepare(workspace)
     with server(embedded_uri(workspace)) as client:
-        engine = client._tracking_client.store.engine
+        engine = engine_of(client)
+        assert engine is not None
         engine.dispose()
         event.listen(engine, "connect", _sync_less)
         try:
