@@ -26,6 +26,7 @@ _NEEDED = (
     "rich",
     "ruamel",
     "scipy",
+    "sklearn",
     "typer",
     "yaml",
 )
