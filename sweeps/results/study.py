@@ -1,11 +1,13 @@
 """What a study or a calibration found, as its manifest records it under ``study``."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
 from sweeps.metrics import Metric, objective_named
 from sweeps.results.objectives import Score
+
+_OTHERS = "other metrics"  # No objective can have this name.
 
 
 @dataclass(frozen=True)
@@ -19,34 +21,61 @@ class FreshScores:
     coverage_error_pct: float | None
     seeds: int
     """0 if nothing is random."""
+    others: dict[str, Score] = field(default_factory=dict)
+    """The same for what could have been an objective, and was not."""
 
     def as_data(self) -> dict[str, Any]:
         """Return what is stored, in which the objectives stand beside the other fields."""
         data = asdict(self)
-        del data["scores"]
+        del data["scores"], data["others"]
+        data[_OTHERS] = {name: score._asdict() for name, score in self.others.items()}
         return {name: score._asdict() for name, score in self.scores.items()} | data
 
     @classmethod
     def from_data(cls, data: dict[str, Any], objectives: list[str]) -> Self:
-        """Read what is stored. Release 1.0.0 stored neither the safe power nor the error."""
+        """Read what is stored. Release 1.0.0 stored no safe power, error or other metrics."""
         return cls(
             scores={name: Score(**data[name]) for name in objectives},
             eye_margin_db=data["eye_margin_db"],
             max_safe_power_w=data.get("max_safe_power_w"),
             coverage_error_pct=data.get("coverage_error_pct"),
             seeds=data["seeds"],
+            others={name: Score(**score) for name, score in data.get(_OTHERS, {}).items()},
         )
 
 
 @dataclass(frozen=True)
+class FittedRange:
+    """The values of a key with which the fit is as good as the best."""
+
+    values: list[Any]
+    """The lowest and the highest, or all such choices."""
+    is_determined: bool
+    """Whether the measurements hold it to one choice, or to under half of its range with both ends clearly worse."""
+
+
+@dataclass(frozen=True)
 class Fit:
-    """A calibration's errors, in points of coverage."""
+    """A calibration's errors, in points of coverage, and the ranges of its values."""
 
     rms_pct: float
     worst_pct: float
     start_rms_pct: float
     held_out_rms_pct: float | None
     folds: int
+    ranges: dict[str, FittedRange]
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any]) -> Self:
+        """Read what is stored. Release 1.0.0 stored no ranges."""
+        return cls(
+            rms_pct=data["rms_pct"],
+            worst_pct=data["worst_pct"],
+            start_rms_pct=data["start_rms_pct"],
+            held_out_rms_pct=data["held_out_rms_pct"],
+            folds=data["folds"],
+            ranges={key: FittedRange(**its) for key, its in data.get("ranges", {}).items()},
+        )
 
 
 @dataclass(frozen=True)
@@ -58,13 +87,18 @@ class StudyRecord:
     best: dict[str, Any]
     """The winner's value of each searched key."""
     start: dict[str, Any]
-    importances: dict[str, float]
+    importances: dict[str, dict[str, float]]
+    """Each key's share, for those objectives whose shares are stable."""
     objectives: list[str]
     best_scores: FreshScores | None = None
     start_scores: FreshScores | None = None
     fit: Fit | None = None
     minimized: Sequence[str] = ()
     """Those of the user's own objectives of which less is better."""
+    tie_break: str | None = None
+    """The column that picked the winner from trials with the same scores."""
+    at_bounds: Sequence[str] = ()
+    """The keys whose winning values lie at an end of their range."""
 
     @property
     def metrics(self) -> list[Metric]:
@@ -76,6 +110,19 @@ class StudyRecord:
         """The winner's and the start's, by the names under which they are stored."""
         return {"best": self.best_scores, "start": self.start_scores}
 
+    def score_lines(self) -> list[str]:
+        """Give the winner's score and the start's in each objective, in brief."""
+        if self.fit:
+            undetermined = [key for key, its_range in self.fit.ranges.items() if not its_range.is_determined]
+            lines = [f"RMS error (points): {self.fit.rms_pct:.3g}, and at the start {self.fit.start_rms_pct:.3g}"]
+            return [*lines, f"not determined: {', '.join(undetermined)}"] if undetermined else lines
+        lines = []
+        for metric in self.metrics:
+            sides = self.fresh_scores.values()
+            best, start = (f"{side.scores[metric.objective].mean:.4g}" if side else "failed" for side in sides)
+            lines.append(f"{metric.label_with_unit}: {best}, and at the start {start}")
+        return lines
+
     def as_data(self) -> dict[str, Any]:
         """Return what is stored."""
         data: dict[str, Any] = {
@@ -83,8 +130,11 @@ class StudyRecord:
             "best_trial": self.best_trial,
             "best": self.best,
             "start": self.start,
-            "importances": self.importances,
+            "importances": self.importances.get(self.objectives[0], {}),
+            "importances_by_objective": self.importances,
             "objectives": self.objectives,
+            "tie_break": self.tie_break,
+            "at_bounds": list(self.at_bounds),
         }
         if self.minimized:
             data["minimized"] = list(self.minimized)
@@ -107,10 +157,12 @@ def study_in(manifest: dict[str, Any]) -> StudyRecord | None:
         best_trial=data["best_trial"],
         best=data["best"],
         start=data["start"],
-        importances=data["importances"],
+        importances=data.get("importances_by_objective", {}),  # Those of release 1.0.0 were not checked.
         objectives=data["objectives"],
         minimized=data.get("minimized", ()),
         best_scores=scores.get("best"),
         start_scores=scores.get("start"),
-        fit=Fit(*(data[field.name] for field in fields(Fit))) if is_calibration else None,
+        fit=Fit.from_data(data) if is_calibration else None,
+        tie_break=data.get("tie_break"),
+        at_bounds=data.get("at_bounds", ()),
     )

@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+import optuna
 import polars as pl
 
 from owcsim.section import Floats, Ints
@@ -18,13 +21,15 @@ from sweeps.driver.session import Progress, Session
 from sweeps.errors import InputError
 from sweeps.metrics import RMS_ERROR
 from sweeps.planning.scenario import Scenario
-from sweeps.results.study import Fit
+from sweeps.results.study import Fit, FittedRange
 from sweeps.results.sweep import Sweep
 from sweeps.store.files import write
 from sweeps.store.folder import RESIDUALS
 from sweeps.studies.outputs import record_of, write_best, write_trials
-from sweeps.studies.search import Goal, Search, Verdict, winner
-from sweeps.studies.space import Space, prepare_start
+from sweeps.studies.ranges import fitted_ranges, rms_limit
+from sweeps.studies.search import Goal, Search, Verdict
+from sweeps.studies.space import Params, Space, prepare_start
+from sweeps.studies.winner import Winner, is_admitted, leaders
 
 
 def _rms(errors: Floats) -> float:
@@ -79,14 +84,16 @@ class Calibration:
         search = Search(session, self.prepared, self._space)
         study = search.run(config.name, self._goal(numbers), progress_after(0))
         write_trials(session, study, self._space, [RMS_ERROR.objective])
-        best = winner(study)
+        best = leaders(study)[0]
 
         held_out_errors = np.full(len(numbers), np.nan)
+        other_fits = []
         for fold in range(folds):
             is_left_out = numbers % folds == fold
             label = f"{config.name} without fold {fold + 1}"
             partial_study = search.run(label, self._goal(numbers[~is_left_out]), progress_after(1 + fold))
-            its_errors = self._errors_with(session, winner(partial_study).params)
+            other_fits.append(leaders(partial_study)[0].params)
+            its_errors = self._errors_with(session, other_fits[-1])
             held_out_errors[is_left_out] = its_errors[is_left_out]
 
         errors = self._errors_with(session, best.params)
@@ -99,9 +106,40 @@ class Calibration:
             start_rms_pct=_rms(self._errors_with(session, {})),
             held_out_rms_pct=_rms(held_out_errors) if folds else None,
             folds=folds,
+            ranges=self._ranges(session, study, other_fits, _rms(errors)),
         )
-        record = record_of(study, config, self._space, [RMS_ERROR.objective])
+        record = record_of(study, Winner(best), config, self._space, [RMS_ERROR.objective])
         return session.finish(replace(record, fit=fit))
+
+    def _ranges(
+        self, session: Session, study: optuna.Study, other_fits: list[Params], best_rms_pct: float
+    ) -> dict[str, FittedRange]:
+        """Find the ranges, starting from the trials and the folds' fits that are good on all rows."""
+        limit_pct = rms_limit(best_rms_pct, len(self._measured), len(self._space.distributions))
+        finished = filter(is_admitted, study.get_trials(deepcopy=False))
+        good = [trial.params for trial in finished if trial.values[0] <= limit_pct]
+        their_rms_pct = self._rms_of_each(session, other_fits)
+        good += [params for params, rms_pct in zip(other_fits, their_rms_pct, strict=True) if rms_pct <= limit_pct]
+        errors = partial(self._rms_of_each, session)
+        ranges = fitted_ranges(self._space, list(filter(self._space.holds, good)), errors, limit_pct)
+        if math.isinf(limit_pct):
+            return {key: replace(its, is_determined=False) for key, its in ranges.items()}
+        return ranges
+
+    def _rms_of_each(self, session: Session, points: Sequence[Params]) -> list[float]:
+        """Compute some points together. The error of one that is impossible, or that fails, is infinite."""
+        possible = {}
+        for place, params in enumerate(points):
+            with suppress(InputError):
+                (possible[place],) = self._scenarios(params)
+        seeds = self._config.seed_list
+        rms_pct = [math.inf] * len(points)
+        if possible:
+            rows = session.rows(list(possible.values()), seeds)
+            for place, scenario in possible.items():
+                if not session.ledger.first_failure([scenario], seeds):
+                    rms_pct[place] = _rms(self._errors(rows.filter(scenario_id=scenario.id)))
+        return rms_pct
 
     def _goal(self, used: Ints) -> Goal:
         """Return the goal of fitting the measurements with these numbers."""

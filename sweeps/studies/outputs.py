@@ -1,9 +1,9 @@
 """What a study leaves in its folder, and what it records of itself in the manifest."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import optuna
 import polars as pl
 from optuna.trial import FrozenTrial, TrialState
@@ -16,13 +16,15 @@ from sweeps.config.yamlfile import dump
 from sweeps.driver.session import Session
 from sweeps.plugins.user_code import UserCode
 from sweeps.results.study import StudyRecord
+from sweeps.results.trials import with_true_states
 from sweeps.store.files import replacing, write
 from sweeps.store.folder import BEST, TRIALS
 from sweeps.store.tables import as_text
-from sweeps.studies.search import winner
+from sweeps.studies.importance import stable_shares
 from sweeps.studies.space import Space
+from sweeps.studies.winner import Winner
 
-_TRIALS_FOR_IMPORTANCES = 5
+_NEAR_AN_END = 0.03  # Of a key's range.
 
 
 def _searched_values(trial: FrozenTrial, config: Config, space: Space) -> dict[str, Any]:
@@ -64,8 +66,10 @@ def write_trials(session: Session, study: optuna.Study, space: Space, objectives
         noted("reason", pl.String),
         noted("coverage_error_pct", pl.Float64),
     ]
+    keys = list(space.distributions)
+    table = with_true_states(pl.DataFrame(columns), keys, must_be_safe=session.config.tune.eye_safe)
     with replacing(session.store.path / TRIALS) as temporary:
-        pl.DataFrame(columns).write_parquet(temporary)
+        table.write_parquet(temporary)
 
 
 def write_best(session: Session, config: Config, settings: dict[str, Any], code: UserCode) -> None:
@@ -84,31 +88,37 @@ def write_best(session: Session, config: Config, settings: dict[str, Any], code:
     write(session.store.path / BEST, dump({"name": name} | not_empty))
 
 
-def record_of(study: optuna.Study, config: Config, space: Space, objectives: Sequence[str]) -> StudyRecord:
-    """Return the winner, the start, and how much each key matters to the first objective."""
-    best = winner(study)
+def record_of(
+    study: optuna.Study, winner: Winner, config: Config, space: Space, objectives: Sequence[str]
+) -> StudyRecord:
+    """Return the winner, the start, and how much each key matters to each objective."""
     first = study.get_trials(deepcopy=False)[0]
     return StudyRecord(
         study_name=study.study_name,
-        best_trial=best.number,
-        best=_searched_values(best, config, space),
+        best_trial=winner.trial.number,
+        best=_searched_values(winner.trial, config, space),
         start=_searched_values(first, config, space),
-        importances=_importances(study, space),
+        importances=_importances(study, space, objectives),
         objectives=list(objectives),
+        tie_break=winner.tie_break.column if winner.tie_break else None,
+        at_bounds=_at_bounds(winner.trial, space),
     )
 
 
-def _importances(study: optuna.Study, space: Space) -> dict[str, float]:
+def _at_bounds(trial: FrozenTrial, space: Space) -> list[str]:
+    """Name the keys whose values lie at an end of their range."""
+    shares = {key: space.share_of(key, param) for key, param in trial.params.items() if not space.has_choices(key)}
+    return [key for key, share in shares.items() if min(share, 1 - share) <= _NEAR_AN_END]
+
+
+def _importances(study: optuna.Study, space: Space, objectives: Sequence[str]) -> dict[str, dict[str, float]]:
     complete = study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
-    trials = [trial for trial in complete if len(trial.params) == len(space.distributions)]
-    distinct_scores = {trial.values[0] for trial in trials}
-    if len(trials) < _TRIALS_FOR_IMPORTANCES or len(distinct_scores) < 2:
-        return {}
-    # Optuna's evaluator takes a study with one objective.
-    first_objective_only = optuna.create_study(direction=study.directions[0])
-    for trial in trials:
-        copy = optuna.create_trial(params=trial.params, distributions=trial.distributions, value=trial.values[0])
-        first_objective_only.add_trial(copy)
-    with warnings.catch_warnings(action="ignore"):
-        shares = optuna.importance.get_param_importances(first_objective_only)
-    return {key: float(share) for key, share in shares.items()}
+    by_point = {tuple(space.shares_of(trial.params)): trial for trial in complete if space.holds(trial.params)}
+    points = np.array(list(by_point))
+    importances = {}
+    for place, objective in enumerate(objectives):
+        shares = stable_shares(points, [trial.values[place] for trial in by_point.values()])
+        if shares:
+            by_key = zip(space.distributions, shares, strict=True)
+            importances[objective] = dict(sorted(by_key, key=lambda pair: -pair[1]))
+    return importances

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import statistics
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,17 +10,18 @@ from typing import Any, NamedTuple
 
 import optuna
 import polars as pl
-from optuna.study import StudyDirection
-from optuna.trial import FrozenTrial, TrialState
+from optuna.trial import TrialState
 
 from sweeps.driver.session import Session
-from sweeps.errors import InputError, OwcsweepError
+from sweeps.errors import InputError
 from sweeps.metrics import Metric
 from sweeps.planning.prepared import Prepared
 from sweeps.planning.scenario import Scenario
 from sweeps.store.folder import JOURNAL
 from sweeps.studies.journal import Journal
+from sweeps.studies.proposals import Proposals
 from sweeps.studies.space import Space
+from sweeps.studies.winner import is_admitted
 
 _TRIALS_BEFORE_PRUNING = 8
 
@@ -69,18 +71,20 @@ class Search:
         optuna.logging.set_verbosity(optuna.logging.ERROR)
 
     def run(self, label: str, goal: Goal, on_trials_done: Callable[[int], object]) -> optuna.Study:
-        """Bring a study up to ``tune.trials``."""
+        """Bring a study up to ``tune.trials``, or until its space has no new point."""
         with warnings.catch_warnings(action="ignore"):  # Optuna calls much of its interface experimental.
             study = self._open(label, goal)
             done = len(study.get_trials(deepcopy=False))
             if done == 0:
                 study.set_metric_names(list(goal.directions))
+            proposals = Proposals(study, self._prepared, self._space)
             while done < self._tune.trials:
                 # Rounds end at multiples of tune.batch, also in a study that is extended.
                 rounds_done = done // self._tune.batch
                 end = min((rounds_done + 1) * self._tune.batch, self._tune.trials)
-                self._run_round(study, goal, range(done, end))
-                done = end
+                self._run_round(study, goal, self._candidates(study, proposals, range(done, end)))
+                is_used_up = len(study.get_trials(deepcopy=False)) < end
+                done = self._tune.trials if is_used_up else end
                 on_trials_done(done)
         return study
 
@@ -97,18 +101,17 @@ class Search:
             self._tune.batch,
             self._tune.eye_safe,
         ]
+        if goal.prune and self._tune.eye_safe:  # In such a study of release 1.0.0, safe trials were wrongly pruned.
+            identity.append("pruned against safe trials")
         digest = hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:8]
         return optuna.create_study(
             storage=self._storage,
             study_name=f"{label} {digest}",
             directions=list(goal.directions.values()),
-            pruner=optuna.pruners.MedianPruner(n_startup_trials=_TRIALS_BEFORE_PRUNING),
             load_if_exists=True,
         )
 
-    def _run_round(self, study: optuna.Study, goal: Goal, numbers: range) -> None:
-        proposed = [self._propose(study, number) for number in numbers]
-        candidates = [candidate for candidate in proposed if candidate is not None]
+    def _run_round(self, study: optuna.Study, goal: Goal, candidates: list[_Candidate]) -> None:
         if goal.prune:
             candidates = self._survivors(study, goal, candidates)
         for candidate, verdict in self._judged(study, goal, candidates, self._seeds):
@@ -116,31 +119,45 @@ class Search:
         self._journal.end_round()
         self._session.save_if_due()
 
-    def _propose(self, study: optuna.Study, number: int) -> _Candidate | None:
-        """Ask for a trial. If its scenarios are impossible, it fails and there is no candidate."""
-        digest = hashlib.sha256(f"{self._tune.seed} {number}".encode()).digest()
-        study.sampler = optuna.samplers.TPESampler(seed=int.from_bytes(digest[:4]), multivariate=True, group=True)
+    def _candidates(self, study: optuna.Study, proposals: Proposals, numbers: range) -> list[_Candidate]:
+        """Ask for trials, while there are new points. One whose scenarios are impossible fails, and is left out."""
+        candidates = []
+        for number in numbers:
+            trial = self._ask(study, proposals, number)
+            if trial is None:
+                break
+            proposals.remember(trial.params)
+            try:
+                scenarios = self._prepared.scenarios_with(self._space.settings(trial.params))
+            except InputError as error:
+                _fail(study, trial, str(error))
+            else:
+                candidates.append(_Candidate(trial, scenarios))
+        return candidates
+
+    def _ask(self, study: optuna.Study, proposals: Proposals, number: int) -> optuna.Trial | None:
         if number == 0:  # The config as it stands.
             start = self._space.start()
             study.enqueue_trial(start)
-            trial = study.ask({key: self._space.distributions[key] for key in start})
-            return _Candidate(trial, list(self._prepared.scenarios))
-
-        trial = study.ask(self._space.distributions)
-        try:
-            scenarios = self._prepared.scenarios_with(self._space.settings(trial.params))
-        except InputError as error:
-            _fail(study, trial, str(error))
+            return study.ask({key: self._space.distributions[key] for key in start})
+        sampler = proposals.sampler_for(number)
+        if sampler is None:
             return None
-        return _Candidate(trial, scenarios)
+        study.sampler = sampler
+        return study.ask(self._space.distributions)
 
     def _survivors(self, study: optuna.Study, goal: Goal, candidates: list[_Candidate]) -> list[_Candidate]:
         """Judge candidates on a quarter of the seeds, and prune those that are worse than the median."""
         first_seeds = self._seeds[: len(self._seeds) // 4]
         survivors = []
         for candidate, verdict in self._judged(study, goal, candidates, first_seeds):
-            candidate.trial.report(verdict.values[0], step=len(first_seeds))
-            if candidate.trial.should_prune():
+            (value,) = verdict.values
+            candidate.trial.report(value, step=len(first_seeds))
+            has_work_left = any(scenario.is_seeded for scenario in candidate.scenarios)
+            # An unsafe trial goes on to the end, where the sampler learns that it is unsafe.
+            is_unsafe = self._tune.eye_safe and (verdict.eye_margin_db or 0) < 0
+            may_be_pruned = has_work_left and not is_unsafe
+            if may_be_pruned and _is_worse_than_the_median(study, goal.objectives[0], value, len(first_seeds)):
                 study.tell(candidate.trial, state=TrialState.PRUNED)
             else:
                 survivors.append(candidate)
@@ -181,19 +198,14 @@ def _fail(study: optuna.Study, trial: optuna.Trial, why: str) -> None:
     study.tell(trial, state=TrialState.FAIL)
 
 
-def winner(study: optuna.Study) -> FrozenTrial:
-    """Return the admissible trial that is best by the first objective, then by the next; of equals, the earliest."""
-    trials = study.get_trials(deepcopy=False)
-    complete = [trial for trial in trials if trial.state == TrialState.COMPLETE]
-    if not complete:
-        raise OwcsweepError(f"every trial failed, the first with: {trials[0].user_attrs['reason']}")
-    admissible = [trial for trial in complete if all(value <= 0 for value in trial.constraints.values())]
-    if not admissible:
-        best = max(trial.user_attrs["eye_margin_db"] for trial in complete)
-        raise OwcsweepError(f"no trial is eye-safe (the best margin is {best:.1f} dB): allow less power or wider beams")
+def _is_worse_than_the_median(study: optuna.Study, objective: Metric, value: float, seeds: int) -> bool:
+    """Compare a score on so many seeds with those that the finished trials had then.
 
-    def losses(trial: FrozenTrial) -> list[float]:
-        pairs = zip(study.directions, trial.values, strict=True)
-        return [value if direction == StudyDirection.MINIMIZE else -value for direction, value in pairs]
-
-    return min(admissible, key=losses)
+    Optuna's own pruner would count the trials that ``tune.eye_safe`` rules out, which are often the highest.
+    """
+    finished = filter(is_admitted, study.get_trials(deepcopy=False))
+    earlier = [trial.intermediate_values[seeds] for trial in finished if seeds in trial.intermediate_values]
+    if len(earlier) < _TRIALS_BEFORE_PRUNING:
+        return False
+    median = statistics.median(earlier)
+    return value < median if objective.is_maximised else value > median

@@ -1,8 +1,9 @@
 """``tune.space`` in Optuna's terms, and the config from which a search starts."""
 
+import itertools
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
@@ -17,6 +18,11 @@ from sweeps.planning.axes import check_space
 from sweeps.planning.prepared import Prepared, prepare
 from sweeps.planning.scenario import resolved
 from sweeps.plugins.methods import BUILT_IN
+
+#: A point of the space, as Optuna holds it: a list or a mapping is JSON text.
+Params = dict[str, Any]
+
+_ALMOST_ONE = 1 - 1e-13
 
 
 def prepare_start(config: Config, origin: Origin, fixed: Mapping[str, Any]) -> Prepared:
@@ -69,6 +75,68 @@ class Space:
             else:
                 settings[key] = param
         return settings
+
+    def has_choices(self, key: str) -> bool:
+        """Whether a key takes one of a list of values, and not a number from a range."""
+        return self._dimensions[key].choices is not None
+
+    @property
+    def point_count(self) -> float:
+        """How many points there are, which is infinite if any key is continuous."""
+        return math.prod(map(_value_count, self.distributions.values()))
+
+    def points(self) -> list[Params]:
+        """Return every point of a space that has few."""
+        values = map(_values, self.distributions.values())
+        return [dict(zip(self.distributions, point, strict=True)) for point in itertools.product(*values)]
+
+    def point_at(self, shares: Iterable[float]) -> Params:
+        """Return the point that lies some share of the way, from 0 to 1, along each key."""
+        params = {}
+        for (key, dimension), share in zip(self._dimensions.items(), shares, strict=True):
+            takes_whole_numbers = isinstance(self.distributions[key], IntDistribution)
+            value = dimension.at(min(float(share), _ALMOST_ONE), takes_whole_numbers)
+            if dimension.low is not None and dimension.high is not None:
+                value = min(max(value, dimension.low), dimension.high)  # Rounding may have carried it past an end.
+                value = int(value) if takes_whole_numbers else float(value)
+            params[key] = _as_parameter(value)
+        return params
+
+    def share_of(self, key: str, param: Any) -> float:
+        """Return how far along its key a value lies, from 0 to 1, on the scale on which it is searched."""
+        distribution = self.distributions[key]
+        if isinstance(distribution, CategoricalDistribution):
+            return (distribution.choices.index(param) + 0.5) / len(distribution.choices)
+        assert isinstance(distribution, IntDistribution | FloatDistribution)
+        if distribution.single():
+            return 0.5
+        scale = math.log if distribution.log else float
+        return (scale(param) - scale(distribution.low)) / (scale(distribution.high) - scale(distribution.low))
+
+    def shares_of(self, params: Params) -> list[float]:
+        """Return that share for each key of a point."""
+        return [self.share_of(key, params[key]) for key in self.distributions]
+
+    def holds(self, params: Params) -> bool:
+        """Whether a trial has a value for every key. The start lacks those of its values that lie outside."""
+        return params.keys() == self.distributions.keys()
+
+
+def _value_count(distribution: BaseDistribution) -> float:
+    if isinstance(distribution, CategoricalDistribution):
+        return len(distribution.choices)
+    assert isinstance(distribution, IntDistribution | FloatDistribution)
+    if distribution.step is None:
+        return math.inf
+    return round((distribution.high - distribution.low) / distribution.step) + 1
+
+
+def _values(distribution: BaseDistribution) -> Sequence[Any]:
+    if isinstance(distribution, CategoricalDistribution):
+        return distribution.choices
+    assert isinstance(distribution, IntDistribution | FloatDistribution) and distribution.step
+    steps = range(int(_value_count(distribution)))
+    return [min(distribution.low + count * distribution.step, distribution.high) for count in steps]
 
 
 def _dimensions_with_an_effect(start: Prepared) -> dict[str, Dimension]:

@@ -6,7 +6,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+import optuna
 import polars as pl
+from optuna.trial import FrozenTrial
 
 from owcsim.methods.outcome import DEFAULT_EPISODES
 from owcsim.section import listed
@@ -16,23 +18,37 @@ from sweeps.config.schema import Config, Settings, Tune
 from sweeps.driver.manifest import Kind
 from sweeps.driver.session import Progress, Session
 from sweeps.errors import InputError
-from sweeps.metrics import OBJECTIVES, Need, is_own, objective_named
+from sweeps.metrics import (
+    COVERAGE,
+    EYE_MARGIN,
+    LENS_MOVES,
+    MISSES,
+    OBJECTIVES,
+    REGRET,
+    Metric,
+    Need,
+    is_own,
+    objective_named,
+)
 from sweeps.planning.prepared import Prepared
 from sweeps.planning.scenario import Scenario, settings_of
 from sweeps.plugins.methods import BUILT_IN
-from sweeps.results.objectives import objective_values, score, unmet_need
+from sweeps.results.objectives import Score, objective_values, score, unmet_need
 from sweeps.results.study import FreshScores
 from sweeps.results.sweep import Sweep
 from sweeps.store.own_columns import own_columns
 from sweeps.studies.outputs import record_of, write_best, write_trials
-from sweeps.studies.search import Goal, Search, Verdict, winner
+from sweeps.studies.search import Goal, Search, Verdict
 from sweeps.studies.space import Space, prepare_start
+from sweeps.studies.winner import Winner, leaders, tie_broken
 
 log = logging.getLogger("owcsweep")
 
 _FIRST_FRESH_SEED = 1_000_000
 _LONG_TRIAL_STEPS = 5_000_000  # About 0.1 s, or twenty times the cost of proposing a trial.
 _SCENARIOS_CHECKED = 1000  # A later one that cannot give an objective fails its trials instead.
+_TIE_BREAKS = (COVERAGE, REGRET, EYE_MARGIN)
+_TIES_READ_AT_ONCE = 50
 
 
 class Tuning:
@@ -62,8 +78,8 @@ class Tuning:
         study = search.run(config.name, goal, lambda done: progress(done, config.tune.trials))
         write_trials(session, study, self._space, self._objectives)
 
-        best = winner(study)
-        best_settings = {} if best.number == 0 else self._space.settings(best.params)
+        winner = self._winner(session, study)
+        best_settings = {} if winner.trial.number == 0 else self._space.settings(winner.trial.params)
         write_best(session, config, best_settings, self.prepared.code)
 
         # The winner was chosen on the search's sample points too. On ``points`` this key has no effect.
@@ -76,7 +92,7 @@ class Tuning:
         best_scores = self._fresh_scores(session, best_scenarios, fresh_seeds)
         start_scores = self._fresh_scores(session, start_scenarios, fresh_seeds)
 
-        record = record_of(study, config, self._space, self._objectives)
+        record = record_of(study, winner, config, self._space, self._objectives)
         minimized = [metric.objective for metric in self._metrics if is_own(metric) and not metric.is_maximised]
         return session.finish(replace(record, best_scores=best_scores, start_scores=start_scores, minimized=minimized))
 
@@ -98,6 +114,38 @@ class Tuning:
     def _judge(self, rows: pl.DataFrame) -> Verdict:
         return Verdict(objective_values(rows, self._objectives), _least(rows["eye_margin_db"]), _sampling_error(rows))
 
+    def _winner(self, session: Session, study: optuna.Study) -> Winner:
+        """Choose between the trials with the best scores by what else their stored runs show."""
+        tied = leaders(study)
+        if len(tied) == 1:
+            return Winner(tied[0])
+        scores: dict[int, dict[str, Score]] = {}
+        for first in range(0, len(tied), _TIES_READ_AT_ONCE):
+            scores |= self._stored_scores(session, tied[first : first + _TIES_READ_AT_ONCE])
+
+        def value_of(trial: FrozenTrial, metric: Metric) -> float | None:
+            if metric is EYE_MARGIN:
+                return trial.user_attrs.get(EYE_MARGIN.column)
+            found = scores[trial.number].get(metric.objective)
+            return found.mean if found else None
+
+        return tie_broken(tied, _TIE_BREAKS, value_of)
+
+    def _stored_scores(self, session: Session, trials: Sequence[FrozenTrial]) -> dict[int, dict[str, Score]]:
+        """Return what each of some finished trials scored in the metrics that break ties."""
+        scenarios = {trial.number: self.prepared.scenarios_with(self._space.settings(trial.params)) for trial in trials}
+        rows = session.rows(list(itertools.chain(*scenarios.values())), self._config.seed_list)
+        scores = {}
+        for number, its_scenarios in scenarios.items():
+            its_rows = rows.filter(pl.col("scenario_id").is_in([scenario.id for scenario in its_scenarios]))
+            scores[number] = _available_scores(its_rows, _TIE_BREAKS)
+        return scores
+
+    def _other_metrics(self) -> list[Metric]:
+        """Return what a user should hear of if it gets worse. In a room that never changes, moving a lens is free."""
+        left_out = [*self._metrics, MISSES] if self._config.dynamics.is_on else [*self._metrics, MISSES, LENS_MOVES]
+        return [metric for metric in OBJECTIVES.values() if metric not in left_out]
+
     def _fresh_scores(self, session: Session, scenarios: list[Scenario], seeds: Sequence[int]) -> FreshScores | None:
         rows = session.rows(scenarios, seeds)
         if session.ledger.first_failure(scenarios, seeds):
@@ -112,7 +160,14 @@ class Tuning:
             max_safe_power_w=_least(rows["max_safe_power_w"]),
             coverage_error_pct=_sampling_error(rows),
             seeds=rows["seed"].drop_nulls().n_unique(),
+            others=_available_scores(rows, self._other_metrics()),
         )
+
+
+def _available_scores(rows: pl.DataFrame, metrics: Sequence[Metric]) -> dict[str, Score]:
+    """Score those of the metrics that can be objectives, and that all the rows have."""
+    names = [metric.objective for metric in metrics if metric.objective and not rows[metric.column].has_nulls()]
+    return score(rows, names) if names else {}
 
 
 def _searched_code(start: Prepared) -> list[str]:

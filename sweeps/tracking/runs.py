@@ -187,7 +187,7 @@ def trial_runs(sweep: Sweep, study: StudyRecord, most: int | None) -> Iterator[R
             tags["reason"] = trial["reason"]
         yield Run(
             key=f"{study_digest} {trial['trial']}",
-            version="1",
+            version="2" if trial["state"] in ("unsafe", "repeat") else "1",  # Release 1.0.0 logged those as complete.
             name=f"trial {trial['trial']}",
             content=partial(Content, params, metrics),
             tags=tags,

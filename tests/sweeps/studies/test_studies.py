@@ -58,7 +58,7 @@ def test_a_design_is_tuned_over_rooms_and_impossible_trials_fail_alone(tmp_path)
     failed, done = (study.trials.filter(state=state) for state in ("failed", "complete"))
     assert len(failed) and failed["room.height_m"].max() <= 2 < done["room.height_m"].min()
     assert failed["reason"].str.contains("below the ceiling").all()
-    assert study.manifest["computed"] == 2 * done.n_unique(list(space)) < 2 * len(done)  # No point is evaluated twice.
+    assert study.manifest["computed"] == 2 * done.n_unique(list(space)) == 2 * len(done)  # No point is evaluated twice.
     assert study.manifest["study"]["start"] == {"room.height_m": 3, "array.size": 5, "array.layout": "equiangular"}
     best = quick(study.path / "best.yaml", tmp_path).results
     assert set(best["room.length_m"]) == {4, 6} and best["coverage_pct"].mean() == pytest.approx(done["coverage"].max())
