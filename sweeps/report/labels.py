@@ -22,9 +22,9 @@ class Factor(NamedTuple):
     name: str
     keys: tuple[str, ...]
 
-    def level(self, row: Row) -> str:
+    def level(self, row: Row, digits: int | None = None) -> str:
         """Write a row's value of it."""
-        return "x".join(text(row[key]) for key in self.keys)
+        return "x".join(text(row[key], digits) for key in self.keys)
 
     def levels(self, rows: Sequence[Row], longest: int = _LONGEST_VALUE) -> list[str]:
         """Write its value in each of some rows that are shown together."""
@@ -50,12 +50,12 @@ def short_names(shown: Sequence[Factor]) -> list[str]:
     return names
 
 
-def describe(row: Row, keys: Sequence[str], separator: str = ", ") -> str:
+def describe(row: Row, keys: Sequence[str], separator: str = ", ", digits: int | None = None) -> str:
     """Name a row by its values of these keys, as in ``room=4x4x3, size=20, exact``."""
     shown = factors([key for key in keys if row[key] is not None])
     parts = []
     for factor, name in zip(shown, short_names(shown), strict=True):
-        level = factor.level(row)
+        level = factor.level(row, digits)
         parts.append(level if name == "method" else f"{name.removesuffix(' (m)')}={level}")
     return separator.join(parts)
 
@@ -133,7 +133,8 @@ def score_text(metric: Metric, value: float | None, decimals: int, interval: flo
 def axis_label(metric: Metric) -> str:
     """Name a metric for an axis, as in ``Coverage (%)``."""
     label = metric.label_with_unit
-    return label[0].upper() + label[1:]
+    is_a_name_in_code = is_own(metric) and metric.label == metric.column
+    return label if is_a_name_in_code else label[0].upper() + label[1:]
 
 
 def sampling_error(error_pct: float | None) -> str:
@@ -154,3 +155,8 @@ def coverage_text(coverage_pct: float, error_pct: float | None) -> str:
 def count(amount: int, noun: str) -> str:
     """Write ``1 run`` or ``2,000 runs``."""
     return f"1 {noun}" if amount == 1 else f"{amount:,} {noun}s"
+
+
+def listing(words: Sequence[str]) -> str:
+    """Write ``a``, ``a and b`` or ``a, b and c``."""
+    return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"

@@ -1,18 +1,18 @@
-"""What a study found, as sentences and small tables of text."""
+"""What a study found, in sentences: what it gained, what it cost, and how far the winner stands out."""
 
-from functools import partial
+import math
 
 import polars as pl
 
-from sweeps.metrics import COVERAGE, COVERAGE_ERROR, RMS_ERROR, Metric
+from sweeps.metrics import COVERAGE, METRICS, OBJECTIVES, Metric
 from sweeps.report import eye_limit
-from sweeps.report.labels import Row, count, metric_text, number, sampling_error, score_text, text
-from sweeps.report.tables import Cells, Table, table_of
-from sweeps.results.study import Fit, FreshScores, StudyRecord
+from sweeps.report.fit_findings import fit_headline
+from sweeps.report.labels import Row, count, listing, sampling_error, score_text
+from sweeps.results.objectives import Score
+from sweeps.results.study import FreshScores, StudyRecord
 from sweeps.results.sweep import Sweep
-from sweeps.store.folder import RESIDUALS
 
-_MOST_FAILURES = 5
+DECIMALS = 2
 
 
 def trials_of(sweep: Sweep) -> pl.DataFrame:
@@ -21,59 +21,106 @@ def trials_of(sweep: Sweep) -> pl.DataFrame:
     return sweep.trials
 
 
-def is_not_admitted(sweep: Sweep) -> pl.Expr:
-    """Select the trials that ``tune.eye_safe`` rules out."""
-    is_over_the_limit = (pl.col("eye_margin_db") < 0).fill_null(False)
-    must_be_safe: bool = sweep.manifest["config"]["tune"]["eye_safe"]
-    return is_over_the_limit & must_be_safe
+def winning_trial(sweep: Sweep, study: StudyRecord) -> Row:
+    """Return the winner's row of the trials."""
+    return trials_of(sweep).row(by_predicate=pl.col("trial") == study.best_trial, named=True)
 
 
-def residuals(sweep: Sweep) -> pl.DataFrame:
-    """Return a calibration's rows."""
-    return pl.read_csv((sweep.path / RESIDUALS).read_bytes()).cast(pl.Float64)
+def tied_trials(sweep: Sweep, study: StudyRecord) -> pl.DataFrame:
+    """Return the winner and the trials that did as well. Coverage ties within its sampling error."""
+    winner = winning_trial(sweep, study)
+    conditions = []
+    for objective in study.objectives:
+        distance = (pl.col(objective) - winner[objective]).abs()
+        both_errors = pl.col("coverage_error_pct").fill_null(0) + (winner["coverage_error_pct"] or 0)
+        conditions.append(distance <= (both_errors if objective == COVERAGE.objective else 0))
+    return trials_of(sweep).filter(*conditions, state="complete")
 
 
-def headline(sweep: Sweep, study: StudyRecord) -> str:
-    """Give a study's answer, and what speaks against it."""
+def score_of(fresh: FreshScores | None, metric: Metric) -> Score | None:
+    """Return the start's or the winner's score in an objective or another metric."""
+    return (fresh.others | fresh.scores).get(metric.objective) if fresh else None
+
+
+def fresh_text(fresh: FreshScores | None, metric: Metric) -> str:
+    """Write that score with its interval."""
+    score = score_of(fresh, metric)
+    return "failed" if score is None else score_text(metric, score.mean, DECIMALS, score.ci95)
+
+
+def change_in(study: StudyRecord, metric: Metric) -> int:
+    """Return 1 if the winner is clearly better than the start, -1 if it is clearly worse, and otherwise 0.
+
+    A difference is clear if it shows in the digits that are printed, and exceeds both sides' intervals together.
+    """
+    start = score_of(study.start_scores, metric)
+    best = score_of(study.best_scores, metric)
+    if start is None or best is None:
+        return 0
+    decimals = DECIMALS if metric.objective in study.objectives else metric.decimals
+    if score_text(metric, start.mean, decimals) == score_text(metric, best.mean, decimals):
+        return 0
+    intervals = [start.ci95, best.ci95]
+    if metric is COVERAGE:
+        intervals += [side.coverage_error_pct for side in study.fresh_scores.values() if side]
+    if abs(best.mean - start.mean) <= math.hypot(*(interval or 0 for interval in intervals)):
+        return 0
+    return 1 if (best.mean > start.mean) == metric.is_maximised else -1
+
+
+def other_metrics(study: StudyRecord) -> list[Metric]:
+    """Return the metrics that were not objectives, and in which the winner clearly differs from the start."""
+    others = [metric for metric in OBJECTIVES.values() if metric not in study.metrics]
+    return [metric for metric in others if change_in(study, metric)]
+
+
+def headline(sweep: Sweep, study: StudyRecord) -> list[str]:
+    """Give a study's answer, and then what speaks against it."""
     if study.fit:
-        return _fit_headline(study.fit)
-    trials = trials_of(sweep)
-    objective = study.metrics[0]
-    winner = trials.row(by_predicate=pl.col("trial") == study.best_trial, named=True)
+        return fit_headline(study, study.fit)
+    winner = winning_trial(sweep, study)
     fresh = study.best_scores
     # If scoring the winner again has failed, its trial still has these.
     margin_db = fresh.eye_margin_db if fresh else winner["eye_margin_db"]
     error_pct = fresh.coverage_error_pct if fresh else winner["coverage_error_pct"]
 
-    unseen = f", on {count(fresh.seeds, 'seed')} that the search never saw" if fresh and fresh.seeds else ""
-    sentences = [
-        f"Trial {study.best_trial} of {len(trials):,} takes {objective.label_with_unit} "
-        f"from {_score(study.start_scores, objective)} to {_score(fresh, objective)}{unseen}"
-        f"{eye_limit.caveat(margin_db)}."
-    ]
+    lines = [f"{_outcome(sweep, study)}{eye_limit.caveat(margin_db)}."]
     if eye_limit.is_over(margin_db):
-        sentences.append(_safe_power(fresh))
-        sentences += _best_safe_trial(trials.remove(trial=study.best_trial), objective)
-    if objective is COVERAGE and error_pct:
-        sentences.append(_ties(error_pct, winner, trials.remove(is_not_admitted(sweep))))
-    return " ".join(sentences)
+        lines.append(" ".join([_safe_power(fresh), *_best_safe_trial(sweep, study)]))
+    worse = [metric for metric in other_metrics(study) if change_in(study, metric) < 0]
+    if worse:
+        lines.append(f"It is worse than the start in {listing([_from_to(study, metric) for metric in worse])}.")
+    lines += _ties(sweep, study, error_pct if COVERAGE in study.metrics else None)
+    return lines + _limits_of_the_search(sweep, study)
 
 
-def _fit_headline(fit: Fit) -> str:
-    held_out = ""
-    if fit.held_out_rms_pct is not None:
-        held_out = f", and {fit.held_out_rms_pct:.2f} on rows left out of it ({fit.folds} folds)"
-    return (
-        f"The fit is within {fit.rms_pct:.2f} points RMS of the measurements "
-        f"(worst {fit.worst_pct:.2f}){held_out}. Other settings may fit as well."
-    )
+def _from_to(study: StudyRecord, metric: Metric) -> str:
+    start, best = fresh_text(study.start_scores, metric), fresh_text(study.best_scores, metric)
+    return f"{metric.label_with_unit} from {start} to {best}"
 
 
-def _score(fresh: FreshScores | None, objective: Metric) -> str:
-    if fresh is None:
-        return "failed"
-    score = fresh.scores[objective.objective]
-    return score_text(objective, score.mean, 2, score.ci95)
+def _outcome(sweep: Sweep, study: StudyRecord) -> str:
+    """Compare the winner with the start in each objective."""
+    trials = trials_of(sweep)
+    fresh = study.best_scores
+    unseen = f", on {count(fresh.seeds, 'seed')} that the search never saw" if fresh and fresh.seeds else ""
+    if study.best_trial == 0:
+        scores = [f"{metric.label_with_unit} stays at {fresh_text(fresh, metric)}" for metric in study.metrics]
+        return f"No trial of {len(trials):,} improves on the start: {listing(scores)}{unseen}"
+
+    clauses = []
+    for metric in study.metrics:
+        if fresh and fresh_text(study.start_scores, metric) == fresh_text(fresh, metric):
+            clauses.append(f"leaves {metric.label_with_unit} at {fresh_text(fresh, metric)}")
+        else:
+            clauses.append(f"takes {_from_to(study, metric)}")
+    what_it_does = f"{study.best_trial} of {len(trials):,} {listing(clauses)}{unseen}"
+    if trials["state"][0] == "unsafe":
+        return f"The start is over the eye-safety estimate. Of those within it, trial {what_it_does}"
+    is_compared = study.start_scores is not None and fresh is not None
+    if is_compared and all(change_in(study, metric) <= 0 for metric in study.metrics):
+        return f"The study found no clear improvement: trial {what_it_does}"
+    return f"Trial {what_it_does}"
 
 
 def _safe_power(fresh: FreshScores | None) -> str:
@@ -82,106 +129,42 @@ def _safe_power(fresh: FreshScores | None) -> str:
     return eye_limit.safe_power(fresh.max_safe_power_w)
 
 
-def _best_safe_trial(trials: pl.DataFrame, objective: Metric) -> list[str]:
-    """Return a sentence on the best trial that is within the eye-safety estimate, if any is."""
-    safe = trials.filter(pl.col("eye_margin_db") >= 0, state="complete")
+def _best_safe_trial(sweep: Sweep, study: StudyRecord) -> list[str]:
+    """Return a sentence on the best other trial that is within the eye-safety estimate, if any is."""
+    safe = trials_of(sweep).filter(pl.col("eye_margin_db") >= 0, pl.col("trial") != study.best_trial, state="complete")
     if safe.is_empty():
         return []
+    objective = study.metrics[0]
     ranking = safe.sort(objective.objective, descending=objective.is_maximised, maintain_order=True)
     best = ranking.row(0, named=True)
-    return [f"Trial {best['trial']} is the best that is within it, with {_objective_cell(objective, best)}."]
+    score = score_text(objective, best[objective.objective], DECIMALS)
+    return [f"Trial {best['trial']} is the best that is within it, with {score}."]
 
 
-def _ties(error_pct: float, winner: Row, admitted: pl.DataFrame) -> str:
-    """Give the winner's sampling error, and the number of trials whose intervals overlap its own."""
-    distance = (pl.col("coverage") - winner["coverage"]).abs()
-    both_errors = pl.col("coverage_error_pct").fill_null(0) + (winner["coverage_error_pct"] or 0)
-    rivals = len(admitted.filter(distance <= both_errors)) - 1  # The winner overlaps itself.
-    ties = f", too much to tell it from {count(rivals, 'other trial')}" if rivals else ""
-    return f"Its sampling error is {sampling_error(error_pct)}{ties}."
+def _ties(sweep: Sweep, study: StudyRecord, error_pct: float | None) -> list[str]:
+    """Say how many trials did as well as the winner, and what picked it."""
+    rivals = len(tied_trials(sweep, study)) - 1
+    sentences = []
+    if error_pct:
+        too_much = f", too much to tell it from {count(rivals, 'other trial')}" if rivals else ""
+        sentences.append(f"Its sampling error is {sampling_error(error_pct)}{too_much}.")
+    elif rivals:
+        sentences.append(f"It ties with {count(rivals, 'other trial')}.")
+    if study.tie_break:
+        deciding = next(metric for metric in METRICS if metric.column == study.tie_break)
+        sentences.append(f"Of those with exactly its score, it has the best {deciding.label}.")
+    if rivals:
+        sentences.append("The table gives the range of their settings, within which its own are not special.")
+    return [" ".join(sentences)] if sentences else []
 
 
-def tables(sweep: Sweep, study: StudyRecord, most: int) -> list[Table]:
-    """Tabulate the winner against the start, then the front or the residuals, then failed trials."""
+def _limits_of_the_search(sweep: Sweep, study: StudyRecord) -> list[str]:
+    sentences = []
     trials = trials_of(sweep)
-    found = [_winner_table(study, trials)]
-    if study.fit:
-        found.append(_residual_table(sweep, most))
-    elif len(study.objectives) > 1:
-        found.append(_front_table(study, trials, most))
-    failed = trials.filter(state="failed")
-    if len(failed):
-        found.append(_failure_table(failed, min(most, _MOST_FAILURES)))
-    return found
-
-
-def _winner_table(study: StudyRecord, trials: pl.DataFrame) -> Table:
-    rows = []
-    for key, best in study.best.items():
-        rows.append([key, text(study.start[key], 4), text(best, 4), number(study.importances.get(key), 2)])
-    if study.fit:
-        rows.append([RMS_ERROR.label_with_unit, number(study.fit.start_rms_pct, 2), number(study.fit.rms_pct, 2), ""])
-    else:
-        rows += _score_rows(study)
-
-    states = sorted(trials["state"].value_counts().iter_rows())
-    note = f"Trials: {', '.join(f'{amount:,} {state}' for state, amount in states)}."
-    if any(fresh and fresh.seeds > 1 for fresh in (study.start_scores, study.best_scores)):
-        note = f"± is the 95 % interval over fresh seeds. {note}"
-    return Table("The winner against the start", ["", "start", "best", "importance"], rows, labels=1, note=note)
-
-
-def _score_rows(study: StudyRecord) -> list[list[str]]:
-    sides = [study.start_scores, study.best_scores]
-    rows = []
-    for objective in study.metrics:
-        rows.append([objective.label_with_unit, *(_score(side, objective) for side in sides), ""])
-    errors = [side.coverage_error_pct if side else None for side in sides]
-    if any(errors):
-        rows.append([COVERAGE_ERROR.label_with_unit, *map(sampling_error, errors), ""])
-    margins = [side.eye_margin_db if side else None for side in sides]
-    if any(margins):
-        rows.append(["eye margin (dB, an estimate)", *map(number, margins), ""])
-    return rows
-
-
-def _setting_cell(key: str, row: Row) -> str:
-    return text(row[key], digits=4)
-
-
-def _number_cell(column: str, row: Row) -> str:
-    return number(row[column], decimals=2)
-
-
-def _objective_cell(objective: Metric, trial: Row) -> str:
-    return score_text(objective, trial[objective.objective], decimals=2)
-
-
-def _front_table(study: StudyRecord, trials: pl.DataFrame, most: int) -> Table:
-    first = study.metrics[0]
-    front = trials.filter("on_front").unique(study.objectives, keep="first", maintain_order=True)
-    front = front.sort(first.objective, descending=first.is_maximised)
-    cells: Cells = {key: partial(_setting_cell, key) for key in study.best}
-    for objective in study.metrics:
-        cells[objective.label_with_unit] = partial(_objective_cell, objective)
-    if COVERAGE in study.metrics:
-        cells[COVERAGE_ERROR.heading] = partial(metric_text, COVERAGE_ERROR)
-    return table_of("Pareto front, on the seeds of the search", front, ["trial"], cells, most)
-
-
-def _residual_table(sweep: Sweep, most: int) -> Table:
-    cells: Cells = {
-        "measured %": partial(_number_cell, "coverage_pct"),
-        "model %": partial(_number_cell, "model_pct"),
-        "residual": partial(_number_cell, "residual_pct"),
-        "left out": partial(_number_cell, "held_out_residual_pct"),
-    }
-    keys = ["height_m", "divergence_deg"]
-    note = 'Under "left out" is the residual of a fit that did not see the row.'
-    return table_of("Residuals, model less measured", residuals(sweep), keys, cells, most, note)
-
-
-def _failure_table(failed: pl.DataFrame, most: int) -> Table:
-    rows = [[str(trial), why] for trial, why in failed.select("trial", "reason").head(most).iter_rows()]
-    title = f"Failed: {count(len(failed), 'trial')}"
-    return Table(title, ["trial", "reason"], rows, labels=2, note="trials.parquet has them all.")
+    tied = tied_trials(sweep, study)
+    pressing = [key for key in study.at_bounds if len(tied) == 1 or tied[key].n_unique() == 1]
+    if pressing:
+        sentences.append(f"It lies at an end of the range of {listing(pressing)}, so a wider range may do better.")
+    if len(trials) < sweep.manifest["config"]["tune"]["trials"]:
+        sentences.append(f"The search stopped after {count(len(trials), 'trial')}, as it found no untried point.")
+    return sentences

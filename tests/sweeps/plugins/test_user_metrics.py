@@ -71,7 +71,7 @@ def test_a_key_can_be_an_objective(tmp_path, objective, best_size):
 
     record = study_in(sweeps.load(study.path).manifest)
     assert record.metrics[0].is_maximised == (best_size == 5)
-    assert f"tiny from 9e-09 to {1e-9 * best_size**2:.4g}" in study_findings.headline(study, record)
+    assert f"tiny from 9e-09 to {1e-9 * best_size**2:.4g}" in study_findings.headline(study, record)[0]
 
 
 @pytest.mark.parametrize(
