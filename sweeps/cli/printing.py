@@ -7,7 +7,8 @@ from sweeps.cli.terminal import note, show_table
 from sweeps.report import study_findings
 from sweeps.report.findings import Findings
 from sweeps.report.headlines import answer
-from sweeps.report.sweep_tables import design_table, failure_table, method_table, own_metric_tables
+from sweeps.report.study_tables import study_tables
+from sweeps.report.sweep_tables import answer_tables, failure_table
 from sweeps.results.sweep import Sweep
 from sweeps.store.folder import BEST, REPORT, RESULTS_FILE
 from sweeps.tracking.backend import DATABASE
@@ -26,18 +27,16 @@ def show_findings(found: Findings) -> None:
     if found.has_an_answer:
         for warning in found.warnings:
             note(f"Warning: {warning}")
-        show_table(design_table(found, _DESIGN_ROWS))
-        show_table(method_table(found, _OTHER_ROWS))
-        for table in own_metric_tables(found, _OTHER_ROWS):
+        for table in answer_tables(found, _DESIGN_ROWS, _OTHER_ROWS):
             show_table(table)
     if found.study:
-        for table in study_findings.tables(sweep, found.study, _OTHER_ROWS):
+        for table in study_tables(sweep, found.study, _OTHER_ROWS):
             show_table(table)
     if len(sweep.failures):
         show_table(failure_table(sweep, _FAILURE_ROWS))
 
     if found.study:
-        print(f"\n{study_findings.headline(sweep, found.study)}")
+        print("", *study_findings.headline(sweep, found.study), sep="\n")
     elif sweep.has_results:
         print("", *answer(found), sep="\n")
 

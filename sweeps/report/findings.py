@@ -15,6 +15,7 @@ from sweeps.report.sampling import sampling_warning
 from sweeps.results import analysis, rankings
 from sweeps.results.audit import audit
 from sweeps.results.designs import Designs
+from sweeps.results.intervals import mean
 from sweeps.results.slices import ROWS_PER_SLICE
 from sweeps.results.study import study_in
 from sweeps.results.sweep import Sweep
@@ -24,6 +25,8 @@ _MOST_EXPLAINED = 3  # Each takes a map.
 _MOST_CHECKED = 1000
 _DATASHEET_DEG = 15
 _MOST_METHODS = 200  # More than any table shows.
+_MOST_CHOICES = 8
+_FINDING_THE_OPTIMUM = ["exhaustive", "exact"]
 
 
 class _Cases(NamedTuple):
@@ -105,6 +108,30 @@ class Findings:
             return ranking.filter((pl.int_range(pl.len()) < _MOST_METHODS) | pl.col("method").is_first_distinct())
 
         return reduced(means, first)
+
+    @property
+    def has_searched_fully(self) -> bool:
+        """Whether any method was asked for that finds the optimum. If not, that is only a reference."""
+        return bool(self.methods["method"].is_in(_FINDING_THE_OPTIMUM).any())
+
+    @cached_property
+    def choices(self) -> pl.DataFrame:
+        """What the first methods that do not simply take the optimum chose at each height of the best design.
+
+        The divergence is the median over seeds, which is one that a run has chosen. The coverage is the mean.
+        """
+        if self.methods["method"].is_in(_FINDING_THE_OPTIMUM).all():
+            return pl.DataFrame()
+        is_the_best_design = [pl.col(key).eq_missing(self.best_design[key]) for key in self.design_keys]
+        is_wanted = pl.all_horizontal(~pl.col("method").is_in(_FINDING_THE_OPTIMUM), *is_the_best_design)
+        keys = [*self.design_keys, "method"]
+        ids = self.sweep.spread(self.sweep.reward, first=_MOST_CHOICES, others=0, where=is_wanted, keys=keys)
+        rows = self.sweep.slices.only(ids).table(self.method_keys)
+        by_height = rows.group_by("scenario_id", *self.method_keys, "height_m", maintain_order=True).agg(
+            pl.col("divergence_deg").quantile(0.5, "lower"), mean("coverage_pct"), seeds=pl.len()
+        )
+        places = {scenario_id: place for place, scenario_id in enumerate(ids)}
+        return by_height.sort(pl.col("scenario_id").replace_strict(places), "height_m") if ids else pl.DataFrame()
 
     @property
     def is_by_area(self) -> bool:

@@ -3,7 +3,7 @@
 import polars as pl
 
 from owcsim.methods.catalogue import BUILT_IN
-from sweeps.metrics import RATE_MEAN
+from sweeps.metrics import COVERAGE, RATE_MEAN
 from sweeps.report import eye_limit
 from sweeps.report.findings import Findings
 from sweeps.report.labels import Row, coverage_text, describe, metric_text, number
@@ -24,11 +24,28 @@ def answer(found: Findings) -> list[str]:
         first += f" Its mean data rate is {metric_text(RATE_MEAN, best)} {RATE_MEAN.unit}."
 
     lines = [first]
+    if not found.has_searched_fully:
+        lines = [*_what_was_chosen(found), f"At the optimum, {first[0].lower()}{first[1:]}"]
     if eye_limit.is_over(best["eye_margin_db"]):
         lines.append(eye_limit.safe_power(best["max_safe_power_w"]) + _best_safe_design(found))
     if found.rivals:
         lines.append(_ties(found))
     return lines + _own_method(found)
+
+
+def _what_was_chosen(found: Findings) -> list[str]:
+    """Give the result of the best of our methods, if the user has asked only for some that can miss the optimum."""
+    if found.choices.is_empty() or found.choices["method"][0] not in BUILT_IN:
+        return []
+    its_choices = found.choices.filter(scenario_id=found.choices["scenario_id"][0])
+    summary = found.sweep.summary_of(its_choices["scenario_id"].head(1)).row(0, named=True)
+    design = f" in the best design ({describe(found.best_design, found.design_keys)})" if found.design_keys else ""
+    angles = _span(its_choices["divergence_deg"].to_list())
+    seeds = f", as the median of {summary['seeds']:,} seeds" if summary["seeds"] > 1 else ""
+    return [
+        f"{describe(summary, found.method_keys, digits=3)} chose {angles}{design}{seeds}. Averaged over heights, it "
+        f"covers {metric_text(COVERAGE, summary)} % of the room{eye_limit.caveat(summary['eye_margin_db'])}."
+    ]
 
 
 def _own_method(found: Findings) -> list[str]:
@@ -40,7 +57,7 @@ def _own_method(found: Findings) -> list[str]:
     subject = "Your method" if len(own) == 1 else "The best of your methods"
     averaged = ", averaged over the designs" if len(found.designs) > 1 else ""
     return [
-        f"That is with the best of divergences_deg. {subject} ({describe(best, found.method_keys)}) "
+        f"The optimum is the best of divergences_deg. {subject} ({describe(best, found.method_keys)}) "
         f"covers {_coverage(best)}{averaged}{eye_limit.caveat(best['eye_margin_db'])}."
     ]
 
@@ -57,7 +74,10 @@ def _coverage(design: Row) -> str:
 
 
 def _divergences(found: Findings, design: Row) -> str:
-    angles_deg = found.designs.optima_of([design["design"]])["divergence_deg"].to_list()
+    return _span(found.designs.optima_of([design["design"]])["divergence_deg"].to_list())
+
+
+def _span(angles_deg: list[float]) -> str:
     narrowest, widest = min(angles_deg), max(angles_deg)
     return f"{narrowest:.3g}°" if narrowest == widest else f"{narrowest:.3g}° to {widest:.3g}°"
 

@@ -18,8 +18,9 @@ from sweeps.report.labels import count, describe
 from sweeps.report.learning import learning_pictures
 from sweeps.report.scenes import scene_pictures
 from sweeps.report.studies import study_pictures
+from sweeps.report.study_tables import study_tables
 from sweeps.report.style import Picture, rendered
-from sweeps.report.sweep_tables import design_table, failure_table, method_table, own_metric_tables
+from sweeps.report.sweep_tables import answer_tables, failure_table
 from sweeps.report.trends import trend_pictures
 from sweeps.results.sweep import Sweep
 from sweeps.store.files import write
@@ -71,11 +72,11 @@ def write_report(found: Findings) -> Path:
     tables = []
     warnings = []
     if found.study:
-        headlines.append(study_findings.headline(sweep, found.study))
-        tables += study_findings.tables(sweep, found.study, _ROWS)
+        headlines += study_findings.headline(sweep, found.study)
+        tables += study_tables(sweep, found.study, _ROWS)
     if found.has_an_answer:
         headlines += answer(found) + comparison_of_methods(found)
-        tables += [method_table(found, _ROWS), design_table(found, _ROWS), *own_metric_tables(found, _ROWS)]
+        tables += answer_tables(found, _ROWS, _ROWS)
         warnings += likely_mistakes(_scenes(sweep)) + found.warnings
     if status["missing"]:
         warnings.append(f"Incomplete: {status['missing']:,} of {count(status['runs'], 'run')} have no result yet")

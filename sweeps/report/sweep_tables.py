@@ -1,6 +1,6 @@
 """The tables of a sweep: its designs, its methods, any other means, and its failures."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import polars as pl
@@ -26,15 +26,9 @@ def design_table(found: Findings, most: int) -> Table:
     decimals = _decimals_for(optima["divergence_deg"])
 
     def optimum_at(height_m: float, design: Row) -> str:
-        optimum = by_design_and_height.get((design["design"], height_m))
-        if optimum is None:
-            return EMPTY
-        return f"{optimum['divergence_deg']:.{decimals}f}° {optimum['coverage_pct']:5.1f}"
+        return _choice_text(by_design_and_height.get((design["design"], height_m)), decimals)
 
-    heights_m = spread_out(optima["height_m"].unique().sort().to_list(), _MOST_HEIGHTS)
-    cells: Cells = {}
-    for height_m, heading in zip(heights_m, distinct_texts(heights_m), strict=True):
-        cells[f"{heading} m"] = partial(optimum_at, height_m)
+    cells = _cells_by_height(optima, optimum_at)
     # These headings are short, since the heights take most of the width.
     cells["mean %"] = partial(metric_text, COVERAGE)
     cells["error"] = partial(metric_text, COVERAGE_ERROR)
@@ -42,8 +36,46 @@ def design_table(found: Findings, most: int) -> Table:
         cells["place"] = _place
     cells |= metric_cells([metric for metric in DESIGN_METRICS if metric is not COVERAGE])
 
-    title = "Best divergence and its coverage (%) at each receiver height"
+    title = "The optimum by full search: the best divergence and its coverage (%) at each receiver height"
     return table_of(title, designs, found.design_keys, cells, most, _design_note(found, optima), len(found.designs))
+
+
+def choice_tables(found: Findings) -> list[Table]:
+    """Tabulate the divergences that learners and other such methods chose, if any ran."""
+    choices = found.choices
+    if choices.is_empty():
+        return []
+    by_scenario_and_height = {(row["scenario_id"], row["height_m"]): row for row in choices.iter_rows(named=True)}
+    decimals = _decimals_for(choices["divergence_deg"])
+
+    def choice_at(height_m: float, scenario: Row) -> str:
+        return _choice_text(by_scenario_and_height.get((scenario["scenario_id"], height_m)), decimals)
+
+    cells = _cells_by_height(choices, choice_at)
+    scenarios = choices.unique("scenario_id", keep="first", maintain_order=True)
+    design = f" in the best design ({describe(found.best_design, found.design_keys)})" if found.design_keys else ""
+    title = f"What each method chose{design}: divergence and coverage (%)"
+    has_seeds = choices["seeds"].max() != 1
+    note = "Over the seeds, the divergence is the median and the coverage the mean." if has_seeds else ""
+    return [table_of(title, scenarios, found.method_keys, cells, len(scenarios), note)]
+
+
+def answer_tables(found: Findings, most_designs: int, most_others: int) -> list[Table]:
+    """Return the tables of a sweep with an answer. They begin with what the methods that were asked for found."""
+    optima = [design_table(found, most_designs)]
+    choices = choice_tables(found)
+    by_height = optima + choices if found.has_searched_fully else choices + optima
+    return [*by_height, method_table(found, most_others), *own_metric_tables(found, most_others)]
+
+
+def _choice_text(choice: Row | None, decimals: int) -> str:
+    return EMPTY if choice is None else f"{choice['divergence_deg']:.{decimals}f}° {choice['coverage_pct']:5.1f}"
+
+
+def _cells_by_height(rows: pl.DataFrame, write_cell: Callable[[float, Row], str]) -> Cells:
+    heights_m = spread_out(rows["height_m"].unique().sort().to_list(), _MOST_HEIGHTS)
+    headings = [f"{height} m" for height in distinct_texts(heights_m)]
+    return {heading: partial(write_cell, height_m) for heading, height_m in zip(headings, heights_m, strict=True)}
 
 
 def _decimals_for(angles_deg: pl.Series) -> int:

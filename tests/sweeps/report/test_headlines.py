@@ -68,7 +68,7 @@ def test_a_design_over_the_eye_limit_says_so_and_gives_the_safe_power(cli, metho
     angles = sweeps.load("runs/paper").results["divergence_deg" if method == "exact" else "optimal_divergence_deg"]
     scene = owcsim.Scene(beam={"wavelength_nm": 850})
     for text in (out, report_of("paper")):
-        sentence = re.search(r"The design covers .*?\.(?=\s|<)", text)[0]
+        sentence = re.search(r"[Tt]he design covers .*?\.(?=\s|<)", text)[0]
         assert sentence.endswith(
             f"but it is {-min(margins_at(scene, 0.01, angles)):.1f} dB over the eye-safety estimate."
         )
@@ -102,9 +102,10 @@ def test_a_study_by_area_scores_its_winner_on_points_that_it_never_saw(cli):
 
 
 def test_only_admitted_trials_count_as_ties(tmp_path):
-    """The wavelength changes no coverage, so all trials tie. At 850 nm they are over the limit."""
-    tune = {"trials": 10, "objective": "coverage", "eye_safe": True, "space": {"beam.wavelength_nm": [850, 1550]}}
+    """Neither key changes the coverage, so all trials tie. At 850 nm they are over the limit."""
+    space = {"beam.wavelength_nm": [850, 1550], "array.power_w": {"low": 0.01, "high": 0.0101}}
+    tune = {"trials": 10, "objective": "coverage", "eye_safe": True, "space": space}
     config = {"grid": {"sampling": "area", "samples": 500}, "beam": {"wavelength_nm": 1550}, "tune": tune}
     study = sweeps.tune(config, tmp_path, executor="inline", tracking=False, report=False)
     safe = (study.trials["eye_margin_db"] >= 0).sum()
-    assert 1 < safe < 10 and f"tell it from {safe - 1} other trial" in headline(study, Findings(study).study)
+    assert 1 < safe < 10 and f"tell it from {safe - 1} other trial" in " ".join(headline(study, Findings(study).study))
