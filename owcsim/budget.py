@@ -6,6 +6,7 @@ import numpy as np
 
 from owcsim import dense
 from owcsim.arguments import check_height, check_orientation, checked_divergences
+from owcsim.display import brief
 from owcsim.maps import decibels
 from owcsim.scene import Scene
 from owcsim.section import Floats
@@ -38,6 +39,10 @@ class LinkBudget:
     sinr_db: float
     covered: bool
     rate_bps: float | None
+
+    def __repr__(self) -> str:
+        results = {"sinr_db": self.sinr_db, "covered": self.covered, "rate_bps": self.rate_bps}
+        return brief(self, **results, terms=self.terms, beams=f"{len(self.beams):,}, the strongest first")
 
 
 def link_budget(

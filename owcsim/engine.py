@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from owcsim.arguments import checked_divergences, checked_heights
 from owcsim.counting import beyond_intervals, covered_counts
+from owcsim.display import brief
 from owcsim.fields import digests
 from owcsim.lattice import sampling_error_pct
 from owcsim.samples import sample_of
@@ -22,6 +23,9 @@ class Measures(NamedTuple):
     rate_mean_bps: Floats | None = None
     rate_p5_bps: Floats | None = None
 
+    def __repr__(self) -> str:
+        return brief(self, **self._asdict())
+
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
@@ -32,6 +36,9 @@ class Estimate:
     """Half the width of the 95 % interval. None with ``grid.sampling: points``, whose error is not known."""
     rate_mean_bps: Floats | None
     rate_p5_bps: Floats | None
+
+    def __repr__(self) -> str:
+        return brief(self, **vars(self))
 
 
 def coverage(scene: Scene, heights_m: ArrayLike, divergences_deg: ArrayLike) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from owcsim.arguments import checked_divergences, checked_heights
+from owcsim.display import brief
 from owcsim.dynamics import Dynamics
 from owcsim.engine import Measures, measure
 from owcsim.kernels.world import TOTALS, Record, State, World, begin, take_step
@@ -100,6 +101,11 @@ class VCSELEnv(gymnasium.Env[np.int64, np.int64]):
         self._run: _Run | None = None
         self._evaluated: set[tuple[float, float]] = set()
         self._evaluated_all = False
+
+    def __repr__(self) -> str:
+        choices = {"heights_m": self.heights_m, "divergences_deg": self.divergences_deg, "reward": self.reward}
+        dynamics = self.dynamics.model_dump(exclude_defaults=True)
+        return brief(self, scene=self.scene, **choices, dynamics=dynamics or None)
 
     @cached_property
     def measures(self) -> list[Measures]:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from owcsim.arguments import checked_divergences, checked_heights
 from owcsim.counting import beyond_intervals, covered_intervals, question_for, widest_deg
+from owcsim.display import brief
 from owcsim.kernels.intervals import HIGH_U, INTERVAL_ROWS, LOW_U, POINT_WEIGHT
 from owcsim.kernels.views import sharpness, views
 from owcsim.lattice import for_search
@@ -40,6 +41,9 @@ class Optimum:
     """Ascending angles at which coverage changes, with both ends of the range."""
     curve_pct: Floats
     """Coverage between each edge and the next."""
+
+    def __repr__(self) -> str:
+        return brief(self, **vars(self))
 
     def coverage_at(self, divergences_deg: ArrayLike) -> Floats:
         """Read the curve at angles within its range."""

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from owcsim.arguments import check_height, check_orientation, checked_divergences
 from owcsim.dense import rate_bps
+from owcsim.display import brief
 from owcsim.emitters import NO_EXTENT, Array
 from owcsim.fields import fields
 from owcsim.kernels.fields import OTHERS_W, SERVER, SIGNAL_W, SINR, SNR
@@ -67,6 +68,9 @@ class SinrMap:
     """For an electrical link."""
     probability: Floats
     """The share of all orientations in which the point is covered. The other maps show one orientation."""
+
+    def __repr__(self) -> str:
+        return brief(self, coverage_pct=self.coverage_pct, x_m=self.x_m, y_m=self.y_m, sinr_db=self.sinr_db)
 
     @property
     def covered(self) -> NDArray[np.bool_]:

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from owcsim.display import brief
 from owcsim.emitters import Array, Beam
 from owcsim.link import Link, Receiver
 from owcsim.obstacles import Obstacles
@@ -76,6 +77,10 @@ class Scene(SceneSections):
 
     seed: Seed = 0
     """Draws the bystanders and the users' orientations, if there are any."""
+
+    def __repr__(self) -> str:
+        """Show the settings that differ from their defaults."""
+        return brief(self, **self.model_dump(exclude_defaults=True))
 
     @property
     def grid_shape(self) -> tuple[int, int]:

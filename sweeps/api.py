@@ -7,27 +7,35 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypedDict, Unpack
 
+import polars as pl
+
 from sweeps.config import presets
+from sweeps.config.frames import as_csv, is_frame
 from sweeps.config.keys import part_of
 from sweeps.config.loading import ConfigLike, Origin, load_config
 from sweeps.config.schema import SCENE_PARTS, Config
 from sweeps.config.tables import Measurement, read_measurements
 from sweeps.driver.plain_sweep import PlainSweep
 from sweeps.driver.session import Options, Progress, Session, Work
+from sweeps.errors import InputError
 from sweeps.planning.idle import idle_settings, warnings_of
 from sweeps.plugins.given import with_named_functions
 from sweeps.report.findings import Findings
+from sweeps.report.fit_findings import fit_headline, has_failed
 from sweeps.results.analysis import idle_keys
 from sweeps.results.sweep import Sweep
 from sweeps.tracking.live import LiveTracking, tracked
 
 log = logging.getLogger("owcsweep")
 
+#: A CSV file, or a DataFrame of Polars or of pandas.
+TableLike = str | Path | pl.DataFrame
+
 
 class Flags(TypedDict, total=False):
     """The keyword arguments of ``run``, ``tune`` and ``calibrate``, which match the command line's."""
 
-    overrides: Iterable[str]
+    overrides: str | Iterable[str]
     executor: str | None
     workers: int | None
     address: str | None
@@ -56,18 +64,24 @@ def tune(config: ConfigLike, out: str | Path = "runs", **flags: Unpack[Flags]) -
     return findings.sweep
 
 
-def calibrate(config: ConfigLike, measured: str | Path, out: str | Path = "runs", **flags: Unpack[Flags]) -> Sweep:
-    """Fit the keys in ``tune.space`` to a CSV file of ``height_m``, ``divergence_deg`` and ``coverage_pct``.
+def calibrate(config: ConfigLike, measured: TableLike, out: str | Path = "runs", **flags: Unpack[Flags]) -> Sweep:
+    """Fit the keys in ``tune.space`` to measured coverage.
 
-    The result's ``manifest["study"]`` has the fitted values and the errors.
+    ``measured`` is a CSV file or a DataFrame of ``height_m``, ``divergence_deg`` and ``coverage_pct``. The result's
+    ``best`` has the fitted values, and its ``manifest["study"]`` their ``ranges`` and the errors.
     """
-    return carry_out(make_request("calibrate", config, out, measured, **flags)).sweep
+    findings = carry_out(make_request("calibrate", config, out, measured, **flags))
+    _warn_of(findings)
+    return findings.sweep
 
 
 def _warn_of(findings: Findings) -> None:
     """A caller from Python may never open the report. The command line warns with its other findings."""
     for message in findings.doubts if findings.has_an_answer else ():
         log.warning("%s", message)
+    study = findings.study
+    if study and study.fit and has_failed(study.fit):
+        log.warning("%s", " ".join(fit_headline(study, study.fit)))
 
 
 @dataclass(frozen=True)
@@ -83,14 +97,14 @@ class Request:
 
 
 def make_request(
-    command: str, source: ConfigLike, out: str | Path, measured: str | Path | None = None, **flags: Unpack[Flags]
+    command: str, source: ConfigLike, out: str | Path, measured: TableLike | None = None, **flags: Unpack[Flags]
 ) -> Request:
     """Read and check everything. Raise InputError if anything is bad; nothing is written."""
     unknown = flags.keys() - Flags.__annotations__.keys()
     if unknown:
         raise TypeError(f"{command}() takes no argument {min(unknown)}")
     config, origin = _loaded(source, _overrides(flags))
-    measurements = read_measurements(presets.find(measured, ".csv")) if measured else []
+    measurements = [] if measured is None else _measurements(measured)
     work = _checked_work(command, config, origin, measurements, out)
     for message in warnings_of(work.prepared):
         log.warning("%s", message)
@@ -101,6 +115,14 @@ def make_request(
         retry_failed=flags.get("retry_failed", False),
     )
     return Request(command, config, measurements, options, work)
+
+
+def _measurements(measured: TableLike) -> list[Measurement]:
+    if isinstance(measured, str | Path):
+        return read_measurements(presets.find(measured, ".csv"))
+    if not is_frame(measured):
+        raise InputError(f"measured: must be a CSV file or a DataFrame, not a {type(measured).__name__}")
+    return read_measurements(as_csv(measured))
 
 
 def _loaded(source: ConfigLike, overrides: list[str]) -> tuple[Config, Origin]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from owcsim.display import brief
 from owcsim.env import VCSELEnv
 from owcsim.exact import Optimum
 from owcsim.kernels.world import MOVES, REGRET, REWARD, Record
@@ -29,6 +30,9 @@ class History:
     recovered: float | None
     """The share of changes that were recovered from."""
 
+    def __repr__(self) -> str:
+        return brief(self, **vars(self))
+
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
@@ -45,6 +49,12 @@ class Outcome:
     optima: list[Optimum] | None = None
     trace: Ints | None = None
     """[step, (height's index, action)], if it was asked for."""
+
+    def __repr__(self) -> str:
+        episodes = len(self.history.regret) if self.history else None
+        mean_regret = float(self.history.regret.mean()) if self.history else None
+        choices = {"divergences_deg": self.divergences_deg, "evaluations": self.evaluations}
+        return brief(self, **choices, episodes=episodes, mean_regret=mean_regret)
 
 
 def new_run(env: VCSELEnv, seed: int, trace: bool, episodes: int = DEFAULT_EPISODES) -> Record:

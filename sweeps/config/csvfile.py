@@ -7,10 +7,10 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from itertools import islice, product
-from pathlib import Path
 from typing import NamedTuple
 
 from sweeps.config.cells import NoUnitError, Number, decimal_mark_of, mixes_units, number_in
+from sweeps.config.frames import CsvSource, FrameText
 from sweeps.config.headings import Heading, advice, heading_at, is_our_name, looks_like
 from sweeps.config.text import read_text
 from sweeps.config.units import OWN, Unit, quantity_of, unit_named
@@ -68,12 +68,12 @@ class _Column(NamedTuple):
     unit: Unit | None  # None if each cell must bring its own.
 
 
-def read_numbers(path: Path, wanted: Sequence[Sequence[str]], optional: Sequence[str] = ()) -> list[Row]:
+def read_numbers(path: CsvSource, wanted: Sequence[Sequence[str]], optional: Sequence[str] = ()) -> list[Row]:
     """Read the first of the ``wanted`` sets of columns that the file has, and the optional ones.
 
     Any other column is refused if it looks like one of those that the file lacks, and else named in a warning.
     """
-    text = read_text(path, MAX_BYTES)
+    text = path.text if isinstance(path, FrameText) else read_text(path, MAX_BYTES)
     header = _find_header(path, text, wanted, optional)
     place = f"{path}, line {header.line}"
     names = (*header.required, *optional)
@@ -97,7 +97,7 @@ def read_numbers(path: Path, wanted: Sequence[Sequence[str]], optional: Sequence
     return rows
 
 
-def _records(path: Path, text: str, delimiter: str, *, comments: bool = False) -> Iterator[_Record]:
+def _records(path: CsvSource, text: str, delimiter: str, *, comments: bool = False) -> Iterator[_Record]:
     """Yield the rows that are not blank: the comments, or else all others."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
@@ -108,7 +108,7 @@ def _records(path: Path, text: str, delimiter: str, *, comments: bool = False) -
         raise InputError(f"{path}, line {reader.line_num}: {error}: is a quote left open?") from None
 
 
-def _find_header(path: Path, text: str, wanted: Sequence[Sequence[str]], optional: Sequence[str]) -> _Header:
+def _find_header(path: CsvSource, text: str, wanted: Sequence[Sequence[str]], optional: Sequence[str]) -> _Header:
     """Try each delimiter, and return the first row that has one of the wanted sets of columns."""
     known = [*(column for columns in wanted for column in columns), *optional]
     candidates = []
@@ -152,7 +152,7 @@ def _is_a_row_of_units(record: _Record, used: list[Heading]) -> bool:
     return not has_values and any(cell.lower() != "n/a" and cell for cell in cells)
 
 
-def _refuse_summaries(path: Path, records: list[_Record]) -> None:
+def _refuse_summaries(path: CsvSource, records: list[_Record]) -> None:
     """A spreadsheet's row of totals would be one more beam. In the first row, such a word is only a label."""
     labels = {cell.strip() for cell in records[0].cells}
     for record in records[1:][-_SUMMARY_ROWS:]:
@@ -161,7 +161,7 @@ def _refuse_summaries(path: Path, records: list[_Record]) -> None:
                 raise InputError(f"{path}, line {record.line}: '{cell}' seems to sum up the other rows: remove its row")
 
 
-def _columns(path: Path, header: _Header, used: list[Heading], unit_row: _Record | None) -> list[_Column]:
+def _columns(path: CsvSource, header: _Header, used: list[Heading], unit_row: _Record | None) -> list[_Column]:
     """Find each column's unit. Of two for one quantity, that in our own unit comes first."""
     columns = [_column(path, header.line, heading, unit_row) for heading in used]
     seen = set()
@@ -172,7 +172,7 @@ def _columns(path: Path, header: _Header, used: list[Heading], unit_row: _Record
     return sorted(columns, key=lambda column: column.unit != OWN)
 
 
-def _column(path: Path, line: int, heading: Heading, unit_row: _Record | None) -> _Column:
+def _column(path: CsvSource, line: int, heading: Heading, unit_row: _Record | None) -> _Column:
     assert heading.column is not None
     quantity = quantity_of(heading.column)
     if quantity is None:
@@ -193,7 +193,7 @@ def _column(path: Path, line: int, heading: Heading, unit_row: _Record | None) -
     return _Column(heading.column, heading, unit)
 
 
-def _row(path: Path, record: _Record, header: _Header, columns: list[_Column], decimal_mark: str) -> Row:
+def _row(path: CsvSource, record: _Record, header: _Header, columns: list[_Column], decimal_mark: str) -> Row:
     place = f"{path}, line {record.line}"
     _check_cells(record.cells, header, place)
     numbers: dict[str, Number] = {}
@@ -230,7 +230,7 @@ def _check_cells(cells: list[str], header: _Header, place: str) -> None:
         raise InputError(f"{place}: {len(cells)} cells under {len(header.headings)} headings{hint}")
 
 
-def _warn_of_mixed_units(path: Path, columns: list[_Column], records: list[_Record]) -> None:
+def _warn_of_mixed_units(path: CsvSource, columns: list[_Column], records: list[_Record]) -> None:
     """Under ``power_w``, a bare 2 beside 5 mW is two watts."""
     for column in columns:
         quantity = quantity_of(column.name)
@@ -239,7 +239,7 @@ def _warn_of_mixed_units(path: Path, columns: list[_Column], records: list[_Reco
             log.warning("%s: cells of %s without a unit are in that of the heading", path, column.heading.shown)
 
 
-def _warn_of_unused(path: Path, headings: list[Heading], records: list[_Record]) -> None:
+def _warn_of_unused(path: CsvSource, headings: list[Heading], records: list[_Record]) -> None:
     filled = [heading for heading in headings if any(record.cell(heading.place) for record in records)]
     names = [heading.shown for heading in filled[:_MOST_NAMED]]
     if len(filled) > _MOST_NAMED:

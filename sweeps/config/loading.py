@@ -11,6 +11,7 @@ from typing import Any
 
 from owcsim.scene import MAX_BEAMS, MAX_OBSTACLES
 from sweeps.config import overrides, presets
+from sweeps.config.frames import as_csv, is_frame
 from sweeps.config.keys import is_within, kinds, part_of
 from sweeps.config.messages import dotted_keys, explain, key_suggestion, shown
 from sweeps.config.schema import MAX_ANGLES, MAX_HEIGHTS, MAX_SEEDS, Config
@@ -154,6 +155,8 @@ def _plain(source: Mapping[str, Any]) -> dict[str, Any]:
     def convert(value: Any) -> Any:
         if isinstance(value, Path):
             return str(value)
+        if is_frame(value):  # The only table in a config is array.beams.
+            return read_beams(as_csv(value))
         if hasattr(value, "model_dump"):
             return value.model_dump()
         if hasattr(value, "tolist"):
@@ -162,6 +165,8 @@ def _plain(source: Mapping[str, Any]) -> dict[str, Any]:
 
     try:
         return dict(json.loads(json.dumps(source, default=convert)))
+    except InputError as error:
+        raise InputError(f"array.beams: {error}") from None
     except (TypeError, ValueError, RecursionError) as error:
         raise InputError(f"a config holds plain values only: {error}") from None
 

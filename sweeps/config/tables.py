@@ -1,12 +1,12 @@
 """The two kinds of CSV input: beams, and measured coverage."""
 
 import math
-from pathlib import Path
 from typing import NamedTuple
 
 from owcsim.arguments import checked_divergences
 from owcsim.emitters import Emitter
 from sweeps.config.csvfile import Row, read_numbers
+from sweeps.config.frames import CsvSource
 from sweeps.config.messages import explain
 from sweeps.errors import InputError
 
@@ -19,7 +19,7 @@ class Measurement(NamedTuple):
     coverage_pct: float
 
 
-def read_beams(path: Path) -> list[dict[str, float]]:
+def read_beams(path: CsvSource) -> list[dict[str, float]]:
     """Return the entries of ``array.beams``. A direction is a tilt and an azimuth, or a vector."""
     by_angles = ("tilt_deg", "azimuth_deg")
     by_vector = ("dir_x", "dir_y", "dir_z")
@@ -52,7 +52,7 @@ def _beam(row: Row, offsets: set[str]) -> dict[str, float]:
     return beam
 
 
-def read_measurements(path: Path) -> list[Measurement]:
+def read_measurements(path: CsvSource) -> list[Measurement]:
     """Return the measured rows."""
     rows = read_numbers(path, [Measurement._fields])
     measurements = []

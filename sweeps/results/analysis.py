@@ -12,6 +12,7 @@ from sweeps.config.schema import Settings
 from sweeps.errors import InputError
 from sweeps.metrics import METRICS, Metric, Summary
 from sweeps.planning.scenario import ENV_PARTS
+from sweeps.results.display import shown_briefly
 from sweeps.results.intervals import mean, means_of_slices, with_key
 from sweeps.store.columns import DTYPES
 from sweeps.store.own_columns import own_columns
@@ -25,6 +26,7 @@ _FIRST_MEANS = (
     *("evaluations", "exhaustive_evaluations", "recovery_steps", "recovered_share", "lens_moves"),
     *("rate_mean_bps", "rate_p5_bps"),
 )
+_DEFAULTS = Settings()
 _BY_COLUMN = {metric.column: metric for metric in METRICS}
 _AVERAGED = [metric.column for metric in METRICS if metric.summary in (Summary.MEAN, Summary.MEAN_WITH_INTERVAL)]
 
@@ -47,14 +49,15 @@ def with_metrics(table: pl.DataFrame, metrics: Iterable[Metric]) -> pl.DataFrame
     return table.with_columns(pl.lit(None, DTYPES[metric.kind]).alias(metric.column) for metric in lacking)
 
 
-def aggregate(results: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
+def aggregate(results: pl.DataFrame, by: str | Sequence[str]) -> pl.DataFrame:
     """Average over heights, then seeds, then scenarios, for each value of the keys. Sorted by the keys.
 
     Every scenario has the same weight, whatever its number of seeds. Intervals are over seeds: scenarios share
     their seeds, so each seed's deviations are averaged over the scenarios first. Eye safety is the worst case.
     Columns of floats that are not ours, such as a user's metrics, get means and intervals too.
     """
-    return aggregate_slices([results], by)
+    keys = [by] if isinstance(by, str) else by
+    return shown_briefly(aggregate_slices([results], keys))
 
 
 def aggregate_slices(slices: Iterable[pl.DataFrame], by: Sequence[str]) -> pl.DataFrame:
@@ -101,16 +104,23 @@ def varying_in(plan: PlanFile) -> list[str]:
     return _varying(plan.sample, plan.count, lambda keys: distinct_count(plan.batches(keys), keys))
 
 
+def has_no_effect_if_null(key: str) -> bool:
+    """Whether a null in a key's column means "no effect". It does not where null is the key's default."""
+    if key in ("seed", "dynamics.episodes"):  # The second is null for both reasons.
+        return True
+    return key in kinds() and value_of(_DEFAULTS, key) is not None
+
+
+def keys_with_several_values(plan: pl.DataFrame) -> list[str]:
+    """Return the keys that differ between those scenarios in which they have an effect."""
+    columns = [plan[key] for key in kinds() if key in plan.columns]
+    with_an_effect = [column.drop_nulls() if has_no_effect_if_null(column.name) else column for column in columns]
+    return [column.name for column in with_an_effect if column.n_unique() > 1]
+
+
 def _varying(sample: pl.DataFrame, scenarios: int, count_distinct: Callable[[list[str]], int]) -> list[str]:
-    defaults = Settings()
-    keys = [key for key in kinds() if key in sample.columns]
-    differing = [key for key in keys if sample[key].n_unique() > 1]
-    varying = []
-    for key in differing:
-        # Null means "no effect", unless it is the key's default. dynamics.episodes is null for both reasons.
-        null_is_a_value = value_of(defaults, key) is None and key != "dynamics.episodes"
-        if null_is_a_value or sample[key].drop_nulls().n_unique() > 1:
-            varying.append(key)
+    differing = [key for key in kinds() if key in sample.columns and sample[key].n_unique() > 1]
+    varying = keys_with_several_values(sample.select(differing))
     if varying == differing:
         return varying
     told_apart = count_distinct(varying) if varying else 1
@@ -130,8 +140,7 @@ def distinct_count(tables: Iterable[pl.DataFrame], keys: Sequence[str]) -> int:
 
 def idle_keys(plan: pl.DataFrame, keys: Iterable[str]) -> list[str]:
     """Return those of the keys that have no effect in any scenario."""
-    defaults = Settings()
-    never_null = [key for key in keys if key in kinds() and value_of(defaults, key) is not None]
+    never_null = [key for key in keys if key in kinds() and value_of(_DEFAULTS, key) is not None]
     return [key for key in never_null if plan[key].is_null().all()]
 
 
@@ -142,7 +151,7 @@ def design_keys(keys: Sequence[str]) -> list[str]:
 
 def spread_out(items: Sequence[T], most: int) -> list[T]:
     """Pick at most so many items, evenly, with the first and the last."""
-    if len(items) <= most:
-        return list(items)
+    if len(items) <= most or most < 2:
+        return list(items[:most])
     last = len(items) - 1
     return [items[round(number * last / (most - 1))] for number in range(most)]

@@ -15,8 +15,11 @@ from sweeps.metrics import COVERAGE_ERROR, Metric
 from sweeps.planning.packed import id_text
 from sweeps.planning.scenario import settings_of
 from sweeps.results import analysis
+from sweeps.results.display import shown_briefly
 from sweeps.results.rankings import ranked, reward_metric
 from sweeps.results.slices import POSITION, Slice, Slices
+from sweeps.results.study import study_in
+from sweeps.results.trials import with_true_states
 from sweeps.store.columns import ID_NUMBER
 from sweeps.store.folder import PLAN, TRIALS, Store
 from sweeps.store.location import Location, folder_at
@@ -53,7 +56,29 @@ class Sweep:
         self.seeds: Sequence[int] = range(seeds) if isinstance(seeds, int) else seeds
 
     def __repr__(self) -> str:
-        return f"Sweep({self.location!r})"
+        facts = self.status()
+        size = f"{facts['trials']:,} trials" if facts["trials"] else f"{facts['done']:,} of {facts['runs']:,} runs"
+        lines = [f"Sweep({self.location!r}): {facts['kind']}, {facts['state']}, {size}"]
+        if self.best:
+            lines.append(f"best: {', '.join(f'{key}={_rounded(value)}' for key, value in self.best.items())}")
+        study = study_in(self.manifest)
+        if study:
+            lines += study.score_lines()
+        elif self.has_results:
+            score = self.leaders(1)[self.reward.column].item() / self.reward.stored_per_unit
+            lines.append(f"{self.reward.label_with_unit}: {score:.4g}")
+        return "\n  ".join(lines)
+
+    @cached_property
+    def best(self) -> dict[str, Any]:
+        """The winner's searched settings in a study. In a sweep, the varying settings of the first in ``ranking``."""
+        study = study_in(self.manifest)
+        if study:
+            return dict(study.best)
+        if not self.has_results:
+            return {}
+        leader = self.leaders(1).row(0, named=True)
+        return {key: leader[key] for key in self.varying if leader[key] is not None}
 
     @cached_property
     def plan_file(self) -> PlanFile:
@@ -78,7 +103,7 @@ class Sweep:
     @cached_property
     def results(self) -> pl.DataFrame:
         """A row per scenario, seed and height, as in ``results.parquet``."""
-        return pl.concat(self.result_tables())
+        return shown_briefly(pl.concat(self.result_tables()))
 
     def result_tables(self) -> Iterator[pl.DataFrame]:
         """Yield ``results`` a slice at a time."""
@@ -117,7 +142,7 @@ class Sweep:
     @cached_property
     def summary(self) -> pl.DataFrame:
         """A row per scenario with results, in the plan's order: the settings that vary, and means with intervals."""
-        return self._summary(self.slices)
+        return shown_briefly(self._summary(self.slices))
 
     def summary_of(self, scenario_ids: Sequence[str] | pl.Series) -> pl.DataFrame:
         """Return some scenarios' rows of ``summary``."""
@@ -156,15 +181,19 @@ class Sweep:
         if "study" not in self.manifest:
             return None
         stored = pl.read_parquet(self.path / TRIALS, glob=False)
-        return analysis.with_metrics(stored, [COVERAGE_ERROR])
+        searched_keys = list(self.manifest["study"]["best"])
+        must_be_safe = self.manifest["config"]["tune"]["eye_safe"]
+        trials = with_true_states(stored, searched_keys, must_be_safe=must_be_safe)
+        return analysis.with_metrics(trials, [COVERAGE_ERROR])
 
-    def table(self, keys: Sequence[str]) -> pl.DataFrame:
+    def table(self, keys: str | Sequence[str]) -> pl.DataFrame:
         """Return the results with only these of the settings, which takes less memory than ``results``."""
-        return pl.concat(self.tables(keys))
+        return shown_briefly(pl.concat(self.tables([keys] if isinstance(keys, str) else keys)))
 
-    def details(self, scenario_ids: Sequence[str]) -> pl.DataFrame:
+    def details(self, scenario_ids: str | Sequence[str]) -> pl.DataFrame:
         """Return the rows of some scenarios with their curves and action values."""
-        return wanted_rows(self.store.parts().in_groups(), scenario_ids, self.seeds)
+        ids = [scenario_ids] if isinstance(scenario_ids, str) else scenario_ids
+        return wanted_rows(self.store.parts().in_groups(), ids, self.seeds)
 
     def settings(self, scenario_id: str) -> Settings:
         """Return the settings of a scenario; ``.scene()`` on them gives its scene."""
@@ -176,7 +205,7 @@ class Sweep:
     @cached_property
     def ranking(self) -> pl.DataFrame:
         """The summary, with the highest mean reward first."""
-        return ranked(self.summary, self.reward)
+        return shown_briefly(ranked(self.summary, self.reward))
 
     def policy(self, scenario_id: str | None = None, seed: int | None = None) -> Policy:
         """Return a scenario's height-to-angle table; by default the best scenario's, for its first seed."""
@@ -214,6 +243,10 @@ class Sweep:
             "trials": None if self.trials is None else len(self.trials),
             "updated": self.manifest["updated"],
         }
+
+
+def _rounded(value: Any) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
 def settings_in(row: Mapping[str, Any]) -> Settings:
