@@ -1,14 +1,15 @@
-"""Aggregations of one or several sweeps, and CSV that a spreadsheet opens safely."""
+"""Several sweeps read as one, and CSV that a spreadsheet opens safely."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 
 import polars as pl
 
 from sweeps.config.keys import kinds
-from sweeps.config.messages import suggestion
+from sweeps.config.messages import key_suggestion
 from sweeps.errors import InputError
-from sweeps.results.analysis import aggregate_slices
+from sweeps.results.analysis import keys_with_several_values
 from sweeps.results.slices import Slice, Slices, slices_needed
 from sweeps.results.sweep import Sweep
 from sweeps.store.columns import KEY
@@ -19,32 +20,48 @@ _OTHER_KEYS = ("height_m", "seed", "scenario_id", "sweep")
 _FORMULA_START = r"^([=+\-@\t\r])"
 
 
-def grouping_keys(sweeps: Sequence[Sweep], by: Sequence[str]) -> list[str]:
-    """Check what to group by: settings, whole sections (their keys that vary), ``height_m``, ``seed`` or ``sweep``."""
-    allowed = [*kinds(), *_OTHER_KEYS]
-    keys: list[str] = []
-    for key in by:
-        inside = [other for other in kinds() if other.startswith(f"{key}.")]
-        if inside:
-            values = pl.concat([sweep.plan_file.sample.select(inside) for sweep in sweeps], how="diagonal_relaxed")
-            varying = [other for other in inside if values[other].drop_nulls().n_unique() > 1]
-            keys += varying or inside[:1]
-        elif key in allowed:
-            keys.append(key)
-        else:
-            hint = suggestion(key, allowed)
-            raise InputError(f"--by {key}: not a setting, a section, height_m, seed or sweep: {hint}")
-    return list(dict.fromkeys(keys))
+class Together:
+    """One sweep or several, read as one. A run that two of them share counts once, unless ``sweep`` is a key."""
 
+    def __init__(self, sweeps: Sequence[Sweep]) -> None:
+        self._by_label = _by_label(sweeps)
+        self.sweeps = list(self._by_label.values())
 
-def grouped(sweeps: Sequence[Sweep], keys: Sequence[str]) -> pl.DataFrame:
-    """Aggregate the sweeps together."""
-    by_label = _by_label(sweeps)
-    # Cut alike, the sweeps have a scenario that they share in the same slice.
-    count = max(slices_needed(sweep.plan_file, sweep.store.parts()) for sweep in by_label.values())
-    cuts = [Slices(sweep.plan_file, sweep.store.parts(), sweep.seeds, count) for sweep in by_label.values()]
-    together = (_together(dict(zip(by_label, pieces, strict=True)), keys) for pieces in zip(*cuts, strict=True))
-    return aggregate_slices(together, keys)
+    @cached_property
+    def _cuts(self) -> list[Slices]:
+        """Cut alike, the sweeps have a scenario that they share in the same slice."""
+        if len(self.sweeps) == 1:
+            return [self.sweeps[0].slices]
+        count = max(slices_needed(sweep.plan_file, sweep.store.parts()) for sweep in self.sweeps)
+        return [Slices(sweep.plan_file, sweep.store.parts(), sweep.seeds, count) for sweep in self.sweeps]
+
+    def tables(self, keys: Sequence[str]) -> Iterator[pl.DataFrame]:
+        """Yield the results with some settings and with ``sweep``, in slices of whole scenarios."""
+        for pieces in zip(*self._cuts, strict=True):
+            yield _together(dict(zip(self._by_label, pieces, strict=True)), keys)
+
+    @cached_property
+    def varying(self) -> list[str]:
+        """The dotted keys that differ within a sweep, or between them."""
+        within = {key for sweep in self.sweeps for key in sweep.varying}
+        samples = pl.concat([sweep.plan_file.sample for sweep in self.sweeps], how="diagonal_relaxed")
+        between = keys_with_several_values(samples) if len(self.sweeps) > 1 else []
+        return [key for key in kinds() if key in within or key in between]
+
+    def keys_named(self, names: Sequence[str], flag: str) -> list[str]:
+        """Check names of settings, ``height_m``, ``seed`` or ``sweep``. A section gives those of its keys that vary."""
+        allowed = [*kinds(), *_OTHER_KEYS]
+        keys: list[str] = []
+        for name in names:
+            inside = [key for key in kinds() if key.startswith(f"{name}.")]
+            if inside:
+                keys += [key for key in inside if key in self.varying] or inside[:1]
+            elif name in allowed:
+                keys.append(name)
+            else:
+                hint = key_suggestion(name, allowed)
+                raise InputError(f"{flag} {name}: not a setting, a section, height_m, seed or sweep: {hint}")
+        return list(dict.fromkeys(keys))
 
 
 def _together(pieces: Mapping[str, Slice], keys: Sequence[str]) -> pl.DataFrame:
@@ -52,7 +69,8 @@ def _together(pieces: Mapping[str, Slice], keys: Sequence[str]) -> pl.DataFrame:
     size_types = {table.schema.get("array.size") for table in tables}
     if len(size_types) > 1:
         tables = [with_size_as_text(table) for table in tables]
-    # A run that two sweeps share counts once, unless they are kept apart.
+    if len(tables) == 1:
+        return tables[0]
     row_keys = [*KEY, "sweep"] if "sweep" in keys else [*KEY]
     return pl.concat(tables, how="diagonal_relaxed").unique(row_keys, maintain_order=True)
 

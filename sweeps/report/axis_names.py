@@ -1,0 +1,154 @@
+"""Settings in words and units, as a figure or a table in a paper needs them."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from sweeps.config.units import QUANTITIES
+from sweeps.report.labels import Factor, Row, distinct_texts
+
+#: Any other key is named by its section and its last name.
+_WORDS = {
+    "room": "room",
+    "height_m": "receiver height",
+    "heights_m": "receiver height",
+    "divergence_deg": "divergence",
+    "divergences_deg": "divergence",
+    "scenario_id": "scenario",
+    "array.layout": "layout",
+    "array.max_angle_deg": "largest beam tilt",
+    "array.aim_height_m": "aiming height",
+    "array.pitch_m": "emitter pitch",
+    "array.power_w": "power per emitter",
+    "array.positions_m": "access points",
+    "beam.wavelength_nm": "wavelength",
+    "receiver.area_m2": "detector area",
+    "receiver.fov_deg": "field of view",
+    "link.noise_w": "noise power",
+    "link.threshold_db": "SINR threshold",
+    "link.serving_beams": "serving beams",
+    "link.responsivity_a_per_w": "responsivity",
+    "link.bandwidth_hz": "bandwidth",
+    "link.temperature_k": "temperature",
+    "link.load_ohm": "load resistance",
+    "link.noise_figure_db": "noise figure",
+    "link.rin_db_per_hz": "relative intensity noise",
+    "link.target_ber": "target BER",
+    "obstacles.boxes": "boxes",
+    "obstacles.cylinders": "cylinders",
+    "obstacles.bystanders_per_m2": "density of bystanders",
+    "obstacles.bystander_radius_m": "bystander radius",
+    "obstacles.bystander_height_m": "bystander height",
+    "dynamics.stay": "probability of staying",
+    "dynamics.users": "reports per step",
+    "dynamics.move_cost_pct_per_deg": "cost of moving the lens",
+    "dynamics.max_move_deg": "largest move of the lens",
+    "dynamics.episodes": "episodes",
+    "q_learning.alpha": "learning rate \N{GREEK SMALL LETTER ALPHA}",
+    "q_learning.gamma": "discount \N{GREEK SMALL LETTER GAMMA}",
+    "q_learning.episodes": "episodes",
+    "q_learning.epsilon_max": "first exploration rate",
+    "q_learning.epsilon_min": "last exploration rate",
+    "q_learning.epsilon_decay": "exploration decay per episode",
+    "q_learning.initial_q": "initial Q-value",
+}
+#: Methods, and the sections of their settings.
+_METHODS = {"q_learning": "Q-learning", "ucb": "UCB", "smooth_ucb": "smooth UCB", "exhaustive": "exhaustive search"}
+_SYMBOLS = {"deg": "degrees", "m2": "m²", "/m2": "per m²", "ohm": "Ω", "%/deg": "points per degree"}
+_PREFIXES = {-15: "f", -12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G", 12: "T"}
+_TIMES = " \N{MULTIPLICATION SIGN} "
+_WIDEST_WITH_A_PREFIX = 1000  # The ratio of the largest value to the smallest.
+
+
+class Naming(NamedTuple):
+    """How a factor's values are presented."""
+
+    words: str
+    unit: str = ""
+    stored_per_unit: float = 1.0
+
+    @property
+    def axis_label(self) -> str:
+        """Such as ``Power per emitter (mW)``."""
+        return capitalised(f"{self.words} ({self.unit})" if self.unit else self.words)
+
+
+def capitalised(words: str) -> str:
+    """Make the first letter a capital, and leave the others."""
+    return words[:1].upper() + words[1:]
+
+
+def words_for(factor: Factor) -> str:
+    """Name a factor without its unit."""
+    key = _key_of(factor)
+    if key in _WORDS:
+        return _WORDS[key]
+    section, _, name = key.removesuffix(_unit_ending(key)).rpartition(".")
+    if section == "method_options":
+        return key.partition(".")[2]
+    return f"{_METHODS.get(section, section)} {name}".strip().replace("_", " ")
+
+
+def naming(factor: Factor, rows: Sequence[Row]) -> Naming:
+    """Name a factor, with the unit that suits its values in some rows."""
+    values = [row[key] for row in rows for key in factor.keys if row[key] is not None]
+    numbers = [value for value in values if isinstance(value, int | float)]
+    if factor.keys == ("array.size",):
+        return Naming(words_for(factor), "emitters per side" if numbers else "emitters")
+    ending = _unit_ending(factor.keys[0])
+    if not ending or (len(factor.keys) > 1 and _key_of(factor) != "room"):
+        return Naming(words_for(factor))
+
+    symbol = QUANTITIES[ending].own_symbol
+    sizes = [abs(value) for value in numbers if value]
+    if symbol == "m2":
+        return Naming(words_for(factor), "mm²", 1e-6)
+    if symbol in ("W", "Hz") and sizes and max(sizes) <= _WIDEST_WITH_A_PREFIX * min(sizes):
+        exponent = 3 * math.floor(math.log10(max(sizes)) / 3)
+        if exponent in _PREFIXES:
+            return Naming(words_for(factor), _PREFIXES[exponent] + symbol, 10.0**exponent)
+    return Naming(words_for(factor), _SYMBOLS.get(symbol, symbol))
+
+
+def level_labels(factor: Factor, rows: Sequence[Row], *, with_unit: bool) -> list[str]:
+    """Write a factor's value in each of some rows, in the unit of ``naming``."""
+    named = naming(factor, rows)
+    by_key = [_value_labels(key, [row[key] for row in rows], named) for key in factor.keys]
+    separator = _TIMES if _key_of(factor) == "room" else ", "
+    labels = [separator.join(texts) for texts in zip(*by_key, strict=True)]
+    if not with_unit:
+        return labels
+    return [_with_unit(label, named.unit) if label[-1:].isdigit() else label for label in labels]
+
+
+def _with_unit(label: str, unit: str) -> str:
+    if unit == "emitters per side":
+        return f"{label}{_TIMES}{label}"
+    if unit == "degrees":
+        return f"{label}°"
+    return label if unit in ("", "emitters") else f"{label} {unit}"
+
+
+def _value_labels(key: str, values: list[Any], named: Naming) -> list[str]:
+    scaled = [float(f"{value / named.stored_per_unit:.15g}") if isinstance(value, float) else value for value in values]
+    labels = []
+    for value, written in zip(values, distinct_texts(scaled), strict=True):
+        if value is None:
+            labels.append("none")
+        elif key == "method" and re.fullmatch(r"[a-z_]+", written):  # A user's own has a colon or an @.
+            labels.append(_METHODS.get(written, written.replace("_", " ")))
+        elif key == "array.size":
+            labels.append(written.replace("x", _TIMES))
+        else:
+            labels.append(written)
+    return labels
+
+
+def _key_of(factor: Factor) -> str:
+    """Return the key, or the section of several."""
+    return factor.keys[0] if len(factor.keys) == 1 else factor.keys[0].partition(".")[0]
+
+
+def _unit_ending(key: str) -> str:
+    return next((ending for ending in QUANTITIES if key.endswith(ending)), "")
