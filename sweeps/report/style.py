@@ -9,9 +9,11 @@ from typing import Any, Literal, NamedTuple, ParamSpec, TypeVar
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -19,8 +21,11 @@ T = TypeVar("T")
 #: Okabe and Ito's palette, which stays distinct with colour blindness.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000", "#999999")
 GREY = "#666666"
+#: In every figure of a study.
+START_COLOUR = COLOURS[1]
+WINNER_COLOUR = COLOURS[3]
 
-_SETTINGS: Any = {
+FOR_THE_SCREEN: Any = {
     "font.size": 10,
     "axes.titlesize": 10,
     "axes.titley": 1.0,
@@ -35,8 +40,60 @@ _SETTINGS: Any = {
     "text.parse_math": False,  # A name with $ in it is text.
     "svg.fonttype": "none",
     "svg.hashsalt": "owcsweep",
-    "pdf.fonttype": 42,
+    "pdf.fonttype": 42,  # Publishers refuse Type 3, which is Matplotlib's default.
+    "ps.fonttype": 42,
+    "text.usetex": False,
+    "savefig.bbox": "standard",
+    "savefig.dpi": 150,
 }
+#: For a figure that is printed at its own size, in a paper. STIX comes with Matplotlib, and matches Times.
+FOR_PRINT: Any = FOR_THE_SCREEN | {
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "axes.labelsize": 8,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "legend.fontsize": 8,
+    "legend.title_fontsize": 8,
+    "legend.handlelength": 2.8,
+    "legend.columnspacing": 1.4,
+    "legend.borderaxespad": 0.1,
+    "legend.labelspacing": 0.25,
+    "axes.linewidth": 0.6,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "grid.linewidth": 0.5,
+    "hatch.linewidth": 0.4,
+    "lines.linewidth": 1.1,
+    "lines.markeredgewidth": 0.9,
+    "svg.fonttype": "path",  # A reader's machine need not have the font.
+    "savefig.dpi": 600,
+}
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_MOST_OWN_TICKS = 8
+
+
+class StyledFigure(Figure):
+    """A figure that keeps its settings, since Matplotlib reads some of them only when it draws or saves."""
+
+    def __init__(self, settings: Any, **arguments: Any) -> None:
+        super().__init__(**arguments)
+        self._settings = settings
+
+    def draw(self, renderer: RendererBase) -> None:
+        with matplotlib.rc_context(self._settings):
+            super().draw(renderer)
+
+    def savefig(self, *arguments: Any, **keywords: Any) -> None:
+        with matplotlib.rc_context(self._settings):
+            super().savefig(*arguments, **keywords)
+
+    def _repr_png_(self) -> bytes:
+        """Show in a notebook, whether or not it has imported pyplot."""
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", dpi=150)
+        return buffer.getvalue()
 
 
 class Picture(NamedTuple):
@@ -52,7 +109,7 @@ def styled(function: Callable[P, T]) -> Callable[P, T]:
 
     @wraps(function)
     def inside(*arguments: P.args, **keywords: P.kwargs) -> T:
-        with matplotlib.rc_context(_SETTINGS):
+        with matplotlib.rc_context(FOR_THE_SCREEN):
             return function(*arguments, **keywords)
 
     return inside
@@ -63,7 +120,7 @@ def panels(count: int, *, height: float = 3.4, sharey: bool = False) -> tuple[Fi
     columns = 2 if count == 4 else min(count, 3)
     rows = math.ceil(count / columns)
     width = 7.5 if count == 1 else 10
-    figure = Figure(figsize=(width, height * rows), layout="constrained")
+    figure = StyledFigure(FOR_THE_SCREEN, figsize=(width, height * rows), layout="constrained")
     plots = list(np.ravel(figure.subplots(rows, columns, sharey=sharey)))
     for spare in plots[count:]:
         spare.remove()
@@ -77,25 +134,55 @@ def legend_beside(plot: Axes, title: str | None = None) -> None:
     plot.legend(title=title, loc="center left", bbox_to_anchor=(1, 0.5))
 
 
+def legend_below(figure: Figure, *plots: Axes) -> None:
+    """Put one legend for some plots under a figure, with each label once."""
+    entries: dict[str, Any] = {}
+    for plot in plots:
+        handles, labels = plot.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    entry_width_in = 0.6 + 0.07 * max(map(len, entries))
+    columns = max(int(figure.get_figwidth() / entry_width_in), 1)
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+
+
 def error_bars(plot: Axes, x: Sequence[Any], y: Sequence[float], errors: Sequence[float | None], colour: Any) -> None:
     """Draw the sampling interval of each value that has one."""
     if any(errors):
         half_widths = [error or np.nan for error in errors]
-        plot.errorbar(x, y, half_widths, fmt="none", ecolor=colour, elinewidth=0.8, capsize=4, capthick=0.8)
+        plot.errorbar(x, y, half_widths, fmt="none", ecolor=colour, elinewidth=0.8, capsize=2, capthick=0.8)
 
 
-def log_if_wide(plot: Axes, axis: Literal["x", "y"], values: Sequence[float], ratio: float = 100) -> None:
-    """Use a logarithmic scale for positive values that span more than this ratio."""
-    is_wide = len(values) > 0 and min(values) > 0 and max(values) > ratio * min(values)
+def log_if_wide(plot: Axes, axis: Literal["x", "y"], values: Sequence[float], ratio: float = 100) -> bool:
+    """Use a logarithmic scale for positive values that span this ratio or more. Return whether they do."""
+    is_wide = len(values) > 0 and min(values) > 0 and max(values) >= ratio * min(values)
     if not is_wide:
-        return
+        return False
     if axis == "x":
         plot.set_xscale("log")
     else:
         plot.set_yscale("log")
     ticks = plot.xaxis if axis == "x" else plot.yaxis
-    ticks.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    are_short = min(values) >= 1e-3 and max(values) < 1e5
+    if are_short and max(values) < 100 * min(values):
+        ticks.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    ticks.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}" if are_short else _power_of_ten(value)))
     ticks.set_minor_formatter(NullFormatter())
+    return True
+
+
+def _power_of_ten(value: float) -> str:
+    return "10" + str(round(math.log10(value))).translate(_SUPERSCRIPTS)
+
+
+def numeric_ticks(axis: Axis, values: Sequence[float], *, are_whole: bool) -> None:
+    """Put ticks at the values if they are few and far apart, and else at round numbers. Whole ones get no fractions."""
+    distinct = sorted(set(values))
+    labels = [f"{value:g}" for value in distinct[: _MOST_OWN_TICKS + 1]]
+    are_few = 0 < len(distinct) <= _MOST_OWN_TICKS and max(map(len, labels)) <= 5
+    if are_few and all(np.diff(distinct) >= (distinct[-1] - distinct[0]) / (_MOST_OWN_TICKS + 1)):
+        axis.set_ticks(distinct, labels)
+    elif are_whole:
+        axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
 
 
 @styled
@@ -103,5 +190,5 @@ def rendered(figure: Figure, kind: str) -> bytes:
     """Return a figure as a PDF, SVG or PNG file's bytes, which hold no date."""
     buffer = io.BytesIO()
     metadata: Any = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
-    figure.savefig(buffer, format=kind, dpi=150, metadata=metadata)
+    figure.savefig(buffer, format=kind, metadata=metadata)
     return buffer.getvalue()

@@ -1,0 +1,88 @@
+"""``sweeps.plot``."""
+
+import logging
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sweeps.errors import InputError
+from sweeps.report.plots import figure, output
+from sweeps.report.plots.question import Answer, Question
+from sweeps.report.plots.sheet import drawing_on
+from sweeps.report.where import WhereLike
+from sweeps.results.exports import Together
+from sweeps.results.sweep import Sweep, load
+
+log = logging.getLogger("owcsweep")
+
+SweepLike = Sweep | str | Path
+
+
+def plot(
+    sweep: SweepLike | Iterable[SweepLike],
+    x: str,
+    y: str = "coverage_pct",
+    hue: str | None = None,
+    col: str | None = None,
+    *,
+    where: WhereLike = None,
+    mean_over: str | Iterable[str] = (),
+    best_over: str | Iterable[str] = (),
+    y2: str | None = None,
+    kind: str | None = None,
+    width: str | float | None = None,
+    to: str | Path | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """Plot a column of the results against a key, with 95 % intervals, and return the Matplotlib figure.
+
+    Heights are averaged unless they are shown or chosen, and the axis then says so. Any other key that varies must
+    be given to one of the arguments, or InputError is raised. Matplotlib's global settings are left alone.
+
+    :param sweep: A ``Sweep`` or its folder, or a list of them.
+    :param x: A dotted key, a section such as ``room``, ``height_m`` or ``sweep``. With ``episode`` or
+        ``divergence_deg``, the curves that are stored with the runs are drawn.
+    :param y: A column of the results. Over episodes it is ``reward``, ``regret_pct`` or ``epsilon``.
+    :param hue: The key that has a line or a bar for each value, or a row of the heat map.
+    :param col: The key that has a panel for each value.
+    :param where: The results to use, as ``"method=exhaustive"``, a list of such texts, or ``{"array.size": [8, 12]}``.
+    :param mean_over: Keys to average over.
+    :param best_over: Keys whose best value is taken at each point.
+    :param y2: A second column, for an axis on the right of a line plot.
+    :param kind: ``lines``, ``bars`` or ``heatmap``. By default it is the one that suits the data.
+    :param width: ``ieee`` (3.5 in), ``ieee-wide`` (7.16 in), or a number of millimetres.
+    :param to: A PDF, SVG or PNG file to write. The plotted numbers are written beside it as CSV.
+    :param ax: A plot of your own to draw in, in your own style.
+    """
+    picture_path = None if to is None else Path(to).expanduser()
+    numbers_path = output.numbers_path(picture_path) if picture_path else None
+    given = [sweep] if isinstance(sweep, SweepLike) else list(sweep)
+    if not given or not all(isinstance(each, SweepLike) for each in given):
+        raise InputError("plot takes a Sweep or its folder, or a list of them, and not a table of results")
+    together = Together([each if isinstance(each, Sweep) else load(each) for each in given])
+
+    question = Question(x, y, hue, col, where, _names(mean_over), _names(best_over))
+    plotted = Answer(together, question).plotted()
+    chosen_kind = figure.kind_of(plotted, kind)
+    if y2 and (chosen_kind != "lines" or question.best_over):
+        raise InputError("--y2: needs a line plot over a number, without --best-over")
+    right = Answer(together, replace(question, y=y2)).plotted() if y2 else None
+
+    with drawing_on(ax, len(plotted.levels(plotted.col)), width) as sheet:
+        figure.draw(plotted, chosen_kind, sheet, right)
+    for message in plotted.warnings:
+        log.warning("%s", message)
+    if picture_path and numbers_path:
+        output.save_figure(sheet.figure, picture_path)
+        output.save_numbers(plotted, right, numbers_path)
+    for note in plotted.notes:
+        log.info("%s", note)
+    return sheet.figure
+
+
+def _names(given: str | Iterable[str]) -> list[str]:
+    words = [given] if isinstance(given, str) else given
+    return [name.strip() for word in words for name in word.split(",")]
