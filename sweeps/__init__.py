@@ -14,10 +14,24 @@ from sweeps.version import __version__
 
 if TYPE_CHECKING:
     from sweeps.api import calibrate, run, tune
+    from sweeps.report.plots.api import plot
+    from sweeps.report.plots.floor import plot_map
     from sweeps.results.analysis import aggregate
     from sweeps.results.sweep import Sweep, load
 
-__all__ = ["InputError", "OwcsweepError", "Sweep", "__version__", "aggregate", "calibrate", "load", "run", "tune"]
+__all__ = [
+    "InputError",
+    "OwcsweepError",
+    "Sweep",
+    "__version__",
+    "aggregate",
+    "calibrate",
+    "load",
+    "plot",
+    "plot_map",
+    "run",
+    "tune",
+]
 
 # Imported on first use, so that `owcsweep --help` loads none of the heavy libraries.
 _HOMES = {
@@ -25,6 +39,8 @@ _HOMES = {
     "aggregate": "sweeps.results.analysis",
     "calibrate": "sweeps.api",
     "load": "sweeps.results.sweep",
+    "plot": "sweeps.report.plots.api",
+    "plot_map": "sweeps.report.plots.floor",
     "run": "sweeps.api",
     "tune": "sweeps.api",
 }

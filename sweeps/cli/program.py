@@ -12,7 +12,7 @@ from typing import Annotated
 
 import typer
 
-from sweeps.cli import cluster, compute, inspect
+from sweeps.cli import cluster, compute, figures, inspect
 from sweeps.cli.terminal import show_logs
 from sweeps.errors import OwcsweepError
 from sweeps.version import __version__
@@ -47,7 +47,8 @@ app.command("tune", help="Search the keys in tune.space for the best score.")(co
 app.command()(compute.calibrate)
 app.command()(inspect.status)
 app.command()(inspect.report)
-app.command("map")(inspect.draw_map)
+app.command()(figures.plot)
+app.command("map")(figures.draw_map)
 app.command()(inspect.ui)
 app.command()(inspect.track)
 app.command()(compute.schema)

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterable
-from pathlib import Path
+
+from matplotlib.figure import Figure
 
 import owcsim
 from owcsim import Cause, LinkBudget, Scene
@@ -19,10 +20,8 @@ from sweeps.report.eye_limit import milliwatts
 from sweeps.report.labels import EMPTY, coverage_text, number
 from sweeps.report.maps import CAUSES, explained, unresolved_spots
 from sweeps.report.sampling import comparison
-from sweeps.report.style import rendered
 from sweeps.report.tables import Table
 from sweeps.results.audit import Case, check_case
-from sweeps.store.files import write
 
 _BEAMS_SHOWN = 6
 
@@ -36,6 +35,15 @@ def _scenes_of(source: ConfigLike, overrides: Iterable[str]) -> Prepared:
     apply_value(data, "method", "exhaustive")
     apply_value(data, "metrics", [])
     return prepare(validated(data), origin)
+
+
+def point_in(written: str) -> tuple[float, float]:
+    """Read ``x,y``."""
+    try:
+        x_m, y_m = map(float, written.split(","))
+    except ValueError:
+        raise InputError(f"--at {written}: must be two numbers in metres, such as 1.5,-2") from None
+    return x_m, y_m
 
 
 class Explanation:
@@ -66,13 +74,12 @@ class Explanation:
         step_m = fine_step_m(self.scene, height_m, divergence_deg)
         self._has_a_fine_grid = self._is_on_points and self.scene.grid.resolution_m <= step_m
 
-    def save(self, path: Path) -> None:
-        """Write the picture, in the format of the file's ending."""
+    def figure(self, point_m: tuple[float, float] | None) -> Figure:
+        """Draw the maps, with a point marked."""
         drawn = self.map
         if self._is_on_points and not self._has_a_fine_grid:
             drawn = owcsim.fine_map(self.scene, self._height_m, self._divergence_deg)
-        kind = path.suffix.removeprefix(".").lower()
-        write(path, rendered(explained(self.scene, drawn, self.title), kind))
+        return explained(self.scene, drawn, self.title, point_m)
 
     def warnings(self) -> list[str]:
         """Say if the scene was one of several, or if its grid or its picture is too coarse to trust."""
@@ -123,12 +130,9 @@ class Explanation:
             )
         return " ".join(sentences)
 
-    def budget(self, point: str) -> list[Table]:
-        """Tabulate the strongest beams at a point written as ``x,y``, and then the terms of its SINR."""
-        try:
-            x_m, y_m = map(float, point.split(","))
-        except ValueError:
-            raise InputError(f"--at {point}: must be two numbers in metres, such as 1.5,-2") from None
+    def budget(self, point_m: tuple[float, float]) -> list[Table]:
+        """Tabulate the strongest beams at a point, and then the terms of its SINR."""
+        x_m, y_m = point_m
         try:
             budget = owcsim.link_budget(self.scene, self._height_m, self._divergence_deg, x_m, y_m)
         except ValueError as error:

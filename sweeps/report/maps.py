@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Patch, Rectangle
 from PIL import Image
 
@@ -16,11 +17,13 @@ from owcsim import Cause, Scene, SinrMap, fine_map
 from owcsim.maps import fine_step_m, spot_radius_m
 from owcsim.occupants import Solid, solids
 from sweeps.report.labels import coverage_text
-from sweeps.report.style import COLOURS, styled
+from sweeps.report.style import COLOURS, FOR_THE_SCREEN, StyledFigure, styled
 
 _MOST_PIXELS = 420  # Along a map's longer side.
 _MOST_OUTLINES = 500
 _OUTLINE_COLOUR = "#555555"
+_ACCESS_POINT: Any = {"marker": "^", "linestyle": "none", "color": "white", "markeredgecolor": "black", "markersize": 6}
+_CHOSEN_POINT: Any = _ACCESS_POINT | {"marker": "X", "color": "#FF4FD8", "markersize": 8, "clip_on": False}
 
 
 class CauseStyle(NamedTuple):
@@ -49,18 +52,20 @@ class Choice(NamedTuple):
     coverage_error_pct: float | None
 
 
-def _pixels(values: Any, colours: ScalarMappable) -> Any:
+def _pixels(values: Any, colours: ScalarMappable, most: int) -> Any:
     """Colour values [x, y], and shrink the picture to about the size at which it is shown.
 
     Blending colours, not values, keeps a hole that is thinner than a pixel visible. Matplotlib can do the same, but
     takes several times as long.
     """
     picture = Image.fromarray(colours.to_rgba(values.T, bytes=True))
-    picture.thumbnail((_MOST_PIXELS, _MOST_PIXELS), Image.Resampling.BILINEAR)
+    picture.thumbnail((most, most), Image.Resampling.BILINEAR)
     return np.asarray(picture)
 
 
-def _draw(plot: Axes, scene: Scene, values: Any, cmap: Any, vmin: float, vmax: float) -> ScalarMappable:
+def draw_values(
+    plot: Axes, scene: Scene, values: Any, cmap: Any, vmin: float, vmax: float, *, for_print: bool = False
+) -> ScalarMappable:
     """Draw values [x, y] with the access points and the outlines of obstacles. Return their scale of colours."""
     half_length_m = scene.room.length_m / 2
     half_width_m = scene.room.width_m / 2
@@ -69,12 +74,14 @@ def _draw(plot: Axes, scene: Scene, values: Any, cmap: Any, vmin: float, vmax: f
     edge_x_m = half_length_m * nx / (nx - 1)
     edge_y_m = half_width_m * ny / (ny - 1)
     colours = ScalarMappable(Normalize(vmin, vmax), cmap)
-    plot.imshow(_pixels(values, colours), origin="lower", extent=(-edge_x_m, edge_x_m, -edge_y_m, edge_y_m))
+    pixels = _pixels(values, colours, max(nx, ny) if for_print else _MOST_PIXELS)
+    extent = (-edge_x_m, edge_x_m, -edge_y_m, edge_y_m)
+    plot.imshow(pixels, origin="lower", extent=extent, interpolation="none" if for_print else None)
 
     for solid in solids(scene)[:_MOST_OUTLINES]:
         plot.add_patch(_outline(solid))
     x_m, y_m = zip(*scene.array.positions_m, strict=True)
-    plot.plot(x_m, y_m, "^", color="white", markeredgecolor="black", markersize=6)
+    plot.plot(x_m, y_m, **_ACCESS_POINT)
     plot.set(xlim=(-half_length_m, half_length_m), ylim=(-half_width_m, half_width_m))
     plot.locator_params(nbins=4)
     plot.spines[:].set_visible(True)
@@ -91,12 +98,13 @@ def _outline(solid: Solid) -> Patch:
 
 def _draw_sinr(plot: Axes, scene: Scene, result: SinrMap) -> ScalarMappable:
     threshold_db = scene.link.threshold_db
-    return _draw(plot, scene, result.sinr_db, cmap="viridis", vmin=threshold_db - 10, vmax=threshold_db + 30)
+    return draw_values(plot, scene, result.sinr_db, cmap="viridis", vmin=threshold_db - 10, vmax=threshold_db + 30)
 
 
-def _draw_causes(plot: Axes, scene: Scene, result: SinrMap) -> None:
+def draw_causes(plot: Axes, scene: Scene, result: SinrMap, *, for_print: bool = False) -> None:
+    """Colour each point by why it is not covered."""
     colours = ListedColormap([style.colour for style in CAUSES.values()])
-    _draw(plot, scene, result.cause, cmap=colours, vmin=-0.5, vmax=len(CAUSES) - 0.5)
+    draw_values(plot, scene, result.cause, cmap=colours, vmin=-0.5, vmax=len(CAUSES) - 0.5, for_print=for_print)
 
 
 def _draw_serving_beams(plot: Axes, scene: Scene, result: SinrMap) -> None:
@@ -106,21 +114,37 @@ def _draw_serving_beams(plot: Axes, scene: Scene, result: SinrMap) -> None:
     access_point = row // nx
     shade = (column + 2 * row + access_point) % 6
     served = np.ma.masked_array(shade, mask=result.serving_beam < 0)
-    _draw(plot, scene, served, cmap=ListedColormap(COLOURS[:6]), vmin=-0.5, vmax=5.5)
+    draw_values(plot, scene, served, cmap=ListedColormap(COLOURS[:6]), vmin=-0.5, vmax=5.5)
 
 
-def _causes_in(result: SinrMap) -> set[Cause]:
+def causes_in(result: SinrMap) -> set[Cause]:
+    """Return the causes that a map has."""
     return {cause for cause in Cause if (result.cause == cause).any()}
 
 
-def _legend(causes: set[Cause]) -> list[Patch]:
+def cause_legend(causes: set[Cause]) -> list[Patch]:
+    """Return a legend's entries for some causes."""
     styles = [style for cause, style in CAUSES.items() if cause in causes]
     return [
         Patch(facecolor=style.colour, edgecolor=_OUTLINE_COLOUR, linewidth=0.5, label=style.label) for style in styles
     ]
 
 
-def _aspect(scene: Scene) -> float:
+def mark_point(plot: Axes, point_m: tuple[float, float] | None) -> None:
+    """Mark the point that the user has asked about, if there is one."""
+    if point_m:
+        plot.plot(*point_m, **_CHOSEN_POINT)
+
+
+def marker_legend(point_m: tuple[float, float] | None = None) -> list[Line2D]:
+    """Return a legend's entries for the access points, and for that point."""
+    entries = [Line2D([], [], label="access point", **_ACCESS_POINT)]
+    if point_m:
+        entries.append(Line2D([], [], label=f"x = {point_m[0]:g} m, y = {point_m[1]:g} m", **_CHOSEN_POINT))
+    return entries
+
+
+def aspect(scene: Scene) -> float:
     """Return a map's height over its width, within what a page can show."""
     return min(max(scene.room.width_m / scene.room.length_m, 0.3), 1.5)
 
@@ -141,7 +165,7 @@ def unresolved_spots(scene: Scene, height_m: float, divergence_deg: float) -> st
 
 
 @styled
-def explained(scene: Scene, result: SinrMap, title: str) -> Figure:
+def explained(scene: Scene, result: SinrMap, title: str, point_m: tuple[float, float] | None = None) -> Figure:
     """Draw SINR, serving beam and causes, and the rate and the probability where the scene has them."""
     extras = {}
     if result.rate_bps is not None:
@@ -152,8 +176,8 @@ def explained(scene: Scene, result: SinrMap, title: str) -> Figure:
 
     columns = 2 if len(titles) == 4 else 3
     rows = math.ceil(len(titles) / columns)
-    row_height = 3.2 * _aspect(scene) + 0.7
-    figure = Figure(figsize=(4.2 * columns, row_height * rows + 0.8), layout="constrained")
+    row_height = 3.2 * aspect(scene) + 0.7
+    figure = StyledFigure(FOR_THE_SCREEN, figsize=(4.2 * columns, row_height * rows + 0.8), layout="constrained")
     plots = []
     for number, plot_title in enumerate(titles, start=1):
         plots.append(figure.add_subplot(rows, columns, number, xlabel="x (m)", ylabel="y (m)", title=plot_title))
@@ -162,11 +186,14 @@ def explained(scene: Scene, result: SinrMap, title: str) -> Figure:
     bar = figure.colorbar(_draw_sinr(sinr_plot, scene, result), ax=sinr_plot, extend="both", shrink=0.8)
     bar.ax.axhline(scene.link.threshold_db, color="white")
     _draw_serving_beams(beam_plot, scene, result)
-    _draw_causes(cause_plot, scene, result)
+    draw_causes(cause_plot, scene, result)
     for plot, values in zip(extra_plots, extras.values(), strict=True):
-        colours = _draw(plot, scene, values, cmap="viridis", vmin=0, vmax=values.max() or 1)
+        colours = draw_values(plot, scene, values, cmap="viridis", vmin=0, vmax=values.max() or 1)
         figure.colorbar(colours, ax=plot, shrink=0.8)
-    figure.legend(handles=_legend(_causes_in(result)), loc="outside lower center", ncols=6)
+    for plot in plots:
+        mark_point(plot, point_m)
+    handles = [*cause_legend(causes_in(result)), *marker_legend(point_m)]
+    figure.legend(handles=handles, loc="outside lower center", ncols=8 if columns == 3 else 4)
     figure.suptitle(title)
     return figure
 
@@ -188,7 +215,7 @@ class _TwoRows:
         self._width = max(self.LEFT + all_maps + self.RIGHT, 6.0)  # The legend needs that much.
         self._height = self.BOTTOM + 2 * self._map_height + self.GAP + self.TOP
         self._left = self.LEFT + (self._width - self.LEFT - all_maps - self.RIGHT) / 2
-        self.figure = Figure(figsize=(self._width, self._height))
+        self.figure = StyledFigure(FOR_THE_SCREEN, figsize=(self._width, self._height))
 
     def add(self, column: int, *, upper: bool, width: float | None = None) -> Axes:
         """Add a plot, by default as wide as a map."""
@@ -204,15 +231,15 @@ class _TwoRows:
 def over_heights(scene: Scene, choices: Sequence[Choice]) -> Figure:
     """Draw SINR and causes for each choice, in the receiver's first orientation."""
     scene = first_orientation(scene)
-    rows = _TwoRows(len(choices), _aspect(scene))
+    rows = _TwoRows(len(choices), aspect(scene))
     causes: set[Cause] = set()
     for column, choice in enumerate(choices):
         result = fine_map(scene, choice.height_m, choice.divergence_deg)  # One at a time, since each is large.
-        causes |= _causes_in(result)
+        causes |= causes_in(result)
         sinr_plot = rows.add(column, upper=True)
         cause_plot = rows.add(column, upper=False)
         colours = _draw_sinr(sinr_plot, scene, result)
-        _draw_causes(cause_plot, scene, result)
+        draw_causes(cause_plot, scene, result)
 
         coverage = coverage_text(choice.coverage_pct, choice.coverage_error_pct)
         sinr_plot.set(title=f"{choice.height_m:g} m, {choice.divergence_deg:.3g}°: {coverage}", xticks=[])
@@ -226,5 +253,6 @@ def over_heights(scene: Scene, choices: Sequence[Choice]) -> Figure:
     bar_plot = rows.add(len(choices), upper=True, width=0.12)
     bar = rows.figure.colorbar(colours, bar_plot, label="SINR (dB)", extend="both")
     bar.ax.axhline(scene.link.threshold_db, color="white")
-    rows.figure.legend(handles=_legend(causes), loc="lower center", ncols=6 if len(choices) > 2 else 3)
+    handles = [*cause_legend(causes), *marker_legend()]
+    rows.figure.legend(handles=handles, loc="lower center", ncols=7 if len(choices) > 2 else 4)
     return rows.figure
