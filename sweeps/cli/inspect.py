@@ -1,4 +1,4 @@
-"""The commands that look at results or at a scene."""
+"""The commands that look at results."""
 
 import json
 import time
@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sweeps.cli.compute import ConfigName, Overrides
 from sweeps.cli.terminal import note, show_table
 from sweeps.errors import InputError, OwcsweepError
 from sweeps.redaction import without_stars
@@ -16,6 +15,11 @@ if TYPE_CHECKING:
     from sweeps.report.findings import Findings
 
 SweepDir = Annotated[str, typer.Argument(metavar="SWEEP_DIR", help="A sweep's folder or URL, such as runs/rooms.")]
+SweepDirs = Annotated[list[str], typer.Argument(metavar="SWEEP_DIR", help="Sweeps' folders or URLs.")]
+WhereFlag = Annotated[
+    list[str] | None,
+    typer.Option("--where", metavar="KEY=VALUE", help="Use only these results. Commas give several values."),
+]
 
 _MEAN_ROWS = 200
 _FAILURE_ROWS = 20
@@ -41,7 +45,7 @@ def status(folder: SweepDir, as_json: Annotated[bool, typer.Option("--json", hel
 
 
 def report(
-    words: Annotated[list[str], typer.Argument(metavar="SWEEP_DIR", help="Sweeps' folders or URLs.")],
+    words: SweepDirs,
     by: Annotated[
         list[str] | None,
         typer.Option(metavar="KEY...", help="Print means by these settings or sections, height_m, seed or sweep."),
@@ -49,18 +53,23 @@ def report(
     csv: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save those means, or else every scenario's.")
     ] = None,
+    latex: Annotated[Path | None, typer.Option(metavar="FILE", help="Save them as a LaTeX table.")] = None,
+    columns: Annotated[str, typer.Option(metavar="COLUMN,...", help="The results that the LaTeX table shows.")] = "",
+    where: WhereFlag = None,
     policy: Annotated[Path | None, typer.Option(metavar="FILE", help="Save a height-to-angle table as JSON.")] = None,
     scenario: Annotated[
-        str | None, typer.Option(metavar="ID", help="Whose table. By default the best scenario's.")
+        str | None, typer.Option(metavar="ID", help="The scenario of --policy. By default the best.")
     ] = None,
-    seed: Annotated[int | None, typer.Option(metavar="N", help="Of which seed. By default the first.")] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="The seed of --policy. By default the first.")] = None,
     figures: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Save the report's figures.")] = None,
-    kind: Annotated[str, typer.Option("--format", metavar="pdf|svg|png", help="Of those figures.")] = "pdf",
+    kind: Annotated[str, typer.Option("--format", metavar="pdf|svg|png", help="The format of --figures.")] = "pdf",
 ) -> None:
     """Write report.html again, or aggregate and export."""
     from sweeps.report.findings import Findings
     from sweeps.report.sweep_tables import means_table
-    from sweeps.results.exports import grouped, grouping_keys, write_csv
+    from sweeps.report.where import where_in
+    from sweeps.results.analysis import aggregate_slices
+    from sweeps.results.exports import Together, write_csv
     from sweeps.results.sweep import load
     from sweeps.store.files import write
 
@@ -74,10 +83,23 @@ def report(
     if len(sweeps) > 1 and not keys:
         keys = ["sweep"]
 
+    if columns and not latex:
+        raise InputError("--columns: is for --latex")
+    if where and not keys and (csv or not latex):
+        raise InputError("--where: is for --by and --latex")
+
+    together = Together(sweeps)
+    chosen = where_in(together, where)
     if keys:
-        keys = grouping_keys(sweeps, keys)
-        means = grouped(sweeps, keys)
-        show_table(means_table(means, keys, _MEAN_ROWS))
+        dotted_keys = together.keys_named(keys, "--by")
+        tables = (table.filter(chosen.condition) for table in together.tables([*dotted_keys, *chosen.keys]))
+        means = aggregate_slices(tables, dotted_keys)
+        show_table(means_table(means, dotted_keys, _MEAN_ROWS))
+    if latex:
+        from sweeps.report.latex import latex_table
+
+        write(latex, latex_table(together, keys, chosen, [name for name in columns.split(",") if name]))
+        note(f"Wrote {latex}")
     if csv:
         write_csv(means if keys else first.summary, csv)
         note(f"Wrote {csv}")
@@ -89,7 +111,7 @@ def report(
 
         paths = save_figures(Findings(first), figures, kind)
         note(f"Wrote {', '.join(map(str, paths))}")
-    if not (keys or csv or policy or figures):
+    if not (keys or csv or latex or policy or figures):
         _report_again(Findings(first), folders[0])
 
 
@@ -114,33 +136,6 @@ def _report_again(findings: "Findings", folder: str) -> None:
     show_findings(findings)
     if not is_url(folder):  # A remote sweep's local copy is about to be deleted.
         print(f"\nReport: {write_report(findings)}")
-
-
-def draw_map(
-    config: ConfigName,
-    height: Annotated[float, typer.Option(metavar="M", help="Of the receiver.")],
-    divergence: Annotated[float, typer.Option(metavar="DEG", help="Of the beams.")],
-    overrides: Overrides = None,
-    at: Annotated[str | None, typer.Option(metavar="X,Y", help="Also print this point's link budget.")] = None,
-    to: Annotated[Path, typer.Option(metavar="FILE", help="The picture: .png, .pdf or .svg.")] = Path("map.png"),
-    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Draws bystanders and orientations.")] = 0,
-) -> None:
-    """Draw SINR, serving beam and the cause of each hole."""
-    from sweeps.report.explain import Explanation
-
-    if to.suffix.lower().removeprefix(".") not in _PICTURE_KINDS:
-        raise InputError(f"--to {to}: must end in .png, .pdf or .svg")
-    explanation = Explanation(config, overrides or (), height, divergence, seed)
-    tables = [explanation.causes()]
-    if at:
-        tables += explanation.budget(at)
-    explanation.save(to)
-    for warning in explanation.warnings():
-        note(f"Warning: {warning}")
-    print(explanation.title)
-    for table in tables:
-        show_table(table)
-    print(f"\nPicture: {to}")
 
 
 def ui(

@@ -1,0 +1,202 @@
+"""``report --latex``: means as a booktabs table, with units and intervals."""
+
+import logging
+import re
+import unicodedata
+from collections.abc import Sequence
+
+import polars as pl
+
+from sweeps.errors import InputError
+from sweeps.metrics import COVERAGE, DIVERGENCE, EYE_MARGIN, RATE_MEAN, RATE_P5, REGRET, Metric, Summary, is_own
+from sweeps.report.axis_names import capitalised, level_labels, naming, words_for
+from sweeps.report.labels import Factor, Row, factors, listing, score_text
+from sweeps.report.plots.plotted import error_columns, in_order, means_by
+from sweeps.report.plots.question import column_named, differing_keys
+from sweeps.report.where import Where, factor_named
+from sweeps.results.exports import Together
+from sweeps.results.intervals import with_key
+from sweeps.store.own_columns import own_columns
+from sweeps.store.shelves import Shelf
+
+log = logging.getLogger("owcsweep")
+
+_USUAL_METRICS = (DIVERGENCE, COVERAGE, RATE_MEAN, RATE_P5, EYE_MARGIN, REGRET)
+_MOST_ROWS = 2000
+_ROWS_OF_A_PAGE = 55
+_CHARACTERS_OF_A_COLUMN = 52  # In a paper of two columns.
+_ESCAPES = {
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    # At the start of a row, these two would be read as part of the line break before it.
+    "[": "{[}",
+    "*": "{*}",
+    "°": r"$^\circ$",
+    "±": r"$\pm$",
+    "²": "$^2$",
+    "µ": r"$\mu$",
+    "Ω": r"$\Omega$",
+    "\N{MULTIPLICATION SIGN}": r"$\times$",
+    "\N{GREEK SMALL LETTER ALPHA}": r"$\alpha$",
+    "\N{GREEK SMALL LETTER GAMMA}": r"$\gamma$",
+}
+_POWER_OF_TEN = re.compile(r"(-?[\d.]+)e([+-]\d+)")
+
+
+def escaped(text: str) -> str:
+    """Write any text so that LaTeX prints it, and obeys nothing in it."""
+    composed = unicodedata.normalize("NFC", text)
+    return "".join(_ESCAPES.get(character, character if character.isprintable() else " ") for character in composed)
+
+
+def _cell(text: str) -> str:
+    """Set numbers as mathematics, which gives them a true minus sign and powers of ten, and anything else as text."""
+    numbers = text.split(" ± ")
+    if not all(re.fullmatch(r"-?[\d.,]*\d(e[+-]\d+)?", number) for number in numbers):
+        return escaped(text)
+    return "$" + r" \pm ".join(map(_mathematics, numbers)) + "$"
+
+
+def _mathematics(number: str) -> str:
+    found = _POWER_OF_TEN.fullmatch(number)
+    if found is None:
+        return number.replace(",", "{,}")
+    factor = "" if found[1] == "1" else rf"{found[1]} \times "
+    return f"{factor}10^{{{int(found[2])}}}"
+
+
+def latex_table(together: Together, by: Sequence[str], where: Where, columns: Sequence[str]) -> str:
+    """Return a ``table`` with a row for each value of the keys; without any, for each scenario."""
+    keys = with_key([key for name in by for key in factor_named(together, name, "--by").keys])
+    needed = with_key(keys, *together.varying, *where.keys, "method")
+    chosen = Shelf(table.filter(where.condition) for table in together.tables(needed))
+    settings = pl.concat([table.select(with_key(needed, "height_m")).unique() for table in chosen])
+    if settings.is_empty():
+        raise InputError("there are no results to tabulate")
+    if not keys:
+        differing = factors(differing_keys(settings, together.varying, within=[]) or ["method"])
+        keys = [key for factor in differing for key in factor_named(together, _name_of(factor), "--by").keys]
+        return latex_table(together, keys, where, columns)
+
+    table = in_order(settings.select(keys).unique())
+    if len(table) > _MOST_ROWS:
+        raise InputError(f"--latex: the table would have {len(table):,} rows: choose with --by or --where")
+    if len(table) > _ROWS_OF_A_PAGE:
+        log.warning("The LaTeX table has %d rows, which is more than a page holds: choose with --where", len(table))
+    averaged = factors(
+        differing_keys(settings, [key for key in (*together.varying, "height_m") if key not in keys], keys)
+    )
+    unsuitable = [DIVERGENCE] if averaged else []  # A mean of unlike angles is of no use.
+    if "height_m" in (*keys, *where.keys):
+        unsuitable.append(REGRET)  # It belongs to a whole run.
+    metrics = _metrics(together, chosen, columns, unsuitable)
+    means = {metric: _means(chosen, table, metric) for metric in metrics}
+
+    rows = table.to_dicts()
+    cells = {_heading(factor, rows): _key_cells(factor, rows) for factor in factors(keys)}
+    label_count = len(cells)
+    for metric, its_means in means.items():
+        heading = (metric.label if is_own(metric) else capitalised(metric.label), metric.unit)
+        cells[heading] = [_value(metric, row) for row in its_means.to_dicts()]
+    return _source(cells, label_count, _caption(together, where, averaged, means))
+
+
+def _name_of(factor: Factor) -> str:
+    return factor.name.removesuffix(" (m)")
+
+
+def _metrics(together: Together, chosen: Shelf, names: Sequence[str], unsuitable: list[Metric]) -> list[Metric]:
+    """Return the named metrics, or else the usual ones and the user's own."""
+    usual = [metric.column for metric in _USUAL_METRICS if metric not in unsuitable]
+    metrics = []
+    for name in names or [*usual, *own_columns(next(iter(chosen)))]:
+        metric = column_named(together, name, "--columns")
+        if any(table[metric.column].is_not_null().any() for table in chosen):
+            metrics.append(metric)
+        elif names:
+            raise InputError(f"--columns {name}: none of these results has a value of it")
+    return metrics
+
+
+def _means(chosen: Shelf, table: pl.DataFrame, metric: Metric) -> pl.DataFrame:
+    """Return a metric's mean and interval for each row of the table."""
+    with_values = (rows.drop_nulls(metric.column).cast({metric.column: pl.Float64}) for rows in chosen)
+    means = means_by(with_values, table.columns, metric)
+    return table.join(means, on=table.columns, how="left", nulls_equal=True, maintain_order="left")
+
+
+def _heading(factor: Factor, rows: Sequence[Row]) -> tuple[str, str]:
+    named = naming(factor, rows)
+    return capitalised(named.words), "" if factor.name == "array.size" else named.unit
+
+
+def _key_cells(factor: Factor, rows: Sequence[Row]) -> list[str]:
+    return level_labels(factor, rows, with_unit=factor.name == "array.size")
+
+
+def _value(metric: Metric, row: Row) -> str:
+    if row[metric.column] is None:
+        return "--"
+    value = row[metric.column] / metric.stored_per_unit
+    high = row[f"{metric.column}_high"]
+    half_width = high / metric.stored_per_unit - value if high is not None else 0
+    if metric.unit == "W":  # Powers are of any size.
+        return f"{value:.3g}"
+    decimals = 2 if metric.unit == "degrees" else metric.decimals
+    if half_width <= 1e-9 * abs(value):
+        return score_text(metric, value, decimals)
+    least_shown = 0 if is_own(metric) else 10.0**-decimals  # So that no interval is written as 0.
+    return score_text(metric, value, decimals, max(half_width, least_shown))
+
+
+def _caption(together: Together, where: Where, averaged: list[Factor], means: dict[Metric, pl.DataFrame]) -> str:
+    chosen = f", with {listing(where.given)}" if where.given else ""
+    sentences = [f"Results of {listing([sweep.name for sweep in together.sweeps])}{chosen}."]
+    if averaged:
+        sentences.append(f"Values are means over {listing([words_for(factor) for factor in averaged])}.")
+    sources = []
+    seeds = max(its["seeds"].fill_null(1).to_numpy().max() for its in means.values())
+    if seeds > 1:
+        sources.append(f"the mean over {seeds} seeds")
+    if any(its[error].is_not_null().any() for metric, its in means.items() for error in error_columns(metric)):
+        sources.append("sampling the area")
+    if sources:
+        sentences.append(f"The ± values give the 95 % interval from {' and from '.join(sources)}.")
+    worst_cases = [metric.label for metric in means if metric.summary is Summary.WORST]
+    if worst_cases:
+        sentences.append(f"For {listing(worst_cases)} the worst case is given, by an estimate of eye safety.")
+    return " ".join(sentences)
+
+
+def _source(cells: dict[tuple[str, str], list[str]], label_count: int, caption: str) -> str:
+    """Lay out columns under their names and units. A table too wide for one column of a paper takes both."""
+    widths = [max(map(len, [*heading, *column])) + 3 for heading, column in cells.items()]
+    environment = "table*" if sum(widths) > _CHARACTERS_OF_A_COLUMN else "table"
+    alignment = "l" * label_count + "r" * (len(cells) - label_count)
+    names = [escaped(name) for name, _ in cells]
+    units = [escaped(f"({unit})") if unit else "" for _, unit in cells]
+    rows = zip(*(map(_cell, column) for column in cells.values()), strict=True)
+    lines = [
+        r"% Needs \usepackage{booktabs}",
+        rf"\begin{{{environment}}}",
+        r"\centering",
+        rf"\caption{{{escaped(caption)}}}",
+        rf"\begin{{tabular}}{{{alignment}}}",
+        r"\toprule",
+        *(_row(heading) for heading in (names, units) if any(heading)),
+        r"\midrule",
+        *map(_row, rows),
+        r"\bottomrule",
+        r"\end{tabular}",
+        rf"\end{{{environment}}}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _row(cells: Sequence[str]) -> str:
+    return " & ".join(cells) + r" \\"
