@@ -4,18 +4,18 @@ from collections.abc import Sequence
 
 import polars as pl
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from sweeps.config.schema import Settings
-from sweeps.metrics import COVERAGE, REGRET, REWARDS
+from sweeps.metrics import COVERAGE, REGRET
 from sweeps.report.findings import Findings
-from sweeps.report.labels import Row, describe
-from sweeps.report.style import GREY, Picture, panels, styled
-from sweeps.results.intervals import means_with_intervals
-from sweeps.results.rankings import ranked
-from sweeps.store.columns import curve_edges
+from sweeps.report.labels import Factor, Row, axis_label, describe
+from sweeps.report.plots import curves, marks
+from sweeps.report.plots.plotted import Plotted, in_order, means_by
+from sweeps.report.style import GREY, START_COLOUR, WINNER_COLOUR, Picture, legend_below, panels, styled
+from sweeps.results.study import StudyRecord
 
-_MOST_LEARNERS = 8
+_EPISODE = Factor(curves.EPISODE, (curves.EPISODE,))
+_LOOKS_IN_A_STUDY = {"winner": marks.Look(WINNER_COLOUR), "start": marks.Look(START_COLOUR, "s", "--")}
 
 
 @styled
@@ -24,57 +24,52 @@ def learning_pictures(found: Findings, design_name: str) -> list[Picture]:
     learners = _learners_of_best_design(found)
     if not learners:
         return []
-    figure, (reward_plot, regret_plot) = panels(2, height=3.6 + 0.2 * len(learners) // 2)
-    details = found.sweep.details([learner["scenario_id"] for learner in learners])
-    for learner in learners:
-        runs = details.filter(scenario_id=learner["scenario_id"]).drop_nulls("reward_curve")
-        label = describe(learner, found.method_keys)[:70]
-        _draw_curve(reward_plot, runs, "reward_curve", label)
-        _draw_curve(regret_plot, runs, "regret_curve", label)
+    ids = [learner["scenario_id"] for learner in learners]
+    settings = found.sweep.settings(ids[0])
+    reward = curves.curve_metric(curves.EPISODE, "reward", settings.reward)
+    figure, plots = panels(2, height=3.6 + 0.2 * len(learners) // 2)
+    for plot, metric in zip(plots, (reward, REGRET), strict=True):
+        points = curves.curve_rows(found.sweep, ids, curves.EPISODE, metric)
+        for learner, look in zip(learners, marks.LOOKS, strict=False):
+            means = means_by([points.filter(scenario_id=learner["scenario_id"])], _EPISODE.keys, metric)
+            role = _role(found.study, learner)
+            label = describe(learner, found.method_keys, digits=3 if role else None)[:70]
+            plotted = Plotted(in_order(means, _EPISODE.keys), _EPISODE, metric)
+            its_look = _LOOKS_IN_A_STUDY.get(role, look) if len(learners) <= 2 else look
+            marks.draw_curve(plot, plotted, its_look, f"{role}: {label}" if role else label)
+        plot.set(xlabel="Episode", ylabel=axis_label(metric))
+        _mark_changes(plot, settings)
 
-    settings = found.sweep.settings(learners[0]["scenario_id"])
-    reward = REWARDS[settings.reward]
-    if reward is COVERAGE and not settings.dynamics.changes:
+    reward_plot, regret_plot = plots
+    regret_plot.set_ylim(0, None)
+    if settings.reward == COVERAGE.reward and not settings.dynamics.changes:
         _draw_references(reward_plot, learners[0])
-    _mark_changes(reward_plot, settings)
-    _mark_changes(regret_plot, settings)
-    reward_plot.set(xlabel="Episode", ylabel=f"Reward per step ({reward.unit})")
-    regret_plot.set(xlabel="Episode", ylabel="Regret per step (points)", ylim=(0, None))
-    _add_legend(figure, reward_plot)
-
-    caption = f"Learning in {design_name}: means over seeds, with 95 % bands."
-    if settings.dynamics.changes:
-        caption += " Dotted lines mark changes to the scene."
-    return [Picture("learning", figure, caption)]
+    legend_below(figure, reward_plot)
+    return [Picture("learning", figure, f"Learning in {design_name}: means over seeds, with 95 % bands.")]
 
 
 def _learners_of_best_design(found: Findings) -> Sequence[Row]:
-    """Return the summaries of the scenarios that took steps, from across their ranking."""
+    """Return the summaries of scenarios that took steps, from across their ranking.
+
+    They come in the plan's order, so that each keeps its colour when the ranking changes.
+    """
     sweep = found.sweep
     if not sweep.slices.has_values(REGRET.column):
         return []
     is_that_design = [pl.col(key).eq_missing(found.best_design[key]) for key in found.design_keys]
     took_steps_there = pl.all_horizontal(pl.col(REGRET.column).is_not_null(), *is_that_design)
-    ids = sweep.spread(REGRET, first=0, others=_MOST_LEARNERS, where=took_steps_there, keys=found.design_keys)
-    return ranked(sweep.summary_of(ids), REGRET).to_dicts()
+    ids = sweep.spread(REGRET, first=0, others=len(marks.LOOKS), where=took_steps_there, keys=found.design_keys)
+    return sweep.summary_of(ids).to_dicts()
 
 
-def _draw_curve(plot: Axes, runs: pl.DataFrame, column: str, label: str) -> None:
-    episodes = runs["episodes"][0]
-    runs = runs.filter(episodes=episodes)  # A user's method can stop at another episode with each seed.
-    edges = curve_edges(episodes)
-    middles = (edges[1:] + edges[:-1]) / 2
-    curves = runs.select("scenario_id", "seed", column, stretch=pl.int_ranges(len(middles)))
-    values = curves.explode(column, "stretch").cast({column: pl.Float64})
-    summary = means_with_intervals(values, ["stretch"], [column])
-
-    means = summary[column].to_numpy()
-    (line,) = plot.plot(middles, means, label=label)
-    if len(runs) > 1:
-        half_widths = summary[f"{column}_ci95"].to_numpy()
-        plot.fill_between(
-            middles, means - half_widths, means + half_widths, color=line.get_color(), alpha=0.2, linewidth=0
-        )
+def _role(study: StudyRecord | None, learner: Row) -> str:
+    """Say whether a scenario is a study's winner or its start."""
+    if study is None:
+        return ""
+    for role, values in (("winner", study.best), ("start", study.start)):
+        if all(learner.get(key) in (None, value) for key, value in values.items()):
+            return role
+    return ""
 
 
 def _draw_references(plot: Axes, summary: Row) -> None:
@@ -84,16 +79,4 @@ def _draw_references(plot: Axes, summary: Row) -> None:
 
 def _mark_changes(plot: Axes, settings: Settings) -> None:
     for change in settings.dynamics.changes:
-        plot.axvline(change.episode, color=GREY, linestyle=":", linewidth=1)
-
-
-def _add_legend(figure: Figure, plot: Axes) -> None:
-    handles, labels = plot.get_legend_handles_labels()
-    longest = max(len(label) for label in labels)
-    if longest < 25:
-        columns = 4
-    elif longest < 55:
-        columns = 2
-    else:
-        columns = 1
-    figure.legend(handles, labels, loc="outside lower center", ncols=columns)
+        plot.axvline(change.episode, color=GREY, linestyle=":", linewidth=1, label="the scene changes")

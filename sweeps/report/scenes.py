@@ -13,7 +13,7 @@ from sweeps.config.schema import Settings
 from sweeps.metrics import AT_THE_OPTIMUM, COVERAGE, COVERAGE_ERROR, DIVERGENCE
 from sweeps.report.labels import axis_label
 from sweeps.report.maps import Choice, first_orientation, over_heights, unresolved_spots
-from sweeps.report.style import Picture, legend_beside, log_if_wide, panels, rendered, styled
+from sweeps.report.style import GREY, Picture, legend_beside, log_if_wide, numeric_ticks, panels, rendered, styled
 from sweeps.results.analysis import spread_out
 from sweeps.results.sweep import Sweep
 
@@ -61,13 +61,16 @@ def _curves_picture(
     for row in spread_out(range(len(choices)), _MOST_CURVES):
         curve = _curve(scene, settings, choices[row].height_m, stored_curves[row])
         _draw_curve(plot, curve, choices[row])
+    plot.plot([], [], "o", color=GREY, markersize=8, markeredgecolor="white", label="chosen angle")
     plot.set(xlabel=axis_label(DIVERGENCE), ylabel=axis_label(COVERAGE), ylim=(0, 100))
     legend_beside(plot, title="Receiver height")
-    log_if_wide(plot, "x", settings.divergences_deg)
+    if not log_if_wide(plot, "x", settings.divergences_deg):
+        are_whole = all(angle_deg.is_integer() for angle_deg in settings.divergences_deg)
+        numeric_ticks(plot.xaxis, settings.divergences_deg, are_whole=are_whole)
 
-    caption = f"Coverage against divergence for {name}. Large dots mark the best angles."
+    caption = f"Coverage against divergence for {name}."
     if scene.grid.sampling == "area":
-        caption += " Bands are as wide as the sampling interval at those angles."
+        caption += " Bands are as wide as the sampling interval at the chosen angles."
     return Picture("divergence", figure, caption + seed_note)
 
 
@@ -104,7 +107,7 @@ def _draw_curve(plot: Axes, curve: _Curve, choice: Choice) -> None:
 
 
 def _maps_picture(scene: Scene, choices: list[Choice], name: str, seed_note: str) -> Picture:
-    caption = f"SINR, and the cause of each hole, for {name}. Triangles are access points.{seed_note}"
+    caption = f"SINR, and the cause of each hole, for {name}.{seed_note}"
     if scene.receiver.orientation_count > 1:
         caption += " The maps show the first orientation; the percentages are over all."
     if scene.grid.sampling == "points":

@@ -39,7 +39,9 @@ def test_the_report_leads_with_the_answer_and_follows_what_varies(tmp_path):
     assert page.index(f"covers {best:.1f} %") < page.index("below exhaustive search") < page.index("<table>")
     drawn = figures(page)
     assert list(drawn) == ["settings", "designs", "divergence", "maps", "learning"]
-    assert all(word in drawn["settings"] for word in ("12x8x4", "array.size", "plane", "Coverage (%)"))
+    assert all(
+        word in drawn["settings"] for word in ("12 \N{MULTIPLICATION SIGN} 8", "Array size", "plane", "Coverage (%)")
+    )
     assert "± 0." in drawn["designs"] and "± 0." in drawn["maps"]
     assert f"{best:.1f}" in drawn["designs"] and "link.noise_w* = <b>1e-10" in page
 
