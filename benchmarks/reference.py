@@ -21,7 +21,7 @@ def keys(model: type[BaseModel], prefix: str = "") -> Rows:
         if isinstance(default, BaseModel):
             yield from keys(type(default), f"{prefix}{name}.")
             continue
-        written = json.dumps(default).strip('"').replace(".0,", ",").removesuffix(".0")
+        written = json.dumps(default).strip('"').replace(".0,", ",").replace(".0]", "]").removesuffix(".0")
         meaning = " ".join((field.description or "").split())
         yield f"`{prefix}{name}`", "1 to 20" if name == "divergences_deg" else written, meaning
 

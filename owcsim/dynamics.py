@@ -36,19 +36,19 @@ class Dynamics(Section):
     """How the environment departs from the paper's static, noiseless room. All of it is off by default."""
 
     stay: Fraction | None = None
-    """Chance that the height stays for a step; otherwise it tries the next one up or down. Null: visit in order."""
+    """The chance that the height stays for a step, and does not move up or down. If null, heights come in order."""
     transitions: tuple[tuple[Fraction, ...], ...] | None = None
-    """In place of `stay`, any Markov matrix: a row of chances for each height."""
+    """A Markov matrix to use in place of `stay`, with a row of probabilities for each height."""
     users: Annotated[Whole, Field(ge=0, le=10_000)] = 0
-    """The reward is the covered share of this many users at random points. 0: the whole service area."""
+    """The reward is the covered share of this many users at random points. With 0, it is that of the service area."""
     move_cost_pct_per_deg: Annotated[Number, Field(ge=0, le=1e6)] = 0.0
-    """Reward lost per degree that the lens moves."""
+    """The reward that is lost for each degree by which the divergence changes."""
     max_move_deg: Annotated[Number, Field(gt=0)] | None = None
-    """The farthest that the lens moves in a step."""
+    """The most by which the divergence can change in one step."""
     changes: Annotated[tuple[Change, ...], BeforeValidator(listed), Field(max_length=100)] = ()
     """Scheduled changes, each as `{episode: 1000, set: {array.power_w: 0.005}}`."""
     episodes: Episodes | None = None
-    """Length of the run, for every method. Null: `q_learning.episodes` for Q-learning, 2000 for the others."""
+    """The length of every method's run. If null, it is `q_learning.episodes` for Q-learning and 2000 for the others."""
     recovered_pct: Annotated[Number, Field(ge=0, le=100)] = 3.0
     """A method has recovered from a change once its regret, averaged over the next 50 episodes, is this or less."""
 

@@ -48,19 +48,19 @@ class Array(Section):
     """The emitters of an access point, and where the access points hang."""
 
     size: Whole | tuple[Whole, Whole] = 15
-    """Emitters per side, or [nx, ny]."""
+    """The number of emitters along each side of the array, or [nx, ny]."""
     layout: LayoutName = "equiangular"
-    """How the beams are aimed."""
+    """How the beams are aimed: `equiangular`, `plane`, `steered` or `hexagonal`."""
     max_angle_deg: Annotated[Number, Field(ge=0, le=90)] = 65.0
-    """Tilt of the outermost beam along an axis (equiangular, hexagonal)."""
+    """The tilt of the outermost beam along an axis, in the layouts `equiangular` and `hexagonal`."""
     aim_height_m: Annotated[Number, Field(ge=0)] = 0.0
-    """Height of the plane that the beams tile (plane)."""
+    """The height of the plane that the beams tile, in the layout `plane`."""
     pitch_m: Annotated[Number, Field(ge=0)] = 0.0
-    """Distance between neighbouring emitters."""
+    """The distance between neighbouring emitters."""
     power_w: Power = 0.01
-    """Optical power of one emitter."""
+    """The optical power of one emitter."""
     positions_m: Annotated[tuple[tuple[Number, Number], ...], Field(min_length=1)] = ((0.0, 0.0),)
-    """One [x, y] per access point, on the ceiling."""
+    """One [x, y] on the ceiling for each access point, measured from the middle of the room."""
     beams: Annotated[tuple[Emitter, ...], BeforeValidator(listed)] = ()
     """A list of beams, or in a config the name of a CSV file of them. It replaces size and layout."""
 
@@ -132,11 +132,11 @@ class Beam(Section):
     """The shape and colour of the beams."""
 
     width_scale: Annotated[Number, Field(ge=1e-4, le=100)] = 1.0
-    """The 1/e^2 half-angle divided by the divergence."""
+    """The beams' 1/e² half-angle divided by the divergence. Use 0.5 if your divergences are full angles."""
     edge_scale: Annotated[Number, Field(ge=0.01, le=100)] = 1.0
-    """Divergence of the outermost emitter divided by that in the array's middle."""
+    """The divergence of the outermost emitter divided by that in the array's middle."""
     wavelength_nm: Number | None = None
-    """Switches the eye-safety estimate on: 700 to 1050, or 1550."""
+    """The wavelength, from 700 to 1050 or 1550. It switches the eye-safety estimate on, and changes nothing else."""
 
     @field_validator("wavelength_nm")
     @classmethod

@@ -25,19 +25,19 @@ class Receiver(Section):
     """A photodiode behind a concentrator."""
 
     area_m2: Annotated[Number, Field(ge=1e-15, le=100)] = 1e-4
-    """Area of the photodiode."""
+    """The area of the photodiode."""
     fov_deg: Annotated[Number, Field(ge=0.01, le=90)] = 75.0
-    """Half-angle of the field of view."""
+    """The half-angle of the field of view."""
     refractive_index: Annotated[Number, Field(ge=1, le=10)] = 1.5
-    """Of the concentrator."""
+    """The refractive index of the concentrator."""
     posture: Literal["fixed", "sitting", "walking"] = "fixed"
-    """One orientation, or those of sitting or walking users drawn from the seed."""
+    """`fixed` is one orientation. `sitting` and `walking` draw orientations of hand-held devices from the seed."""
     tilt_deg: Annotated[Number, Field(ge=0, le=180)] = 0.0
-    """Angle between the receiver's normal and straight up (fixed)."""
+    """The angle between the normal of a `fixed` receiver and straight up."""
     azimuth_deg: Annotated[Number, Field(ge=-360, le=360)] = 0.0
-    """Direction of the tilt, from +x towards +y (fixed)."""
+    """The direction of that tilt, from +x towards +y."""
     orientations: Annotated[Whole, Field(ge=1, le=10_000)] = 32
-    """How many orientations are drawn (sitting, walking)."""
+    """How many orientations are drawn for `sitting` and `walking`."""
 
     @property
     def concentrator_gain(self) -> float:
@@ -64,27 +64,27 @@ class Link(Section):
     """How light becomes SINR, and when a point counts as covered."""
 
     noise_w: Annotated[Number, Field(ge=1e-40, le=1e6)] = 1e-10
-    """Noise, as optical power (optical)."""
+    """The noise of an `optical` link, as an optical power."""
     threshold_db: Annotated[Number, Field(ge=-100, le=200)] = 5.0
-    """Least SINR of a covered point."""
+    """The least SINR at which a point is covered."""
     serving_beams: Annotated[Whole, Field(ge=1, le=100_000)] = 1
     """How many of the strongest beams add up as signal."""
     model: Literal["optical", "electrical"] = "optical"
-    """SINR in optical powers, or in squared photocurrents, which gives data rates too."""
+    """`optical` takes the SINR in optical powers, and `electrical` in squared photocurrents, which gives rates."""
     responsivity_a_per_w: Annotated[Number, Field(ge=1e-3, le=1e3)] = 0.7
-    """Of the photodiode (electrical)."""
+    """The responsivity of the photodiode, in an `electrical` link."""
     bandwidth_hz: Annotated[Number, Field(ge=1, le=1e13)] = 1e9
-    """Of the link (electrical)."""
+    """The bandwidth of an `electrical` link."""
     temperature_k: Annotated[Number, Field(ge=1, le=1000)] = 298.0
-    """Of the load (electrical)."""
+    """The temperature of the load resistor, in an `electrical` link."""
     load_ohm: Annotated[Number, Field(ge=1e-3, le=1e9)] = 50.0
-    """Load resistance (electrical)."""
+    """The load resistance, in an `electrical` link."""
     noise_figure_db: Annotated[Number, Field(ge=0, le=100)] = 5.0
-    """Of the amplifier (electrical)."""
+    """The noise figure of the amplifier, in an `electrical` link."""
     rin_db_per_hz: Annotated[Number, Field(ge=-300, le=0)] = -155.0
-    """Relative intensity noise of the lasers (electrical)."""
+    """The relative intensity noise of the lasers, in an `electrical` link."""
     target_ber: Annotated[Number, Field(ge=1e-30, le=0.04)] = 1e-3
-    """Bit error ratio at which the data rate is given (electrical)."""
+    """The bit error ratio at which an `electrical` link's data rate is given."""
 
     @property
     def threshold(self) -> float:

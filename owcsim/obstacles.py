@@ -30,9 +30,9 @@ class Box(Upright):
     """A desk, shelf or partition, with its sides parallel to the walls."""
 
     length_m: Length
-    """Side along x."""
+    """The room's side along x."""
     width_m: Length
-    """Side along y."""
+    """The room's side along y."""
 
 
 class Cylinder(Upright):
@@ -48,15 +48,15 @@ class Obstacles(Section):
     """Things that block the line of sight. Points inside them are not service area."""
 
     boxes: Annotated[tuple[Box, ...], BeforeValidator(listed)] = ()
-    """Each with x_m, y_m, length_m, width_m, top_m, and bottom_m if it is off the floor."""
+    """A list of boxes. Each has x_m and y_m of its middle, length_m, width_m, top_m, and bottom_m if off the floor."""
     cylinders: Annotated[tuple[Cylinder, ...], BeforeValidator(listed)] = ()
-    """Each with x_m and y_m; radius_m is 0.15 and top_m 1.75 unless given."""
+    """A list of upright cylinders. Each has x_m and y_m, and may have radius_m (0.15) and top_m (1.75)."""
     bystanders_per_m2: Annotated[Number, Field(ge=0, le=10)] = 0.0
-    """Density of people who stand at places drawn from the seed."""
+    """The density of people who stand at places drawn from the seed."""
     bystander_radius_m: Length = 0.15
-    """Radius of a bystander."""
+    """The radius of a bystander."""
     bystander_height_m: Length = 1.75
-    """Height of a bystander."""
+    """The height of a bystander."""
 
     def unused(self) -> set[str]:
         return set() if self.bystanders_per_m2 else {"bystander_radius_m", "bystander_height_m"}

@@ -15,7 +15,7 @@ from owcsim.section import Floats
 
 #: Obstacles are shrunk by this, so that a receiver on a desk is outside it and a grazing ray passes.
 SKIN_M = 1e-9
-# A device's tilt, after Soltani et al. (arXiv:1805.07999). docs/model.md says which figures were checked.
+# A device's tilt, after Soltani et al. (arXiv:1805.07999). The two figures for sitting are not checked against it.
 _WALKING_TILT_DEG = NormalDist(mu=29.67, sigma=7.78)
 _SITTING_MEAN_DEG = 41.39
 _SITTING_DEVIATION_DEG = 7.68

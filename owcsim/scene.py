@@ -24,11 +24,11 @@ class Room(Section):
     """A box with its origin in the middle of the floor: x along the length, z up."""
 
     length_m: Length = 8.0
-    """Side along x."""
+    """The room's side along x."""
     width_m: Length = 8.0
-    """Side along y."""
+    """The room's side along y."""
     height_m: Length = 3.0
-    """Height of the ceiling."""
+    """The height of the ceiling."""
 
     def from_the_middle(self, points_m: Sequence[Point]) -> list[Point]:
         """Convert points that were measured from the corner with the least x and y."""
@@ -45,13 +45,13 @@ class Grid(Section):
     """The points at which coverage is counted."""
 
     resolution_m: Length = 0.2
-    """Step between points, adjusted so that each axis runs wall to wall (points)."""
+    """The step of the `points` grid, which is adjusted so that each axis runs from wall to wall."""
     sampling: Literal["points", "area"] = "points"
     """`points` counts a wall-to-wall grid, as the paper does. `area` estimates the covered area, with its error."""
     samples: Annotated[Whole, Field(ge=100, le=MAX_SAMPLES)] = 30_000
-    """How many points. Four times as many give about a third of the error (area)."""
+    """How many points `area` samples. Four times as many give about a third of the error."""
     seed: Seed = 0
-    """Places the points. Another seed gives an independent estimate (area)."""
+    """The seed that places the points of `area`. Another seed gives an independent estimate."""
 
     def unused(self) -> set[str]:
         return {"resolution_m"} if self.sampling == "area" else {"samples", "seed"}

@@ -99,7 +99,7 @@ DIVERGENCE = Metric(
     "divergence_deg",
     "divergence",
     "degrees",
-    meaning="The divergence that the method ends with",
+    meaning="The divergence, a half-angle, that the method chose in the end",
     summary=Summary.MEAN,
 )
 COVERAGE = Metric(
@@ -150,7 +150,9 @@ PLATEAU_LOW = Metric(
     meaning="The start of the best plateau of coverage, whose middle is `divergence_deg`",
     needs=Need.EXACT,
 )
-PLATEAU_HIGH = Metric("plateau_high_deg", "end of the plateau", "degrees", meaning="Its end", needs=Need.EXACT)
+PLATEAU_HIGH = Metric(
+    "plateau_high_deg", "end of the plateau", "degrees", meaning="The end of that plateau", needs=Need.EXACT
+)
 TOLERANCE_LOW = Metric(
     "tolerance_low_deg",
     "start of the tolerance",
@@ -158,7 +160,9 @@ TOLERANCE_LOW = Metric(
     meaning="The start of the unbroken range of divergences within 1 point of the best",
     needs=Need.EXACT,
 )
-TOLERANCE_HIGH = Metric("tolerance_high_deg", "end of the tolerance", "degrees", meaning="Its end", needs=Need.EXACT)
+TOLERANCE_HIGH = Metric(
+    "tolerance_high_deg", "end of the tolerance", "degrees", meaning="The end of that range", needs=Need.EXACT
+)
 RATE_MEAN = Metric(
     "rate_mean_bps",
     "mean rate",

@@ -43,7 +43,7 @@ class Outcome:
     """Distinct height-angle pairs asked for. None for ``exact``, which asks for none."""
     history: History | None = None
     values: Floats | None = None
-    """What the method holds an action to be worth, [height, lens, action]; there is one lens unless it is state."""
+    """What the method holds an action to be worth, [height, lens, action]. A lens that moves freely has one state."""
     epsilon: Floats | None = None
     """Q-learning's chance to explore, per episode."""
     optima: list[Optimum] | None = None

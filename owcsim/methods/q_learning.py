@@ -24,17 +24,17 @@ class QLearning(Section):
     """The learner's settings. The defaults are the paper's."""
 
     alpha: Annotated[Number, Field(gt=0, le=1)] = 0.1
-    """Learning rate."""
+    """The learning rate of the Q update."""
     gamma: Fraction = 0.9
-    """Discount."""
+    """The discount of later rewards."""
     episodes: Episodes = DEFAULT_EPISODES
-    """Passes over the heights."""
+    """The number of episodes. An episode has one step for each height."""
     epsilon_max: Fraction = 1.0
-    """Chance to explore, at the start."""
+    """The chance of a random action at the start."""
     epsilon_min: Fraction = 0.01
-    """Chance to explore, in the end."""
+    """The value towards which that chance falls."""
     epsilon_decay: Annotated[Number, Field(ge=0)] = 0.005
-    """Rate at which that chance falls, per episode."""
+    """The rate per episode at which it falls, exponentially."""
     initial_q: Annotated[Number, Field(ge=-1e12, le=1e12)] = 0.0
     """Every Q-value at the start. A high one makes the learner try every action."""
 

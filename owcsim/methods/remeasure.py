@@ -28,9 +28,9 @@ class Remeasure(Section):
     """When and how thoroughly the table is measured."""
 
     interval_episodes: Episodes = 500
-    """From the start of one survey to the start of the next."""
+    """The episodes from the start of one survey of all angles to the start of the next."""
     repeats: Annotated[Whole, Field(ge=1, le=10_000)] = 3
-    """Rewards averaged for each height and angle."""
+    """How many rewards a survey averages for each height and angle."""
 
 
 def remeasure(env: VCSELEnv, settings: Remeasure | None = None, seed: int = 0, *, trace: bool = False) -> Outcome:

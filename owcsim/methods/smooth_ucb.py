@@ -54,15 +54,15 @@ class SmoothUcb(Section):
     """The bandit's settings."""
 
     exploration: Annotated[Number, Field(ge=0, le=1e3)] = 1.5
-    """Standard deviations added to the estimate."""
+    """How many standard deviations are added to the estimated reward of an action."""
     drift: Fraction = 1e-5
     """The share of its certainty that the model gives up at each step."""
     noise_pct: Annotated[Number, Field(ge=0.1, le=1e3)] = 15.0
     """The standard deviation that it expects of a reward."""
     angle_bumps: Annotated[Whole, Field(ge=1, le=32)] = 8
-    """Bumps along the range of angles; fewer make the model smoother."""
+    """How many bell-shaped basis functions span the range of angles. Fewer make the model smoother."""
     height_bumps: Annotated[Whole, Field(ge=1, le=16)] = 4
-    """Bumps along the range of heights."""
+    """How many of them span the range of heights."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -19,7 +19,7 @@ class ValueIteration(Section):
     """The planner's settings."""
 
     gamma: Annotated[Number, Field(ge=0, le=0.9999)] = 0.99
-    """Discount."""
+    """The discount of later rewards."""
 
 
 def exhaustive(env: VCSELEnv, seed: int = 0) -> Outcome:

@@ -110,18 +110,18 @@ class _CommonSettings(SceneSections):
     """The settings that belong to no one method."""
 
     heights_m: Heights = (0.5, 1.0, 1.5, 2.0)
-    """Heights of the receiver, which are the states: a list or a range."""
+    """The heights of the receiver, as a list or a range. They are a learner's states."""
     divergences_deg: Angles = tuple(Range.model_validate(DEFAULT_DIVERGENCES).values())
-    """Divergences to choose from, which are the actions: a list or a range."""
+    """The half-angles to choose from, as a list or a range. They are a learner's actions."""
     reward: Reward = "coverage"
-    """What the method maximises. The data rates need `link.model: electrical`."""
+    """What the method maximises: `coverage`, or with an `electrical` link the data rate `rate_mean` or `rate_p5`."""
     dynamics: Dynamics = Dynamics()
     method: str = "exhaustive"
     """A built-in method, or `module:function`, which runs that code. From Python, also a function."""
     method_options: Annotated[dict[str, JsonValue], AfterValidator(_finite)] = Field(default_factory=dict)
     """Keyword arguments for a method of your own."""
     metrics: Annotated[tuple[str, ...], BeforeValidator(listed), AfterValidator(_functions)] = ()
-    """Your own, each a `module:function`, which runs that code. Every key that one returns is a column."""
+    """Metrics of your own, each a `module:function`, which runs that code. Every key that one returns is a column."""
 
 
 if TYPE_CHECKING:  # A type checker cannot read fields from a table.
@@ -157,11 +157,11 @@ class Sample(Section):
     """One more axis, of quasi-random points. A larger count keeps the earlier points."""
 
     count: Annotated[Whole, Field(ge=1, le=MAX_SCENARIOS)] = 64
-    """How many points."""
+    """How many quasi-random combinations of settings are added as one more axis."""
     seed: Seed = 0
-    """Shifts the points."""
+    """The seed of those combinations."""
     space: Space = Field(default_factory=dict)
-    """Dotted key to `{low, high}` or choices."""
+    """The keys that they set, each with `{low, high}` or a list of choices."""
 
 
 class Axes(Section):
@@ -180,7 +180,7 @@ class Tune(Section):
     """A study: `owcsweep tune` or `owcsweep calibrate`."""
 
     trials: Count = 60
-    """A total: running again with more continues the study."""
+    """The total number of trials. Running again with a larger one continues the study."""
     objective: Annotated[
         tuple[Objective | str, ...],
         Field(min_length=1),
@@ -189,37 +189,37 @@ class Tune(Section):
     ] = ("gap",)
     """What to optimise. A list gives a Pareto front, whose best by the first entry is the winner."""
     space: Space = Field(default_factory=dict)
-    """Dotted key to `{low, high}` or choices. It replaces an axis on the same key."""
+    """The keys to search, each with `{low, high}` or a list of choices. One replaces an axis on the same key."""
     seed: Seed = 0
-    """Of the search."""
+    """The seed of the search."""
     batch: Annotated[Whole, Field(ge=1, le=1000)] = 4
-    """Trials proposed at a time. It shapes the search, so it does not follow the number of workers."""
+    """How many trials are proposed at a time. This shapes the search, so it does not follow the number of workers."""
     fresh_seeds: Count = 100
-    """Unseen seeds on which the winner and the starting config are scored again."""
+    """How many unseen seeds the winner and the starting config are scored on afterwards."""
     prune: bool | None = None
-    """Stop a poor trial after a quarter of its seeds. Null: if trials are long."""
+    """Whether to stop a poor trial after a quarter of its seeds. If null, that is done where trials are long."""
     eye_safe: bool = False
-    """Admit only designs within the eye-safety estimate. Needs `beam.wavelength_nm`."""
+    """Whether only designs within the eye-safety estimate can win. It needs `beam.wavelength_nm`."""
     folds: Annotated[Whole, Field(ge=0, le=100)] = 5
-    """For calibration, extra fits that each leave out a share of the rows. Under 2: none."""
+    """How many more fits a calibration makes, each leaving out a share of the rows. With 0 or 1 it makes none."""
 
 
 class Tracking(Section):
     """Logging to MLflow."""
 
     uri: str | None = None
-    """A server. Null: MLFLOW_TRACKING_URI, or else `mlflow.db` in the workspace."""
+    """An MLflow server. If null, MLFLOW_TRACKING_URI is used, or else `mlflow.db` in the workspace."""
     max_runs: Annotated[Whole, Field(ge=0)] = 1000
-    """Past this, only the best scenarios or trials get a run."""
+    """The most scenarios or trials that are logged to MLflow. Of more, the best are."""
 
 
 class Execution(Section):
     """Where the work is done. None of this changes a result."""
 
     executor: Literal["auto", "ray", "inline"] = "auto"
-    """`auto` stays in this process while the work is smaller than Ray's start-up."""
+    """`ray`, `inline` for this process, or `auto`, which starts Ray once the work is worth its start-up."""
     workers: Annotated[Whole, Field(ge=1, le=100_000)] | None = None
-    """Null: all cores of the machine or cluster."""
+    """The number of Ray workers. If null, there is one for each core of the machine or cluster."""
     address: str | None = None
     """A running Ray cluster: `host:port` or `auto`."""
     timeout_s: Annotated[Number, Field(gt=0, le=1e8)] | None = None
@@ -232,11 +232,11 @@ class Config(Settings):
     """A sweep or a study. Every key is optional."""
 
     name: Annotated[str, Field(min_length=1, max_length=100), BeforeValidator(_text)] = "sweep"
-    """Of the folder and of the MLflow experiment. For a file, its stem."""
+    """The name of the results' folder and of the MLflow experiment. A config file's default is its own name."""
     description: Annotated[str, BeforeValidator(_text)] = ""
-    """Shown with the results, in the report and in MLflow."""
+    """A text that is shown with the results, in the report and in MLflow."""
     seeds: Whole | tuple[Seed, ...] = 1
-    """A count (0 to n-1) or a list. A scenario with nothing random in it runs once."""
+    """A list of seeds, or a count n for 0 to n-1. A scenario with nothing random in it runs only once."""
     sweep: Axes = Axes()
     tune: Tune = Tune()
     tracking: Tracking = Tracking()
