@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: install demo test lint soak bench reference accuracy paper learning
+.PHONY: install demo test lint docs soak bench reference accuracy paper learning
 
 install: .venv/installed
 
@@ -30,6 +30,10 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+# Builds the manual in build/docs. A link that leads nowhere is an error.
+docs: install
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs build/docs
 
 # Kills actors, nodes and drivers at random, for about a quarter of an hour: make soak KILLS=200 SEED=0
 soak: install
