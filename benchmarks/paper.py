@@ -17,11 +17,11 @@ from sweeps.config.loading import load_config
 from sweeps.config.tables import read_measurements
 from sweeps.report.labels import number
 from sweeps.report.maps import Choice, over_heights
-from sweeps.report.style import GREY, panels, rendered, styled
+from sweeps.report.style import rendered
 
-PRESETS = {"paper": "equations as printed", "paper-fit": "a fit, not the authors' set-up"}
+PRESETS = ("paper", "paper-fit")
 QUIET: Any = {"tracking": False, "report": False, "executor": "inline"}
-SEEDS, WINDOW = 100, 50
+SEEDS = 100
 SCENES = {name: load_config(name)[0].scene() for name in PRESETS}
 PUBLISHED = read_measurements(presets.shipped("paper-coverage", ".csv"))
 
@@ -92,33 +92,28 @@ def studies(out: str) -> None:
         )
         rows.append([f"`{name}`", f"`{objective}` on {scores['best']['seeds']} fresh seeds", *sides, winner])
     fit = sweeps.calibrate("calibrate", "paper-coverage", out, **QUIET).manifest["study"]
-    winner = ", ".join(f"{key.partition('.')[2]} {value:.3g}" for key, value in fit["best"].items())
+    fitted = []
+    for key, value in fit["best"].items():
+        low, high = fit["ranges"][key]["values"]
+        spread = f"{low:.3g} to {high:.3g}" if fit["ranges"][key]["is_determined"] else "not determined"
+        fitted.append(f"{key.partition('.')[2]} {value:.3g} ({spread})")
+    winner = ", ".join(fitted)
     best = f"{fit['rms_pct']:.2f} ({fit['held_out_rms_pct']:.2f} on rows left out)"
     rows.append(["`calibrate`", "RMS error on the ten values", f"{fit['start_rms_pct']:.2f}", best, winner])
     fill("paper.md", "studies", ["Preset", "Score", "Start", "Winner", "Its settings"], rows)
 
 
-@styled
-def convergence() -> bytes:
-    figure, plots = panels(2, height=3.8, sharey=True)
-    for plot, (name, scene) in zip(plots, SCENES.items(), strict=True):
-        env = owcsim.VCSELEnv(scene)
-        outcomes = [owcsim.q_learning(env, seed=seed) for seed in range(SEEDS)]
-        rewards = np.array([outcome.history.reward for outcome in outcomes if outcome.history])
-        plot.plot(rewards[0], color="#bbd7ea", linewidth=0.5, label="seed 0")
-        for curve, label in (
-            (rewards[0], f"its {WINDOW}-episode average"),
-            (rewards.mean(axis=0), f"that of {SEEDS} seeds"),
-        ):
-            plot.plot(range(WINDOW, len(curve) + 1), np.convolve(curve, np.ones(WINDOW) / WINDOW, "valid"), label=label)
-        plot.axhline(
-            env.evaluate_all().max(axis=1).mean(), color="black", linestyle="--", linewidth=1, label="exhaustive search"
-        )
-        plot.plot(100 * np.asarray(outcomes[0].epsilon), ":", color=GREY, label="epsilon (%)")
-        plot.set(title=f"{name}: {PRESETS[name]}", xlabel="Episode", ylim=(0, 100))
-    plots[0].set_ylabel("Mean coverage of an episode (%)")
-    figure.legend(*plots[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
-    return rendered(figure, "png")
+def plots(out: str) -> None:
+    """Draw what the commands in docs/paper.md and docs/plots.md draw."""
+    fit = sweeps.run("paper-fit", out, overrides=[f"seeds={SEEDS}"], **QUIET)
+    rooms = sweeps.run("rooms", out, overrides=["method=exhaustive"], **QUIET)
+    drawn = {
+        "convergence": sweeps.plot(fit, "episode", "reward", y2="epsilon"),
+        "heights": sweeps.plot(fit, "height_m", hue="method"),
+        "rooms": sweeps.plot(rooms, "array.size", hue="array.layout", col="room", width="ieee-wide"),
+    }
+    for name, figure in drawn.items():
+        figure.savefig(DOCS / "figures" / f"{name}.png", dpi=150)
 
 
 def maps(scene: owcsim.Scene, heights_m: Sequence[float], angles: Iterable[float]) -> bytes:
@@ -132,7 +127,6 @@ def maps(scene: owcsim.Scene, heights_m: Sequence[float], angles: Iterable[float
 
 def figures() -> None:
     (folder := DOCS / "figures").mkdir(exist_ok=True)
-    (folder / "convergence.png").write_bytes(convergence())
     for name, scene in SCENES.items():
         (folder / f"maps-{name}.png").write_bytes(maps(scene, (0.5, 1, 1.5, 2), [15] * 4))
     office = load_config("furnished")[0]
@@ -147,10 +141,8 @@ def options() -> None:
         "`grid.sampling: points`": {"grid.sampling": "points"},
         "`link.serving_beams: 2`": {"link.serving_beams": 2},
         "`array.layout: hexagonal`": {"array.layout": "hexagonal"},
-        "`link.model: electrical`, 1 GHz, 10 dB": {"link.model": "electrical", "link.threshold_db": 10},
         "`obstacles.bystanders_per_m2: 0.1`": {"obstacles.bystanders_per_m2": 0.1},
         "`receiver.posture: walking`": {"receiver.posture": "walking"},
-        "`receiver.posture: sitting`": {"receiver.posture": "sitting"},
     }
     rows, angles = [], np.arange(1, 10.01, 0.25)
     for label, settings in cases.items():
@@ -177,5 +169,6 @@ with tempfile.TemporaryDirectory() as workspace:
     published_points()
     policies(workspace)
     studies(workspace)
+    plots(workspace)
 figures()
 options()

@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 from polars.testing import assert_frame_equal
 
+import owcsim
 import sweeps
 from benchmarks import documents, reference
 from support import ROOT
@@ -26,7 +27,7 @@ def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / page).read_text(), re.S | re.M)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/api.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/api.md", "docs/plots.md", "docs/paper.md"])
 def test_examples(cli, no_figures, page):
     """`ui` and `submit` need servers and have tests of their own. Here they are only checked."""
     commands = 0
@@ -40,8 +41,12 @@ def test_examples(cli, no_figures, page):
             runpy.run_path("example.py")
         elif language == "bash":
             for _, *words in (shlex.split(line) for line in text.splitlines()):
-                status, _, err = cli(*words, *{"ui": ["--help"], "submit": ["--dry-run"]}.get(words[0], []))
-                assert status == 0 and "Warning" not in err, (words, err)
+                extra = {"ui": ["--help"], "submit": ["--dry-run"]}.get(words[0], [])
+                status, _, err = cli(*words, *extra, *(["--executor=inline"] if words[:2] == ["run", "rooms"] else []))
+                warnings = [line for line in err.splitlines() if "Warning" in line]
+                if page == "docs/paper.md":  # It counts the paper's grid on purpose.
+                    warnings = [line for line in warnings if "grid.sampling=area" not in line]
+                assert status == 0 and not warnings, (words, err)
                 commands += 1
     assert commands
 
@@ -86,7 +91,16 @@ def test_the_generated_tables_are_up_to_date(tmp_path, monkeypatch):
         assert (tmp_path / page.name).read_text() == page.read_text()
 
 
-def test_links_lead_somewhere():
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), (page, target)
+def test_the_site_has_the_python_reference_and_refuses_a_dead_link(tmp_path):
+    shutil.copytree(ROOT / "docs", tmp_path / "docs")
+    for name in ("README.md", "CONTRIBUTING.md"):
+        shutil.copy(ROOT / name, tmp_path)
+    with (tmp_path / "docs" / "exact.md").open("a") as page:
+        page.write("\n[one](model.md#no-such-heading), [two](no-such-page.md)\n")
+    command = [sys.executable, "-m", "sphinx", "--quiet", "--fail-on-warning", "docs", "site"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 1 and re.findall(r"WARNING.*?no-such-(\w+)", done.stderr) == ["heading", "page"]
+    assert done.stderr.count("WARNING") == 2
+    reference_page = (tmp_path / "site" / "reference.html").read_text()
+    names = [f"{package.__name__}.{name}" for package in (owcsim, sweeps) for name in package.__all__ if name[0] != "_"]
+    assert [name for name in names if f'id="{name}"' not in reference_page] == []
