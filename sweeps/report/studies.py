@@ -51,11 +51,12 @@ def _scored(sweep: Sweep) -> pl.DataFrame:
 def _draw_trials(plot: Axes, study: StudyRecord, trials: pl.DataFrame, x_column: str, y_column: str) -> None:
     """Draw a dot for each trial, with the start, the winner and those over the eye-safety limit marked."""
     is_among_some = pl.int_range(pl.len()) % (len(trials) // _MOST_DOTS + 1) == 0
+    best = "best trial, before refining" if study.fit else "winner"
     groups = [
         _Group("trial", is_among_some & (pl.col("state") == "complete"), "o", COLOURS[0], size=4, alpha=0.55),
         _Group("over the eye-safety limit", is_among_some & (pl.col("state") == "unsafe"), "x", GREY, size=4),
         _Group("start", pl.col("trial") == 0, "s", START_COLOUR, size=7),
-        _Group("winner", pl.col("trial") == study.best_trial, "*", WINNER_COLOUR, size=13),
+        _Group(best, pl.col("trial") == study.best_trial, "*", WINNER_COLOUR, size=13),
     ]
     for group in groups:
         members = trials.filter(group.condition)
@@ -123,7 +124,10 @@ def _parameters(sweep: Sweep, study: StudyRecord, trials: pl.DataFrame) -> Pictu
                 numeric_ticks(plot.xaxis, places.to_list(), are_whole=trials[key].dtype.is_integer())
             if key in ranges:
                 ends = [value / named.stored_per_unit for value in ranges[key].values]
-                plot.axvspan(min(ends), max(ends), color=GREY, alpha=0.15, linewidth=0, label="fits as well")
+                plot.axvspan(min(ends), max(ends), color=GREY, alpha=0.15, linewidth=0, label="range of the fit")
+            if study.fit:
+                fitted = study.best[key] / named.stored_per_unit
+                plot.plot(fitted, study.fit.rms_pct, "D", color="black", markersize=6, label="fitted", zorder=3)
         else:
             values = [level[key] for level in levels]
             places = pl.Series([values.index(value) for value in trials[key]])

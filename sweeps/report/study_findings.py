@@ -147,7 +147,7 @@ def _ties(sweep: Sweep, study: StudyRecord, error_pct: float | None) -> list[str
     sentences = []
     if error_pct:
         too_much = f", too much to tell it from {count(rivals, 'other trial')}" if rivals else ""
-        sentences.append(f"Its sampling error is {sampling_error(error_pct)}{too_much}.")
+        sentences.append(f"The sampling error of its coverage is {sampling_error(error_pct)}{too_much}.")
     elif rivals:
         sentences.append(f"It ties with {count(rivals, 'other trial')}.")
     if study.tie_break:
@@ -164,7 +164,10 @@ def _limits_of_the_search(sweep: Sweep, study: StudyRecord) -> list[str]:
     tied = tied_trials(sweep, study)
     pressing = [key for key in study.at_bounds if len(tied) == 1 or tied[key].n_unique() == 1]
     if pressing:
-        sentences.append(f"It lies at an end of the range of {listing(pressing)}, so a wider range may do better.")
+        if_safe = ", if it stays eye-safe" if sweep.manifest["config"]["tune"]["eye_safe"] else ""
+        sentences.append(
+            f"It lies at an end of the range of {listing(pressing)}, so a wider range may do better{if_safe}."
+        )
     if len(trials) < sweep.manifest["config"]["tune"]["trials"]:
         sentences.append(f"The search stopped after {count(len(trials), 'trial')}, as it found no untried point.")
     return sentences

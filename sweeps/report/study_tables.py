@@ -55,9 +55,10 @@ def _fit_table(study: StudyRecord, fit: Fit, trials: pl.DataFrame) -> Table:
     sentences = []
     if fit.ranges and not has_failed(fit):
         ranges = [fit.ranges[key] for key in study.best]
-        columns["fits as well"] = [_range_text(its.values) for its in ranges]
+        columns["range"] = [_range_text(its.values) for its in ranges]
         columns["determined"] = ["yes" if its.is_determined else "no" for its in ranges]
-        sentences.append("A range holds the values found to fit as well (95 %), with the other keys free.")
+        of_folds = ", and those of the fits that left rows out" if fit.folds else ""
+        sentences.append(f"A range holds the values found to fit as well (95 %) with the other keys free{of_folds}.")
     columns |= _importance_columns(study)
     errors = [RMS_ERROR.label_with_unit, number(fit.start_rms_pct, DECIMALS), number(fit.rms_pct, DECIMALS)]
     return _table("The fit against the start", columns, [errors], sentences + _notes_on_trials(study, trials))
@@ -140,7 +141,7 @@ def _front_table(study: StudyRecord, trials: pl.DataFrame, most: int) -> Table:
         cells[objective.label_with_unit] = partial(_objective_cell, objective)
     if COVERAGE in study.metrics:
         cells[COVERAGE_ERROR.heading] = partial(metric_text, COVERAGE_ERROR)
-    return table_of("Pareto front, on the seeds of the search", front, ["trial"], cells, most)
+    return table_of("Pareto front, on the seeds and sample points of the search", front, ["trial"], cells, most)
 
 
 def _residual_table(sweep: Sweep, most: int) -> Table:

@@ -25,11 +25,14 @@ from sweeps.results.study import Fit, FittedRange
 from sweeps.results.sweep import Sweep
 from sweeps.store.files import write
 from sweeps.store.folder import RESIDUALS
-from sweeps.studies.outputs import record_of, write_best, write_trials
+from sweeps.studies.outputs import at_bounds, record_of, searched_values, write_best, write_trials
 from sweeps.studies.ranges import fitted_ranges, rms_limit
+from sweeps.studies.refinement import refined
 from sweeps.studies.search import Goal, Search, Verdict
 from sweeps.studies.space import Params, Space, prepare_start
 from sweeps.studies.winner import Winner, is_admitted, leaders
+
+_ALL = slice(None)
 
 
 def _rms(errors: Floats) -> float:
@@ -84,7 +87,6 @@ class Calibration:
         search = Search(session, self.prepared, self._space)
         study = search.run(config.name, self._goal(numbers), progress_after(0))
         write_trials(session, study, self._space, [RMS_ERROR.objective])
-        best = leaders(study)[0]
 
         held_out_errors = np.full(len(numbers), np.nan)
         other_fits = []
@@ -92,41 +94,53 @@ class Calibration:
             is_left_out = numbers % folds == fold
             label = f"{config.name} without fold {fold + 1}"
             partial_study = search.run(label, self._goal(numbers[~is_left_out]), progress_after(1 + fold))
-            other_fits.append(leaders(partial_study)[0].params)
+            other_fits.append(self._refined(session, partial_study, numbers[~is_left_out], []))
             its_errors = self._errors_with(session, other_fits[-1])
             held_out_errors[is_left_out] = its_errors[is_left_out]
 
-        errors = self._errors_with(session, best.params)
+        best = self._refined(session, study, numbers, other_fits)
+        errors = self._errors_with(session, best)
         self._write_residuals(session, errors, held_out_errors)
-        write_best(session, self._users_config, self._space.settings(best.params), self.prepared.code)
-        session.set_plan(self._scenarios(best.params), config.seed_list)
+        write_best(session, self._users_config, self._space.settings(best), self.prepared.code)
+        session.set_plan(self._scenarios(best), config.seed_list)
         fit = Fit(
             rms_pct=_rms(errors),
             worst_pct=float(np.abs(errors).max()),
             start_rms_pct=_rms(self._errors_with(session, {})),
             held_out_rms_pct=_rms(held_out_errors) if folds else None,
             folds=folds,
-            ranges=self._ranges(session, study, other_fits, _rms(errors)),
+            ranges=self._ranges(session, study, [best, *other_fits], _rms(errors)),
         )
-        record = record_of(study, Winner(best), config, self._space, [RMS_ERROR.objective])
-        return session.finish(replace(record, fit=fit))
+        record = record_of(study, Winner(leaders(study)[0]), config, self._space, [RMS_ERROR.objective])
+        fitted = searched_values(best, config, self._space)
+        return session.finish(replace(record, best=fitted, at_bounds=at_bounds(best, self._space), fit=fit))
+
+    def _refined(self, session: Session, study: optuna.Study, used: Ints, more: list[Params]) -> Params:
+        """Improve on a study's trials, and on some more points, for the measurements with these numbers."""
+        errors = partial(self._rms_of_each, session, used=used)
+        admitted = filter(is_admitted, study.get_trials(deepcopy=False))
+        scored = [(trial.values[0], trial.params) for trial in admitted]
+        scored += zip(errors(more), more, strict=True)
+        ranked = [params for _, params in sorted(scored, key=lambda pair: pair[0])]
+        return refined(self._space, ranked, errors, self._config.tune.trials, self._config.tune.seed)
 
     def _ranges(
-        self, session: Session, study: optuna.Study, other_fits: list[Params], best_rms_pct: float
+        self, session: Session, study: optuna.Study, fits: list[Params], best_rms_pct: float
     ) -> dict[str, FittedRange]:
-        """Find the ranges, starting from the trials and the folds' fits that are good on all rows."""
+        """Find the ranges, starting from the good trials and from the fits with and without each fold.
+
+        Few rows can be met closely by luck, in a narrow dip. The folds' fits then lie outside it, and widen the ranges.
+        """
         limit_pct = rms_limit(best_rms_pct, len(self._measured), len(self._space.distributions))
         finished = filter(is_admitted, study.get_trials(deepcopy=False))
-        good = [trial.params for trial in finished if trial.values[0] <= limit_pct]
-        their_rms_pct = self._rms_of_each(session, other_fits)
-        good += [params for params, rms_pct in zip(other_fits, their_rms_pct, strict=True) if rms_pct <= limit_pct]
+        good = [*fits, *(trial.params for trial in finished if trial.values[0] <= limit_pct)]
         errors = partial(self._rms_of_each, session)
         ranges = fitted_ranges(self._space, list(filter(self._space.holds, good)), errors, limit_pct)
         if math.isinf(limit_pct):
             return {key: replace(its, is_determined=False) for key, its in ranges.items()}
         return ranges
 
-    def _rms_of_each(self, session: Session, points: Sequence[Params]) -> list[float]:
+    def _rms_of_each(self, session: Session, points: Sequence[Params], used: Ints | slice = _ALL) -> list[float]:
         """Compute some points together. The error of one that is impossible, or that fails, is infinite."""
         possible = {}
         for place, params in enumerate(points):
@@ -138,7 +152,7 @@ class Calibration:
             rows = session.rows(list(possible.values()), seeds)
             for place, scenario in possible.items():
                 if not session.ledger.first_failure([scenario], seeds):
-                    rms_pct[place] = _rms(self._errors(rows.filter(scenario_id=scenario.id)))
+                    rms_pct[place] = _rms(self._errors(rows.filter(scenario_id=scenario.id))[used])
         return rms_pct
 
     def _goal(self, used: Ints) -> Goal:

@@ -21,15 +21,15 @@ from sweeps.store.files import replacing, write
 from sweeps.store.folder import BEST, TRIALS
 from sweeps.store.tables import as_text
 from sweeps.studies.importance import stable_shares
-from sweeps.studies.space import Space
+from sweeps.studies.space import Params, Space
 from sweeps.studies.winner import Winner
 
 _NEAR_AN_END = 0.03  # Of a key's range.
 
 
-def _searched_values(trial: FrozenTrial, config: Config, space: Space) -> dict[str, Any]:
-    """Return a trial's value of each searched key, as a number or as text."""
-    settings = space.settings(trial.params)
+def searched_values(params: Params, config: Config, space: Space) -> dict[str, Any]:
+    """Return a point's value of each searched key, as a number or as text."""
+    settings = space.settings(params)
     values = {}
     for key in space.distributions:
         # A starting value outside its dimension is no parameter of the first trial, and comes from the config.
@@ -46,7 +46,7 @@ def write_trials(session: Session, study: optuna.Study, space: Space, objectives
     """Write a row per trial."""
     trials = study.get_trials(deepcopy=False)
     on_front = {trial.number for trial in study.best_trials}
-    searched = [_searched_values(trial, session.config, space) for trial in trials]
+    searched = [searched_values(trial.params, session.config, space) for trial in trials]
 
     def noted(name: str, dtype: type[pl.DataType]) -> pl.Series:
         return pl.Series(name, [trial.user_attrs.get(name) for trial in trials], dtype)
@@ -96,18 +96,18 @@ def record_of(
     return StudyRecord(
         study_name=study.study_name,
         best_trial=winner.trial.number,
-        best=_searched_values(winner.trial, config, space),
-        start=_searched_values(first, config, space),
+        best=searched_values(winner.trial.params, config, space),
+        start=searched_values(first.params, config, space),
         importances=_importances(study, space, objectives),
         objectives=list(objectives),
         tie_break=winner.tie_break.column if winner.tie_break else None,
-        at_bounds=_at_bounds(winner.trial, space),
+        at_bounds=at_bounds(winner.trial.params, space),
     )
 
 
-def _at_bounds(trial: FrozenTrial, space: Space) -> list[str]:
+def at_bounds(params: Params, space: Space) -> list[str]:
     """Name the keys whose values lie at an end of their range."""
-    shares = {key: space.share_of(key, param) for key, param in trial.params.items() if not space.has_choices(key)}
+    shares = {key: space.share_of(key, param) for key, param in params.items() if not space.has_choices(key)}
     return [key for key, share in shares.items() if min(share, 1 - share) <= _NEAR_AN_END]
 
 

@@ -98,7 +98,7 @@ def test_a_study_by_area_scores_its_winner_on_points_that_it_never_saw(cli):
     score, won = study.manifest["study"]["scores"]["best"], study.trials["coverage"].max()
     assert set(study.results["grid.seed"]) == {1_000_000} and study.trials["coverage_error_pct"].min() > 0
     assert 0 < abs(score["coverage"]["mean"] - won) < 2 * score["coverage_error_pct"]
-    assert f"Its sampling error is ± {score['coverage_error_pct']:.1f}" in out
+    assert f"The sampling error of its coverage is ± {score['coverage_error_pct']:.1f}" in out
 
 
 def test_only_admitted_trials_count_as_ties(tmp_path):

@@ -187,3 +187,21 @@ def test_a_learner_alone_leads_with_its_own_angles(cli):
     assert out.index(f"q_learning chose {medians.min():g}° to {medians.max():g}°") < out.index(
         "At the optimum, the design"
     )
+
+
+@pytest.mark.parametrize("seed", [2, 5, 10])
+def test_a_calibration_fits_at_least_as_well_as_the_true_values(tmp_path, seed):
+    """The trials alone end in a wrong valley with these seeds, at three to seven times the error."""
+    generator = np.random.default_rng(seed)
+    truth = {
+        "beam.width_scale": generator.uniform(0.2, 0.7),
+        "array.max_angle_deg": generator.uniform(40, 70),
+        "link.noise_w": 10 ** generator.uniform(-9, -7),
+    }
+    angles = [2, 3, 5, 8]
+    true_pct = dense.coverage(owcsim.Scene().with_settings(truth), HEIGHTS, angles).ravel()
+    measured_pct = (true_pct + generator.normal(0, 0.8, 16)).clip(0, 100)
+    columns = {"height_m": np.repeat(HEIGHTS, 4), "divergence_deg": np.tile(angles, 4), "coverage_pct": measured_pct}
+    study = sweeps.calibrate("calibrate", pl.DataFrame(columns), tmp_path, overrides="tune.folds=0", **QUIET)
+    assert study.manifest["study"]["rms_pct"] <= math.sqrt(np.mean((measured_pct - true_pct) ** 2))
+    assert study.best["beam.width_scale"] == pytest.approx(truth["beam.width_scale"], rel=0.1)
