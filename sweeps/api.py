@@ -1,18 +1,19 @@
 """``run``, ``tune`` and ``calibrate``. Each checks its input, does the work, and then publishes the views."""
 
+import json
 import logging
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TypedDict, Unpack
+from typing import Any, TypedDict, Unpack
 
 import polars as pl
 
 from sweeps.config import presets
 from sweeps.config.frames import as_csv, is_frame
 from sweeps.config.keys import part_of
-from sweeps.config.loading import ConfigLike, Origin, load_config
+from sweeps.config.loading import ConfigLike, Origin, load_config, plain_data
 from sweeps.config.schema import SCENE_PARTS, Config
 from sweeps.config.tables import Measurement, read_measurements
 from sweeps.driver.plain_sweep import PlainSweep
@@ -35,7 +36,7 @@ TableLike = str | Path | pl.DataFrame
 class Flags(TypedDict, total=False):
     """The keyword arguments of ``run``, ``tune`` and ``calibrate``, which match the command line's."""
 
-    overrides: str | Iterable[str]
+    overrides: str | Iterable[str] | Mapping[str, Any]
     executor: str | None
     workers: int | None
     address: str | None
@@ -136,6 +137,11 @@ def _loaded(source: ConfigLike, overrides: list[str]) -> tuple[Config, Origin]:
 def _overrides(flags: Flags) -> list[str]:
     """Return the caller's overrides, and after them the flags that stand for keys of ``execution``."""
     given = flags.get("overrides", ())
+    if isinstance(given, Mapping):
+        given = [
+            f"{key}={value if isinstance(value, str) else json.dumps(value)}"
+            for key, value in plain_data(given).items()
+        ]
     overrides = [given] if isinstance(given, str) else list(given)
     for key in ("executor", "workers", "address"):
         value = flags.get(key)

@@ -68,3 +68,19 @@ def test_a_dataframe_does_for_a_csv_file(tmp_path):
     bad = pl.DataFrame({"height_m": [1, 1], "divergence_deg": [2, 3], "coverage_pct": [50.0, np.nan]})
     with pytest.raises(sweeps.InputError, match=r"the DataFrame .*line 3"):
         sweeps.calibrate("calibrate", bad, tmp_path)
+
+
+def test_a_sweeps_best_overrides_a_config_and_is_flagged_if_unsafe(tmp_path, caplog):
+    room = {"array": {"size": 6, "power_w": 0.001}, "beam": {"wavelength_nm": 850}, "link": {"noise_w": 1e-5}}
+    axes = {"array.power_w": [0.001, 1.0], "array.positions_m": [[[0, 0]], [[3, 3]]]}
+    sweep = sweeps.run(room | {"sweep": {"product": axes}}, tmp_path, **QUIET)
+    margin_db = sweep.ranking["eye_margin_db"][0]
+    assert sweep.best["array.power_w"] == 1 and f"{-margin_db:.1f} dB over the eye-safety estimate" in repr(sweep)
+
+    again = sweeps.run(room | {"name": "again"}, tmp_path, overrides=sweep.best, **QUIET)
+    assert again.summary["scenario_id"].to_list() == sweep.ranking["scenario_id"].head(1).to_list()
+
+    sweeps.plot(
+        sweep, x="height_m", best_over="array.power_w", where={"array.positions_m": sweep.best["array.positions_m"]}
+    )
+    assert "At 4 of 4 points, the best setting is over the eye-safety estimate" in caplog.text

@@ -80,7 +80,7 @@ class Origin:
 def load_config(source: ConfigLike, changes: Iterable[str] = ()) -> tuple[Config, Origin]:
     """Return the checked config, with the overrides in ``changes``. The plan checks that its scenarios are possible."""
     if isinstance(source, Mapping):
-        data, origin = _plain(source), Origin()
+        data, origin = plain_data(source), Origin()
     else:
         data, origin = _read_file(presets.find(source))
     with origin.blamed():
@@ -149,7 +149,7 @@ def as_data(config: Config, *, defaults: bool = False) -> dict[str, Any]:
     return data
 
 
-def _plain(source: Mapping[str, Any]) -> dict[str, Any]:
+def plain_data(source: Mapping[str, Any]) -> dict[str, Any]:
     """Copy a caller's dict, turning arrays, paths and sections into plain data."""
 
     def convert(value: Any) -> Any:

@@ -62,11 +62,17 @@ class Sweep:
         if self.best:
             lines.append(f"best: {', '.join(f'{key}={_rounded(value)}' for key, value in self.best.items())}")
         study = study_in(self.manifest)
+        margin_db = None
         if study:
             lines += study.score_lines()
+            margin_db = study.best_scores.eye_margin_db if study.best_scores else None
         elif self.has_results:
-            score = self.leaders(1)[self.reward.column].item() / self.reward.stored_per_unit
+            leader = self.leaders(1).row(0, named=True)
+            score = leader[self.reward.column] / self.reward.stored_per_unit
             lines.append(f"{self.reward.label_with_unit}: {score:.4g}")
+            margin_db = leader["eye_margin_db"]
+        if margin_db is not None and margin_db < 0:
+            lines.append(f"It is {max(-margin_db, 0.1):.1f} dB over the eye-safety estimate.")
         return "\n  ".join(lines)
 
     @cached_property

@@ -11,7 +11,7 @@ from sweeps.config.messages import suggestion
 from sweeps.errors import InputError
 from sweeps.metrics import METRICS, Metric, Summary, own_metric
 from sweeps.report.axis_names import words_for
-from sweeps.report.labels import Factor, factors, listing
+from sweeps.report.labels import Factor, count, factors, listing
 from sweeps.report.plots import curves
 from sweeps.report.plots.plotted import Plotted, error_columns, in_order, means_by
 from sweeps.report.where import WhereLike, choices_in, factor_named, where_in
@@ -130,6 +130,7 @@ class Answer:
                 raise InputError(f"--best-over: neither more nor less {self._y.column} is better: choose with --where")
             best_first = ranked(in_order(means, optimised_keys), self._y)
             means = best_first.unique(self._shown_keys, keep="first", maintain_order=True)
+        warnings = self._warnings(companions) + self._over_the_eye_limit(means)
         means = in_order(_with_lone_numbers(means), [*reversed(self._series_keys), *self._x.keys])
         return Plotted(
             means,
@@ -140,7 +141,7 @@ class Answer:
             remark=self._remark(),
             is_joined=not companions,
             notes=self._notes(means),
-            warnings=self._warnings(companions),
+            warnings=warnings,
         )
 
     def _why_nothing(self) -> str:
@@ -198,12 +199,29 @@ class Answer:
         if any(means[error].is_not_null().any() for error in error_columns(self._y)):
             sources.append("sampling the area")
         if sources:
-            notes.append(f"Bars or bands give the 95 % interval from {' and from '.join(sources)}.")
+            notes.append(f"The intervals are 95 % intervals from {' and from '.join(sources)}.")
+        if self._x.name == curves.DIVERGENCE and any(
+            table["coverage_error_pct"].is_not_null().any() for table in self._results()
+        ):
+            notes.append("The curves are from the sample points of the search, and the tables from fresh ones.")
         if self._x.name == curves.EPISODE:
             notes.append(
                 f"The episodes are cut into at most {CURVE_POINTS} stretches, and each point is the mean of one."
             )
         return notes
+
+    def _over_the_eye_limit(self, means: pl.DataFrame) -> list[str]:
+        """Warn if ``best_over`` has picked settings that are over the eye-safety estimate."""
+        if not self._optimised or self._x.name == curves.DIVERGENCE:  # The estimate is of the chosen angle alone.
+            return []
+        keys = [key for key in (*self._shown_keys, *_keys_of(*self._optimised)) if key in self._scenarios.columns]
+        unsafe = pl.concat(
+            [table.filter(pl.col("eye_margin_db") < 0).select(keys).unique() for table in self._results()]
+        )
+        points = len(means.join(unsafe, on=keys, how="semi", nulls_equal=True))
+        if points == 0:
+            return []
+        return [f"At {points:,} of {count(len(means), 'point')}, the best setting is over the eye-safety estimate"]
 
     def _warnings(self, companions: list[str]) -> list[str]:
         messages = []

@@ -80,7 +80,7 @@ def test_lines_and_intervals_are_the_means_of_the_rows(rooms, tmp_path):
 def test_a_figure_has_its_printed_width_and_embedded_fonts(cli, rooms, width, inches):
     words = ["--x", "array.size", "--hue", "array.layout", "--col", "room", "--where", "method=exhaustive"]
     status, _, err = cli("plot", rooms.path, *words, "--width", width, "--to", "f.pdf")
-    assert status == 0 and "95 % interval from sampling" in err
+    assert status == 0 and "95 % intervals from sampling" in err
     assert pypdf.PdfReader("f.pdf").pages[0].mediabox.width == pytest.approx(72 * inches)
     for font in fonts("f.pdf"):
         assert font["/Subtype"] == "/Type0"
