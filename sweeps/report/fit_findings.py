@@ -8,6 +8,8 @@ from sweeps.results.sweep import Sweep
 from sweeps.store.folder import RESIDUALS
 
 _WORST_USABLE_RMS_PCT = 5
+_NEGLIGIBLE_RMS_PCT = 1
+_LUCKY_RATIO = 2.5  # Of the error on rows left out to that of the fit.
 
 
 def residuals(sweep: Sweep) -> pl.DataFrame:
@@ -47,5 +49,9 @@ def _what_is_determined(fit: Fit) -> list[str]:
     if (fit.held_out_rms_pct or 0) > _WORST_USABLE_RMS_PCT:
         lines.append(
             "It predicts the rows that it has not seen poorly, so do not rely on it away from the measurements."
+        )
+    elif (fit.held_out_rms_pct or 0) > max(_LUCKY_RATIO * fit.rms_pct, _NEGLIGIBLE_RMS_PCT):
+        lines.append(
+            "It does far worse on rows left out, so the close fit is partly luck, and the ranges may be too narrow."
         )
     return lines

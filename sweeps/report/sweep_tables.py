@@ -28,7 +28,8 @@ def design_table(found: Findings, most: int) -> Table:
     def optimum_at(height_m: float, design: Row) -> str:
         return _choice_text(by_design_and_height.get((design["design"], height_m)), decimals)
 
-    cells = _cells_by_height(optima, optimum_at)
+    cells: Cells = {"is the": partial(_role, found)} if _searched_design_keys(found) else {}
+    cells |= _cells_by_height(optima, optimum_at)
     # These headings are short, since the heights take most of the width.
     cells["mean %"] = partial(metric_text, COVERAGE)
     cells["error"] = partial(metric_text, COVERAGE_ERROR)
@@ -38,6 +39,18 @@ def design_table(found: Findings, most: int) -> Table:
 
     title = "The optimum by full search: the best divergence and its coverage (%) at each receiver height"
     return table_of(title, designs, found.design_keys, cells, most, _design_note(found, optima), len(found.designs))
+
+
+def _searched_design_keys(found: Findings) -> list[str]:
+    """Return the keys in which a study's winner is another design than its start."""
+    return [key for key in found.design_keys if found.study and key in found.study.best]
+
+
+def _role(found: Findings, design: Row) -> str:
+    assert found.study
+    winning = found.study.best
+    is_the_winner = all(design[key] in (winning[key], None) for key in _searched_design_keys(found))
+    return "winner" if is_the_winner else "start"
 
 
 def choice_tables(found: Findings) -> list[Table]:
@@ -65,7 +78,9 @@ def answer_tables(found: Findings, most_designs: int, most_others: int) -> list[
     optima = [design_table(found, most_designs)]
     choices = choice_tables(found)
     by_height = optima + choices if found.has_searched_fully else choices + optima
-    return [*by_height, method_table(found, most_others), *own_metric_tables(found, most_others)]
+    # A mean over a study's winner and its start would describe neither.
+    methods = [] if _searched_design_keys(found) else [method_table(found, most_others)]
+    return [*by_height, *methods, *own_metric_tables(found, most_others)]
 
 
 def _choice_text(choice: Row | None, decimals: int) -> str:
@@ -128,10 +143,12 @@ def means_table(means: pl.DataFrame, keys: Sequence[str], most: int) -> Table:
     """Tabulate what ``aggregate`` returned."""
     cells: Cells = {"scenarios": lambda row: f"{row['scenarios']:,}"}
     cells |= _mean_cells(means) | _own_cells(means)
-    note = "± is the 95 % interval over seeds."
+    sentences = []
+    if means["seeds"].max() != 1:
+        sentences.append("± is the 95 % interval over seeds.")
     if means["coverage_error_pct"].is_not_null().any():
-        note += f" {_SAMPLING_NOTE}."
-    return table_of("Means", means, keys, cells, most, note)
+        sentences.append(f"{_SAMPLING_NOTE}.")
+    return table_of("Means", means, keys, cells, most, " ".join(sentences))
 
 
 def own_metric_tables(found: Findings, most: int) -> list[Table]:
