@@ -100,6 +100,8 @@ def naming(factor: Factor, rows: Sequence[Row]) -> Naming:
     if not ending or (len(factor.keys) > 1 and _key_of(factor) != "room"):
         return Naming(words_for(factor))
 
+    if words_for(factor) == "divergence":
+        return Naming("divergence half-angle", "degrees")
     symbol = QUANTITIES[ending].own_symbol
     sizes = [abs(value) for value in numbers if value]
     if symbol == "m2":

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from sweeps.metrics import Metric, is_own
+from sweeps.metrics import DIVERGENCE, Metric, is_own
 
 #: A row of a table, by its columns' names.
 Row = Mapping[str, Any]
@@ -132,7 +132,7 @@ def score_text(metric: Metric, value: float | None, decimals: int, interval: flo
 
 def axis_label(metric: Metric) -> str:
     """Name a metric for an axis, as in ``Coverage (%)``."""
-    label = metric.label_with_unit
+    label = "divergence half-angle (degrees)" if metric is DIVERGENCE else metric.label_with_unit
     is_a_name_in_code = is_own(metric) and metric.label == metric.column
     return label if is_a_name_in_code else label[0].upper() + label[1:]
 

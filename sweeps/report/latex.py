@@ -8,12 +8,24 @@ from collections.abc import Sequence
 import polars as pl
 
 from sweeps.errors import InputError
-from sweeps.metrics import COVERAGE, DIVERGENCE, EYE_MARGIN, RATE_MEAN, RATE_P5, REGRET, Metric, Summary, is_own
+from sweeps.metrics import (
+    COVERAGE,
+    DIVERGENCE,
+    EYE_MARGIN,
+    MAX_SAFE_POWER,
+    RATE_MEAN,
+    RATE_P5,
+    REGRET,
+    Metric,
+    Summary,
+    is_own,
+)
+from sweeps.report import eye_limit
 from sweeps.report.axis_names import capitalised, level_labels, naming, words_for
 from sweeps.report.labels import Factor, Row, factors, listing, score_text
 from sweeps.report.plots.plotted import error_columns, in_order, means_by
 from sweeps.report.plots.question import column_named, differing_keys
-from sweeps.report.where import Where, factor_named
+from sweeps.report.where import Where, factor_named, where_in
 from sweeps.results.exports import Together
 from sweeps.results.intervals import with_key
 from sweeps.store.own_columns import own_columns
@@ -101,9 +113,11 @@ def latex_table(together: Together, by: Sequence[str], where: Where, columns: Se
     cells = {_heading(factor, rows): _key_cells(factor, rows) for factor in factors(keys)}
     label_count = len(cells)
     for metric, its_means in means.items():
-        heading = (metric.label if is_own(metric) else capitalised(metric.label), metric.unit)
+        label = metric.label if is_own(metric) else capitalised(metric.label)
+        heading = (label, "mW" if metric.unit == "W" else metric.unit)
         cells[heading] = [_value(metric, row) for row in its_means.to_dicts()]
-    return _source(cells, label_count, _caption(together, where, averaged, means))
+    label = re.sub(r"[^A-Za-z0-9]+", "-", "-".join([together.sweeps[0].name, *keys]))
+    return _source(cells, label_count, _caption(together, where, averaged, means), label)
 
 
 def _name_of(factor: Factor) -> str:
@@ -145,8 +159,10 @@ def _value(metric: Metric, row: Row) -> str:
     value = row[metric.column] / metric.stored_per_unit
     high = row[f"{metric.column}_high"]
     half_width = high / metric.stored_per_unit - value if high is not None else 0
-    if metric.unit == "W":  # Powers are of any size.
-        return f"{value:.3g}"
+    if metric is MAX_SAFE_POWER:
+        return eye_limit.milliwatts(value).removesuffix(" mW")
+    if metric.unit == "W":
+        return f"{value * 1e3:.3g}"
     decimals = 2 if metric.unit == "degrees" else metric.decimals
     if half_width <= 1e-9 * abs(value):
         return score_text(metric, value, decimals)
@@ -154,8 +170,19 @@ def _value(metric: Metric, row: Row) -> str:
     return score_text(metric, value, decimals, max(half_width, least_shown))
 
 
+def _in_words(together: Together, given: str) -> str:
+    """Turn ``array.power_w=0.005`` into ``power per emitter 5 mW``."""
+    factor = factor_named(together, given.partition("=")[0], "--where")
+    condition = where_in(together, given).condition
+    tables = (table.filter(condition).select(factor.keys).unique() for table in together.tables(factor.keys))
+    levels = in_order(pl.concat(tables).drop_nulls().unique()).to_dicts()
+    values = " or ".join(level_labels(factor, levels, with_unit=True))
+    return values if factor.name == "method" else f"{words_for(factor)} {values or 'none'}"
+
+
 def _caption(together: Together, where: Where, averaged: list[Factor], means: dict[Metric, pl.DataFrame]) -> str:
-    chosen = f", with {listing(where.given)}" if where.given else ""
+    choices = [_in_words(together, given) for given in where.given]
+    chosen = f", with {listing(choices)}" if choices else ""
     sentences = [f"Results of {listing([sweep.name for sweep in together.sweeps])}{chosen}."]
     if averaged:
         sentences.append(f"Values are means over {listing([words_for(factor) for factor in averaged])}.")
@@ -173,7 +200,7 @@ def _caption(together: Together, where: Where, averaged: list[Factor], means: di
     return " ".join(sentences)
 
 
-def _source(cells: dict[tuple[str, str], list[str]], label_count: int, caption: str) -> str:
+def _source(cells: dict[tuple[str, str], list[str]], label_count: int, caption: str, label: str) -> str:
     """Lay out columns under their names and units. A table too wide for one column of a paper takes both."""
     widths = [max(map(len, [*heading, *column])) + 3 for heading, column in cells.items()]
     environment = "table*" if sum(widths) > _CHARACTERS_OF_A_COLUMN else "table"
@@ -185,7 +212,8 @@ def _source(cells: dict[tuple[str, str], list[str]], label_count: int, caption: 
         r"% Needs \usepackage{booktabs}",
         rf"\begin{{{environment}}}",
         r"\centering",
-        rf"\caption{{{escaped(caption)}}}",
+        r"\caption{" + escaped(caption).replace(r" \%", r"\,\%") + "}",
+        rf"\label{{tab:{label}}}",
         rf"\begin{{tabular}}{{{alignment}}}",
         r"\toprule",
         *(_row(heading) for heading in (names, units) if any(heading)),

@@ -11,6 +11,7 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Patch, Rectangle
+from matplotlib.patheffects import withStroke
 from PIL import Image
 
 from owcsim import Cause, Scene, SinrMap, fine_map
@@ -22,6 +23,13 @@ from sweeps.report.style import COLOURS, FOR_THE_SCREEN, StyledFigure, styled
 _MOST_PIXELS = 420  # Along a map's longer side.
 _MOST_OUTLINES = 500
 _OUTLINE_COLOUR = "#555555"
+_OUTLINE: Any = {  # The pale edge lets it show on dark colours too.
+    "fill": False,
+    "snap": False,
+    "edgecolor": _OUTLINE_COLOUR,
+    "linewidth": 0.7,
+    "path_effects": [withStroke(linewidth=1.5, foreground="white")],
+}
 _ACCESS_POINT: Any = {"marker": "^", "linestyle": "none", "color": "white", "markeredgecolor": "black", "markersize": 6}
 _CHOSEN_POINT: Any = _ACCESS_POINT | {"marker": "X", "color": "#FF4FD8", "markersize": 8, "clip_on": False}
 
@@ -89,11 +97,10 @@ def draw_values(
 
 
 def _outline(solid: Solid) -> Patch:
-    style: Any = {"fill": False, "edgecolor": _OUTLINE_COLOUR, "linewidth": 0.7}
     if solid.is_round:
-        return Circle((solid.x_m, solid.y_m), solid.half_x_m, **style)
+        return Circle((solid.x_m, solid.y_m), solid.half_x_m, **_OUTLINE)
     corner = (solid.x_m - solid.half_x_m, solid.y_m - solid.half_y_m)
-    return Rectangle(corner, 2 * solid.half_x_m, 2 * solid.half_y_m, **style)
+    return Rectangle(corner, 2 * solid.half_x_m, 2 * solid.half_y_m, **_OUTLINE)
 
 
 def _draw_sinr(plot: Axes, scene: Scene, result: SinrMap) -> ScalarMappable:
@@ -128,6 +135,11 @@ def cause_legend(causes: set[Cause]) -> list[Patch]:
     return [
         Patch(facecolor=style.colour, edgecolor=_OUTLINE_COLOUR, linewidth=0.5, label=style.label) for style in styles
     ]
+
+
+def outline_legend(scene: Scene) -> list[Patch]:
+    """Return a legend's entry for the outlines of obstacles, if there are any."""
+    return [Patch(label="obstacle", **_OUTLINE)] if solids(scene) else []
 
 
 def mark_point(plot: Axes, point_m: tuple[float, float] | None) -> None:
@@ -192,7 +204,7 @@ def explained(scene: Scene, result: SinrMap, title: str, point_m: tuple[float, f
         figure.colorbar(colours, ax=plot, shrink=0.8)
     for plot in plots:
         mark_point(plot, point_m)
-    handles = [*cause_legend(causes_in(result)), *marker_legend(point_m)]
+    handles = [*cause_legend(causes_in(result)), *outline_legend(scene), *marker_legend(point_m)]
     figure.legend(handles=handles, loc="outside lower center", ncols=8 if columns == 3 else 4)
     figure.suptitle(title)
     return figure
@@ -253,6 +265,6 @@ def over_heights(scene: Scene, choices: Sequence[Choice]) -> Figure:
     bar_plot = rows.add(len(choices), upper=True, width=0.12)
     bar = rows.figure.colorbar(colours, bar_plot, label="SINR (dB)", extend="both")
     bar.ax.axhline(scene.link.threshold_db, color="white")
-    handles = [*cause_legend(causes), *marker_legend()]
+    handles = [*cause_legend(causes), *outline_legend(scene), *marker_legend()]
     rows.figure.legend(handles=handles, loc="lower center", ncols=7 if len(choices) > 2 else 4)
     return rows.figure

@@ -80,6 +80,8 @@ def plot(
         output.save_numbers(plotted, right, numbers_path)
     for note in plotted.notes:
         log.info("%s", note)
+    if chosen_kind == "heatmap" and (plotted.table[plotted.high] > plotted.table[plotted.low]).any():
+        log.info("A cell shows its interval if it has room. The CSV file has them all.")
     return sheet.figure
 
 

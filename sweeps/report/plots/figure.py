@@ -9,8 +9,10 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from sweeps.errors import InputError
+from sweeps.metrics import EYE_MARGIN
 from sweeps.report.axis_names import capitalised, level_labels, words_for
 from sweeps.report.labels import axis_label
 from sweeps.report.plots import marks
@@ -24,6 +26,7 @@ _MOST_PANELS = 16
 _MOST_BAR_GROUPS = 40
 _MOST_CELLS_A_SIDE = 200
 _MOST_NUMERIC_SERIES = 6
+_LIMIT_COLOUR = "#D00000"
 
 
 def kind_of(plotted: Plotted, wanted: str | None) -> Kind:
@@ -78,7 +81,10 @@ def draw(plotted: Plotted, kind: Kind, sheet: Sheet, right: Plotted | None = Non
             marks.draw_lines(plot, plotted, panel, numeric=marks.has_numeric_x(plotted))
     label = value_label(plotted, sheet.characters_up)
     if kind == "heatmap":
-        sheet.figure.colorbar(cells, ax=sheet.plots, label=label, aspect=25, pad=0.02)
+        bar = sheet.figure.colorbar(cells, ax=sheet.plots, label=label, aspect=25, pad=0.02)
+        lowest, highest = cells.get_clim()
+        if plotted.y is EYE_MARGIN and lowest < 0 < highest:
+            bar.ax.axhline(0, color=_LIMIT_COLOUR, linewidth=1.5)
     else:
         for plot in sheet.plots:
             _value_axis(plot, plotted, kind)
@@ -86,9 +92,9 @@ def draw(plotted: Plotted, kind: Kind, sheet: Sheet, right: Plotted | None = Non
     _name_panels(plotted, sheet.plots)
     sheet.share_labels()
 
-    right_plots = _draw_on_the_right(right, sheet, plotted) if right else []
+    right_entries = _draw_on_the_right(right, sheet, plotted) if right else {}
     if kind != "heatmap":
-        _add_legend(plotted, sheet, right_plots)
+        _add_legend(plotted, sheet, right_entries)
 
 
 def _value_axis(plot: Axes, plotted: Plotted, kind: Kind) -> None:
@@ -96,6 +102,8 @@ def _value_axis(plot: Axes, plotted: Plotted, kind: Kind) -> None:
     is_a_percentage = plotted.y.unit == "%"
     if kind == "lines" and not is_a_percentage and plotted.y.unit != "points":
         log_if_wide(plot, "y", values.tolist(), ratio=1000)
+    if plotted.y is EYE_MARGIN and values.min() < 0 < values.max():
+        plot.axhline(0, color=_LIMIT_COLOUR, linewidth=0.7, zorder=1)
     if is_a_percentage and values.min() >= 0:
         low, high = plot.get_ylim()
         margin = 0.02 * (high - low) if kind == "lines" else 0
@@ -115,8 +123,11 @@ def _name_panels(plotted: Plotted, plots: Sequence[Axes]) -> None:
         plot.set_title(f"({letter}) {textwrap.fill(title, 30 if len(plots) > 1 else 55)}")
 
 
-def _draw_on_the_right(right: Plotted, sheet: Sheet, left: Plotted) -> list[Axes]:
-    """Draw dotted lines in the colours of the series on the left, or one grey line if they all agree."""
+def _draw_on_the_right(right: Plotted, sheet: Sheet, left: Plotted) -> dict[str, Line2D]:
+    """Draw dotted lines with the series' colours and their markers filled, or one grey line if they all agree.
+
+    Return the legend's one entry for them.
+    """
     point_keys = [*right.x.keys, *(right.col.keys if right.col else ())]
     values_at_a_point = right.table.group_by(point_keys).agg(right.y.column)[right.y.column]
     all_agree = all(np.allclose(values, values[0]) for values in values_at_a_point)
@@ -125,7 +136,7 @@ def _draw_on_the_right(right: Plotted, sheet: Sheet, left: Plotted) -> list[Axes
         looks = [marks.Look(GREY, "x", ":")]
     else:
         look_of = dict(zip(map(str, left.levels(left.hue)), marks.LOOKS, strict=False))
-        looks = [marks.Look(look_of[str(level)].colour, "x", ":") for level in right.levels(right.hue)]
+        looks = [look_of[str(level)]._replace(line=":", is_filled=True) for level in right.levels(right.hue)]
 
     twins: list[Axes] = []
     for plot, panel in zip(sheet.plots, left.levels(left.col), strict=True):
@@ -138,23 +149,20 @@ def _draw_on_the_right(right: Plotted, sheet: Sheet, left: Plotted) -> list[Axes
         is_outermost = sheet.is_last_in_its_row(plot)
         twin.set_ylabel(value_label(right, sheet.characters_up) if is_outermost else "")
         twin.tick_params(labelright=is_outermost)
-        for line in twin.get_lines():
-            series = "" if all_agree else f", {line.get_label()}"
-            line.set_label(f"{right.y.label}{series} (right)")
         twins.append(twin)
-    return twins
+    entry = Line2D([], [], color=GREY, linestyle=":", marker=looks[0].marker)
+    return {f"{right.y.label} (right{'' if all_agree else ', filled'})": entry}
 
 
-def _add_legend(plotted: Plotted, sheet: Sheet, right_plots: Sequence[Axes]) -> None:
+def _add_legend(plotted: Plotted, sheet: Sheet, right_entries: dict[str, Line2D]) -> None:
     handles: dict[str, Any] = {}
     for plot in sheet.plots:
         for handle, label in zip(*plot.get_legend_handles_labels(), strict=True):
             handles[label] = handle
     in_order = {label: handles[label] for label in marks.series_labels(plotted) if label in handles}
-    if right_plots and not plotted.hue:
+    if right_entries and not plotted.hue:
         in_order[plotted.y.label] = sheet.plots[0].get_lines()[0]
-    for plot in right_plots:
-        in_order |= {str(line.get_label()): line for line in plot.get_lines() if line.get_linestyle() == ":"}
+    in_order |= right_entries
     needs_a_title = plotted.hue is not None and plotted.hue.name not in ("method", "sweep")
     title = capitalised(words_for(plotted.hue)) if plotted.hue and needs_a_title else None
     if in_order:

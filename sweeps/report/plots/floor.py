@@ -64,17 +64,23 @@ def plot_map(
             colours = _draw_panel(plot, scene, result, show, results)
             maps.mark_point(plot, at)
             coverage = coverage_text(choice.coverage_pct, choice.coverage_error_pct)
-            title = f"Height {choice.height_m:g} m, {choice.divergence_deg:.3g}°"
-            title = f"({letter}) {title}\n{coverage} covered" if len(choices) > 1 else f"{title}: {coverage} covered"
+            setting = f"{choice.height_m:g} m, {choice.divergence_deg:.3g}°"
+            title = (
+                f"({letter}) {setting}\n{coverage} covered"
+                if len(choices) > 1
+                else f"Height {setting}: {coverage} covered"
+            )
             plot.set(xlabel="x (m)", ylabel="y (m)", title=title)
             plot.grid(False)
         sheet.share_labels()
         if colours:
             extend: Any = "max" if show == "sinr" else "neither"
             sheet.figure.colorbar(colours, ax=sheet.plots, label=_COLOUR_BARS[show], extend=extend, pad=0.02)
+        has_a_layout = sheet.figure.get_layout_engine() is not None  # Only then is room made for a legend outside.
         handles = _legend(scene, results, show) + maps.marker_legend(at)
-        sheet.add_legend({str(handle.get_label()): handle for handle in handles})
-        if sheet.is_ours:  # Panels of a fixed shape need a second pass of the layout, or their labels are cut off.
+        sheet.add_legend({str(handle.get_label()): handle for handle in handles}, is_full=has_a_layout)
+        if has_a_layout:  # Panels of a fixed shape need more passes, or their labels are cut off.
+            sheet.figure.draw_without_rendering()
             sheet.figure.draw_without_rendering()
     if to is not None:
         output.save_figure(sheet.figure, Path(to).expanduser())
@@ -120,8 +126,9 @@ def _draw_panel(plot: Axes, scene: Scene, result: SinrMap, show: str, results: l
 
 def _legend(scene: Scene, results: list[SinrMap], show: str) -> list[Any]:
     causes = set().union(*map(maps.causes_in, results))
+    outlines = maps.outline_legend(scene)
     if show == "cause":
-        return maps.cause_legend(causes)
+        return maps.cause_legend(causes) + outlines
     holes = Patch(facecolor="white", edgecolor="black", linewidth=0.5, label=f"under {scene.link.threshold_db:g} dB")
-    obstacles = maps.cause_legend(causes & {Cause.INSIDE_OBSTACLE})
+    obstacles = maps.cause_legend(causes & {Cause.INSIDE_OBSTACLE}) + outlines
     return [holes, *obstacles] if show == "sinr" else obstacles

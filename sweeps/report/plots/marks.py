@@ -28,11 +28,15 @@ class Look(NamedTuple):
     marker: str = "o"
     line: Any = "-"
     hatch: str = ""
+    is_filled: bool = False
 
 
 _LINES = ("-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 2)), (0, (2, 1)), (0, (1, 2)))
 _HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx", "----", "||||", "oo")
-LOOKS = [Look(*parts) for parts in zip(COLOURS, "os^DvPXh", _LINES, _HATCHES, strict=True)]
+LOOKS = [
+    Look(colour, marker, line, hatch)
+    for colour, marker, line, hatch in zip(COLOURS, "os^DvPXh", _LINES, _HATCHES, strict=True)
+]
 
 
 class _Values(NamedTuple):
@@ -98,7 +102,8 @@ def _draw_line(plot: Axes, x: Floats, values: _Values, look: Look, label: str, *
     marker = "" if is_dense and is_joined else look.marker
     line = look.line if is_joined else "none"
     (drawn,) = plot.plot(x, values.middle, marker=marker, linestyle=line, color=look.colour, label=label)
-    drawn.set_markerfacecolor("none")  # A short interval shows inside it.
+    if not look.is_filled:
+        drawn.set_markerfacecolor("none")  # A short interval shows inside it.
     if not is_joined and not is_dense:
         drawn.set_markersize(1.5 * drawn.get_markersize())
     if values.has_intervals and is_dense and is_joined:
@@ -167,6 +172,7 @@ def _cell_texts(plot: Axes, metric: Metric, values: _Values, shape: tuple[int, .
     characters = 0.85 * _size_in(plot)[0] / columns / (0.55 * font_in)  # The colour bar takes some of the width.
     lines = _size_in(plot)[1] / rows / (1.3 * font_in)
     texts = [score_text(metric, value, metric.decimals) for value in values.middle]
+    texts = [text.replace("-", "\N{MINUS SIGN}") for text in texts]
     if lines < 1 or max(map(len, texts), default=0) > characters:
         return []
     if lines < 2 or characters < 6:

@@ -65,11 +65,15 @@ class Sheet:
             if number + self.columns < len(self.plots):
                 plot.set_xlabel("")
 
-    def add_legend(self, handles: Mapping[str, Any], title: str | None = None) -> None:
-        """Put a legend above the panels, where it hides no data, and make the figure that much taller."""
+    def add_legend(self, handles: Mapping[str, Any], title: str | None = None, *, is_full: bool = False) -> None:
+        """Put a legend above the panels, where it hides no data, and make the figure that much taller.
+
+        In a user's own plot it goes inside, unless the plot ``is_full``. Then it goes underneath.
+        """
         labels = list(handles)
         if not self.is_ours:
-            self.plots[0].legend(handles.values(), labels, title=title)
+            below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "ncols": 2}
+            self.plots[0].legend(handles.values(), labels, title=title, **(below if is_full else {}))
             return
         entry_width_in = 0.5 + _CHARACTER_IN * max(map(len, labels))
         most_columns = max(int(self.figure.get_figwidth() / entry_width_in), 1)
@@ -98,7 +102,8 @@ def drawing_on(
 
 
 def _new_sheet(panels: int, width_in: float, panel_aspect: float | None) -> Sheet:
-    most_columns = max(int(width_in / _NARROWEST_PANEL_IN), 1)
+    narrowest_in = _NARROWEST_PANEL_IN / min(panel_aspect or 1, 1)
+    most_columns = max(int(width_in / narrowest_in), 1)
     rows = math.ceil(panels / most_columns)
     columns = math.ceil(panels / rows)
     if panel_aspect:  # The margins hold the labels and a colour bar.
