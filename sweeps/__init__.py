@@ -63,6 +63,10 @@ def __getattr__(name: str) -> Any:
     raise AttributeError(f"module 'sweeps' has no attribute {name!r}")
 
 
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_HOMES})
+
+
 class _MovedModules:
     """A finder and loader for Python's import system, which answers an old path with the module at the new one."""
 
