@@ -8,6 +8,7 @@ from owcsim.section import Floats
 
 MIN_DIVERGENCE_DEG = 1e-4
 MAX_DIVERGENCE_DEG = 180.0
+MAX_LAMBERTIAN_DEG = 89.9
 MIN_DROP_M = 1e-6
 
 
@@ -19,12 +20,9 @@ def _vector(key: str, values: ArrayLike) -> Floats:
 
 
 def check_height(scene: Scene, height_m: float) -> None:
-    """Raise ValueError unless a receiver at this height is in the room, under the ceiling."""
-    if not 0 <= height_m <= scene.room.height_m - MIN_DROP_M:
-        raise ValueError(
-            f"heights_m = {height_m:g}: a receiver must be at 0 or more, "
-            f"and below the ceiling (room.height_m = {scene.room.height_m:g})"
-        )
+    """Raise ValueError unless a receiver at this height is in the room, under the emitters."""
+    if not 0 <= height_m <= scene.emitter_height_m - MIN_DROP_M:
+        raise ValueError(f"heights_m = {height_m:g}: a receiver must be at 0 or more, and below {scene.emitter_level}")
 
 
 def checked_heights(scene: Scene, heights_m: ArrayLike) -> Floats:
@@ -43,6 +41,18 @@ def checked_divergences(divergences_deg: ArrayLike) -> Floats:
             raise ValueError(
                 f"divergences_deg = {angle:g}: must be from {MIN_DIVERGENCE_DEG:g} to {MAX_DIVERGENCE_DEG:g} degrees"
             )
+    return angles
+
+
+def checked_divergences_for(scene: Scene, divergences_deg: ArrayLike) -> Floats:
+    """Do the same, and check that the scene's profile has beams so wide."""
+    angles = checked_divergences(divergences_deg)
+    half_angle_deg = angles.max() * scene.beam.widest_scale
+    if scene.beam.profile == "lambertian" and half_angle_deg > MAX_LAMBERTIAN_DEG:
+        raise ValueError(
+            f"divergences_deg = {angles.max():g}: gives a half-power angle of {half_angle_deg:g} degrees, "
+            f"and that of a lambertian beam is {MAX_LAMBERTIAN_DEG:g} at most"
+        )
     return angles
 
 

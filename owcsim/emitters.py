@@ -1,14 +1,19 @@
 """The settings of the access points and their beams."""
 
 import math
+from itertools import pairwise
+from os import PathLike
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
 from pydantic import BeforeValidator, Field, field_validator
 
 from owcsim.aiming import AIMING_KEYS, LAYOUTS
-from owcsim.section import Number, Section, Whole, listed
+from owcsim.section import Fraction, Length, Number, Section, Whole, listed
 
 Power = Annotated[Number, Field(ge=1e-15, le=1e6)]
+#: Pairs of an angle off the axis in degrees and an intensity in any unit.
+Pattern = tuple[tuple[float, float], ...]
+MAX_PATTERN_POINTS = 4000
 
 if TYPE_CHECKING:  # A type checker cannot read choices from a table.
     LayoutName = str
@@ -60,9 +65,11 @@ class Array(Section):
     power_w: Power = 0.01
     """The optical power of one emitter."""
     positions_m: Annotated[tuple[tuple[Number, Number], ...], Field(min_length=1)] = ((0.0, 0.0),)
-    """One [x, y] on the ceiling for each access point, measured from the middle of the room."""
+    """One [x, y] for each access point, measured from the middle of the room."""
     beams: Annotated[tuple[Emitter, ...], BeforeValidator(listed)] = ()
     """A list of beams, or in a config the name of a CSV file of them. It replaces size and layout."""
+    height_m: Length | None = None
+    """The height of the emitters, which must be above the receiver. If null, they are on the ceiling."""
 
     @field_validator("size", mode="wrap")
     @classmethod
@@ -132,11 +139,50 @@ class Beam(Section):
     """The shape and colour of the beams."""
 
     width_scale: Annotated[Number, Field(ge=1e-4, le=100)] = 1.0
-    """The beams' 1/e² half-angle divided by the divergence. Use 0.5 if your divergences are full angles."""
+    """The beams' half-angle divided by the divergence. Use 0.5 if your divergences are full angles."""
     edge_scale: Annotated[Number, Field(ge=0.01, le=100)] = 1.0
     """The divergence of the outermost emitter divided by that in the array's middle."""
     wavelength_nm: Number | None = None
     """The wavelength, from 700 to 1050 or 1550. It switches the eye-safety estimate on, and changes nothing else."""
+    profile: Literal["gaussian", "flat_top", "ring", "lambertian", "table"] = "gaussian"
+    """How the intensity falls off the axis: `gaussian`, `flat_top`, `ring`, `lambertian` for LEDs, or `table`."""
+    order: Annotated[Number, Field(ge=1, le=12)] = 4.0
+    """How steep the edge of a `flat_top` is. An order of 1 is a Gaussian."""
+    ring_share: Fraction = 1.0
+    """The share of a `ring`'s power that is in the ring. The rest is Gaussian."""
+    pattern: tuple[tuple[Number, Number], ...] | None = None
+    """The curve of a `table`, as pairs of angle and intensity, or in a config the name of a CSV, IES or LDT file."""
+
+    @field_validator("pattern", mode="before")
+    @classmethod
+    def _not_a_file(cls, value: Any) -> Any:
+        if isinstance(value, str | PathLike):
+            raise ValueError("a scene takes the curve itself: give sweeps.read_pattern(file).points")
+        return value
+
+    @field_validator("pattern")
+    @classmethod
+    def _is_a_curve(cls, pattern: Pattern | None) -> Pattern | None:
+        if pattern is None:
+            return None
+        if not 2 <= len(pattern) <= MAX_PATTERN_POINTS:
+            raise ValueError(f"must have 2 to {MAX_PATTERN_POINTS:,} pairs of angle and intensity")
+        angles_deg, values = zip(*pattern, strict=True)
+        ascends = all(higher - lower >= 1e-6 for lower, higher in pairwise(angles_deg))
+        if angles_deg[0] != 0 or angles_deg[-1] > 180 or not ascends:
+            raise ValueError("its angles off the axis must ascend from 0 to at most 180 degrees")
+        if min(values) < 0 or max(values) == 0:
+            raise ValueError("its intensities must be 0 or more, and not all 0")
+        return pattern
+
+    @property
+    def widest_scale(self) -> float:
+        """The half-angle of the widest beam, divided by the divergence."""
+        return self.width_scale * max(self.edge_scale, 1)
+
+    def unused(self) -> set[str]:
+        own_keys = {"flat_top": "order", "ring": "ring_share", "table": "pattern"}
+        return {key for profile, key in own_keys.items() if profile != self.profile}
 
     @field_validator("wavelength_nm")
     @classmethod

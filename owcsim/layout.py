@@ -16,7 +16,7 @@ class Beams(NamedTuple):
     origin_m: Floats  # [xyz, beam]
     direction: Floats  # [xyz, beam], unit vectors
     power_w: Floats  # [beam]
-    width: Floats  # [beam], the 1/e^2 half-angle divided by the divergence
+    width: Floats  # [beam], the half-angle divided by the divergence
 
 
 class Symmetry(NamedTuple):
@@ -71,7 +71,7 @@ def _origins(scene: Scene, offset_x_m: Floats, offset_y_m: Floats) -> Floats:
     for access_point, (x_m, y_m) in enumerate(array.positions_m):
         origin_m[0, access_point] = x_m + offset_x_m
         origin_m[1, access_point] = y_m + offset_y_m
-    origin_m[2] = scene.room.height_m
+    origin_m[2] = scene.emitter_height_m
     return origin_m
 
 
@@ -125,6 +125,11 @@ def symmetry(scene: Scene) -> Symmetry:
     swaps_onto_itself = places == sorted((y, x) for x, y in places)
     nx, ny = scene.array.shape
     is_square = nx == ny and scene.room.length_m == scene.room.width_m
+    if scene.reflections.is_on:
+        low_x, high_x, low_y, high_y, *_ = scene.reflections.by_face
+        in_x &= low_x == high_x
+        in_y &= low_y == high_y
+        swaps_onto_itself &= low_x == low_y
     return Symmetry(x=in_x, y=in_y, diagonal=in_x and in_y and is_square and swaps_onto_itself)
 
 

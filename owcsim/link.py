@@ -38,11 +38,27 @@ class Receiver(Section):
     """The direction of that tilt, from +x towards +y."""
     orientations: Annotated[Whole, Field(ge=1, le=10_000)] = 32
     """How many orientations are drawn for `sitting` and `walking`."""
+    aperture: Literal["point", "disc"] = "point"
+    """`point` takes the irradiance at the middle times the area. `disc` integrates the beam over the detector."""
+    gain: Annotated[Number, Field(ge=1e-6, le=1e9)] | None = None
+    """The optical gain, which is 1 for a bare photodiode. If null, it is that of an ideal concentrator."""
 
     @property
     def concentrator_gain(self) -> float:
-        """n^2 / sin^2(FoV): the textbook gain of an ideal non-imaging concentrator."""
+        """``gain``, or else n^2 / sin^2(FoV): the textbook gain of an ideal non-imaging concentrator."""
+        if self.gain is not None:
+            return self.gain
         return (self.refractive_index / math.sin(math.radians(self.fov_deg))) ** 2
+
+    @property
+    def collecting_area_m2(self) -> float:
+        """The area over which light is collected: the photodiode's, times the gain."""
+        return self.area_m2 * self.concentrator_gain
+
+    @property
+    def aperture_radius_m(self) -> float:
+        """The radius of a disc of that area."""
+        return math.sqrt(self.collecting_area_m2 / math.pi)
 
     @property
     def min_cosine(self) -> float:
@@ -55,9 +71,10 @@ class Receiver(Section):
         return 1 if self.posture == "fixed" else self.orientations
 
     def unused(self) -> set[str]:
+        keys = set() if self.gain is None else {"refractive_index"}
         if self.posture != "fixed":
-            return {"tilt_deg", "azimuth_deg"}
-        return {"orientations"} if self.tilt_deg else {"orientations", "azimuth_deg"}
+            return keys | {"tilt_deg", "azimuth_deg"}
+        return keys | ({"orientations"} if self.tilt_deg else {"orientations", "azimuth_deg"})
 
 
 class Link(Section):
@@ -85,6 +102,13 @@ class Link(Section):
     """The relative intensity noise of the lasers, in an `electrical` link."""
     target_ber: Annotated[Number, Field(ge=1e-30, le=0.04)] = 1e-3
     """The bit error ratio at which an `electrical` link's data rate is given."""
+    ambient_w: Annotated[Number, Field(ge=0, le=1e6)] = 0.0
+    """Background light on the photodiode. It adds to an `optical` link's noise, and to an `electrical` shot noise."""
+
+    @property
+    def optical_noise_w(self) -> float:
+        """All that an optical link's signal competes with, apart from the beams."""
+        return self.noise_w + self.ambient_w
 
     @property
     def threshold(self) -> float:
@@ -114,4 +138,4 @@ class Link(Section):
     def unused(self) -> set[str]:
         if self.model == "electrical":
             return {"noise_w"}
-        return set(Link.model_fields) - {"noise_w", "threshold_db", "serving_beams", "model"}
+        return set(Link.model_fields) - {"noise_w", "threshold_db", "serving_beams", "model", "ambient_w"}

@@ -10,6 +10,7 @@ from owcsim.display import brief
 from owcsim.emitters import Array, Beam
 from owcsim.link import Link, Receiver
 from owcsim.obstacles import Obstacles
+from owcsim.reflections import Reflections
 from owcsim.section import Length, Section, Seed, Whole
 
 Point = tuple[float, float]
@@ -67,6 +68,7 @@ class SceneSections(Section):
     receiver: Receiver = Receiver()
     link: Link = Link()
     obstacles: Obstacles = Obstacles()
+    reflections: Reflections = Reflections()
 
 
 class Scene(SceneSections):
@@ -101,6 +103,23 @@ class Scene(SceneSections):
         return round(self.grid.samples * math.cbrt(orientations))
 
     @property
+    def emitter_height_m(self) -> float:
+        """The height at which the access points hang."""
+        return self.array.height_m or self.room.height_m
+
+    @property
+    def emitter_level(self) -> str:
+        """That height and its key, for a message that asks for something to be below it."""
+        if self.array.height_m is None:
+            return f"the ceiling (room.height_m = {self.room.height_m:g})"
+        return f"the emitters (array.height_m = {self.array.height_m:g})"
+
+    @property
+    def has_plain_optics(self) -> bool:
+        """Whether it has the paper's optics, for which the quickest kernels are written."""
+        return self.beam.profile == "gaussian" and self.receiver.aperture == "point" and not self.reflections.is_on
+
+    @property
     def bystander_count(self) -> int:
         """Density times floor area, rounded."""
         return int(self.obstacles.bystanders_per_m2 * self.room.length_m * self.room.width_m + 0.5)
@@ -125,6 +144,12 @@ class Scene(SceneSections):
             raise ValueError(f"obstacles holds {self.obstacle_count:,} of them: the limit is {MAX_OBSTACLES:,}")
         return self
 
+    @model_validator(mode="after")
+    def _has_its_pattern(self) -> Self:
+        if self.beam.profile == "table" and self.beam.pattern is None:
+            raise ValueError("beam.profile = table: needs beam.pattern")
+        return self
+
     def _check_point_count(self) -> None:
         orientations = self.receiver.orientation_count
         if self.grid.sampling == "area":
@@ -145,11 +170,13 @@ class Scene(SceneSections):
 
     @model_validator(mode="after")
     def _inside_the_room(self) -> Self:
-        if self.array.aim_height_m >= self.room.height_m and "aim_height_m" not in self.array.unused():
+        if self.emitter_height_m > self.room.height_m:
             raise ValueError(
-                f"array.aim_height_m = {self.array.aim_height_m:g}: "
-                f"must be below the ceiling (room.height_m = {self.room.height_m:g})"
+                f"array.height_m = {self.emitter_height_m:g}: "
+                f"must not be above the ceiling (room.height_m = {self.room.height_m:g})"
             )
+        if self.array.aim_height_m >= self.emitter_height_m and "aim_height_m" not in self.array.unused():
+            raise ValueError(f"array.aim_height_m = {self.array.aim_height_m:g}: must be below {self.emitter_level}")
         self._check_emitters_inside()
         for key, items in (("boxes", self.obstacles.boxes), ("cylinders", self.obstacles.cylinders)):
             middles_m = [(item.x_m, item.y_m) for item in items]
