@@ -30,6 +30,8 @@ _exp_series = polynomial([1 / math.factorial(n) for n in range(12)])
 _rough_exp_series = polynomial([1 / math.factorial(n) for n in range(6)])
 _atanh_series = polynomial([2 / (2 * n + 1) for n in range(10)])
 _arc_series = polynomial([2 / (n * n * math.comb(2 * n, n)) for n in range(1, 15)])
+#: cos(sqrt(x)), for x up to pi^2.
+cosine_of_root = polynomial([(-1) ** n / math.factorial(2 * n) for n in range(16)])
 
 
 @helper

@@ -10,7 +10,7 @@ To read a kernel, these are enough:
     where(mask, a, b)        a where true, else b        item(matrix, row, column)          one float
     fma(a, b, c)             a x b + c                   lane(lanes, n)                     one of the eight
     minimum, maximum, sqrt   lane by lane                bits(mask)                         true if any lane is
-    nowhere()                a mask with no lane
+    nowhere()                a mask with no lane         looked_up(matrix, row, columns)    a float for each lane
 
 The rest of this file teaches Numba to write them as LLVM instructions.
 """
@@ -156,6 +156,7 @@ where = _builtin(_lanes, lambda b, mask, x, y: b.select(mask, x, y))
 minimum = _builtin(_lanes, lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
 maximum = _builtin(_lanes, lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
 sqrt = _builtin(_lanes, lambda b, x: _llvm(b, "sqrt", x))
+floor = _builtin(_lanes, lambda b, x: _llvm(b, "floor", x))
 fma = _builtin(_lanes, lambda b, x, y, z: _llvm(b, "fmuladd", x, y, z))
 #: A mask as an integer with bit n for lane n. It is true if any lane is.
 bits = _builtin(types.int64, lambda b, mask: b.zext(b.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(64)))
@@ -215,6 +216,23 @@ def _store(_: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
     return types.void(array, row, column, value), emit
 
 
+def _looked_up(_: Any, array: Any, row: Any, columns: Any) -> Any:
+    """``looked_up(array, row, columns)``: for each lane, the float in its own column."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        matrix = context.make_array(array)(context, builder, arguments[0])
+        its_row = context.cast(builder, arguments[1], signature.args[1], types.intp)
+        places = builder.fptosi(arguments[2], ir.VectorType(ir.IntType(32), WIDTH))
+        result = _FLOATS(ir.Undefined)
+        for n in map(ir.IntType(32), range(WIDTH)):
+            column = builder.sext(builder.extract_element(places, n), ir.IntType(64))
+            pointer = cgutils.get_item_pointer(context, builder, array, matrix, [its_row, column])
+            result = builder.insert_element(result, builder.load(pointer), n)
+        return result
+
+    return _lanes(array, row, columns), emit
+
+
 def _lane(_: Any, value: Any, index: Any) -> Any:
     """``lane(lanes, n)``: one of the eight floats."""
 
@@ -247,6 +265,7 @@ def _nowhere(_: Any) -> Any:
 load = intrinsic(_load)
 item = intrinsic(_item)
 store = intrinsic(_store)
+looked_up = intrinsic(_looked_up)
 lane = intrinsic(_lane)
 with_lane = intrinsic(_with_lane)
 numbers = intrinsic(_numbers)

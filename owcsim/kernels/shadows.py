@@ -6,11 +6,12 @@ from owcsim.kernels.points import HIGH_X, HIGH_Y, LOW_X, LOW_Y, X, Y
 from owcsim.section import Floats
 
 # Columns of the table of solids, which are the fields of ``occupants.Solid``.
-_IS_ROUND, _X, _Y, _HALF_X, _HALF_Y, _BOTTOM, _TOP = range(7)
+IS_ROUND, MIDDLE_X, MIDDLE_Y, HALF_X, HALF_Y, BOTTOM, TOP = range(7)
 
 
 @helper
-def _nonzero(step: Lanes) -> Lanes:
+def nonzero(step: Lanes) -> Lanes:
+    """Replace a step of 0 by a tiny one, so that it can be divided by."""
     return where(step * step < 1e-200, 1e-100, step)
 
 
@@ -38,8 +39,8 @@ def in_shadow(solids: Floats, tiles: Floats, tile: int, z: float, ox: float, oy:
 
     This is ``dense._crosses``: a ray is origin + t (point - origin), and is blocked if some t in 0 to 1 is inside.
     """
-    dx = _nonzero(load(tiles, tile, X) - ox)
-    dy = _nonzero(load(tiles, tile, Y) - oy)
+    dx = nonzero(load(tiles, tile, X) - ox)
+    dy = nonzero(load(tiles, tile, Y) - oy)
     inverse_dx = 1.0 / dx
     inverse_dy = 1.0 / dy
     inverse_dz = 1 / (z - oz)
@@ -53,18 +54,18 @@ def in_shadow(solids: Floats, tiles: Floats, tile: int, z: float, ox: float, oy:
     shadow = nowhere()
     for solid in range(len(solids)):
         # The emitter as seen from the solid's middle, and the span of t in which rays are level with the solid.
-        x = ox - solids[solid, _X]
-        y = oy - solids[solid, _Y]
-        half_x = solids[solid, _HALF_X]
-        half_y = solids[solid, _HALF_Y]
-        first = max((solids[solid, _TOP] - oz) * inverse_dz, 0.0)
-        last = min((solids[solid, _BOTTOM] - oz) * inverse_dz, 1.0)
+        x = ox - solids[solid, MIDDLE_X]
+        y = oy - solids[solid, MIDDLE_Y]
+        half_x = solids[solid, HALF_X]
+        half_y = solids[solid, HALF_Y]
+        first = max((solids[solid, TOP] - oz) * inverse_dz, 0.0)
+        last = min((solids[solid, BOTTOM] - oz) * inverse_dz, 1.0)
         if _passes_beside(x, half_x, low_dx, high_dx, first, last):
             continue
         if _passes_beside(y, half_y, low_dy, high_dy, first, last):
             continue
 
-        if solids[solid, _IS_ROUND]:
+        if solids[solid, IS_ROUND]:
             along = -fma(dx, x, dy * y)
             across = dy * x - dx * y
             half_chord = sqrt(maximum(step_squared * (half_x * half_x) - across * across, 0.0))

@@ -1,0 +1,96 @@
+"""The reflected light of a scene's beams, on the grid of receivers of ``surfaces.Response``."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from owcsim.kernels.lanes import WIDTH
+from owcsim.kernels.rays import Sources, deposit, respond
+from owcsim.kernels.shaped import Glow
+from owcsim.layout import Beams, beams
+from owcsim.profiles import fan_of
+from owcsim.scene import Scene
+from owcsim.section import Floats
+from owcsim.surfaces import Response, surfaces_of
+
+_RAYS_OF_ALL_BEAMS = 8192
+_FEWEST_RAYS = 32
+_BEAMS_AT_ONCE = 256
+_WIDTH_STEP = 0.01  # Beams whose widths agree to this share send the same fan of rays.
+
+
+class Reflected:
+    """Works out one scene's reflected light. It keeps the last light on the surfaces, which most heights share."""
+
+    def __init__(self, scene: Scene) -> None:
+        self._scene = scene
+        self._surfaces = surfaces_of(scene)
+        self._last: tuple[object, Floats] | None = None
+
+    def _fans(self, source: Beams, divergence_deg: float) -> tuple[Sources, Floats]:
+        """Return the beams as sources, which all add to row 0, and their fans."""
+        count = len(source.power_w)
+        rays = WIDTH * math.ceil(max(_RAYS_OF_ALL_BEAMS / count, _FEWEST_RAYS) / WIDTH)
+        steps = np.round(np.log(source.width) / _WIDTH_STEP)
+        _, first_beams, fan_numbers = np.unique(steps, return_index=True, return_inverse=True)
+        thetas = source.width[first_beams] * math.radians(divergence_deg)
+        fans = [fan_of(self._scene.beam, theta, rays) for theta in thetas.tolist()]
+        power_w = source.power_w * np.array([fan.carried for fan in fans])[fan_numbers]
+        sources = Sources(source.origin_m, source.direction, power_w, fan_numbers, np.zeros(count, np.int64))
+        return sources, np.concatenate([fan.directions for fan in fans])
+
+    def arriving(self, height_m: float, divergences_deg: Floats) -> Floats:
+        """Return the watts that all beams put on each node directly, [divergence, node]."""
+        identity = (height_m if self._scene.array.follows_receiver else None, divergences_deg.tolist())
+        if self._last is None or self._last[0] != identity:
+            source = beams(self._scene, height_m)
+            watts = np.zeros((len(divergences_deg), 1, len(self._surfaces.nodes.face)))
+            for row, divergence_deg in zip(watts, divergences_deg.tolist(), strict=True):
+                deposit(self._surfaces.enclosure, *self._fans(source, divergence_deg), row)
+            self._last = identity, np.ascontiguousarray(watts[:, 0])
+        return self._last[1]
+
+    def _of_each_beam(self, source: Beams, divergence_deg: float, response: Response) -> Iterator[Floats]:
+        """Yield the watts [beam, receiver], for some beams at a time."""
+        sources, fans = self._fans(source, divergence_deg)
+        for first in range(0, len(source.power_w), _BEAMS_AT_ONCE):
+            chunk = slice(first, first + _BEAMS_AT_ONCE)
+            some = Sources._make(np.ascontiguousarray(column[..., chunk]) for column in sources)
+            count = len(some.powers)
+            arriving = np.zeros((count, len(response.watts)))
+            deposit(self._surfaces.enclosure, some._replace(rows=np.arange(count)), fans, arriving)
+            yield _received(arriving, response)
+
+    def glow(self, height_m: float, normal: tuple[float, float, float], divergences_deg: Floats) -> Glow:
+        """Return the sum of the beams' reflected watts, and for an electrical link the sum of their squares."""
+        scene = self._scene
+        response = self._surfaces.response(scene, height_m, normal)
+        squares = np.zeros((len(divergences_deg), response.watts.shape[1]))
+        if scene.link.model == "optical":
+            sums = _received(self.arriving(height_m, divergences_deg), response)
+        else:
+            sums = np.zeros_like(squares)
+            source = beams(scene, height_m)
+            for row, divergence_deg in enumerate(divergences_deg.tolist()):
+                for watts in self._of_each_beam(source, divergence_deg, response):
+                    sums[row] += watts.sum(axis=0)
+                    squares[row] += np.square(watts).sum(axis=0)
+        sides_m = (scene.room.length_m, scene.room.width_m)
+        return Glow(np.ascontiguousarray(sums.T), np.ascontiguousarray(squares.T), response.shape, sides_m)
+
+
+def _received(arriving: Floats, response: Response) -> Floats:
+    watts = np.zeros((len(arriving), response.watts.shape[1]), np.float32)
+    respond(arriving.astype(np.float32), response.watts, watts)  # type: ignore[arg-type]
+    return watts.astype(np.float64)
+
+
+def at_a_point(glow: Glow, x_m: float, y_m: float) -> tuple[float, float]:
+    """Return the first divergence's sum and sum of squares between the receivers of the grid, as the kernel does."""
+    nearness = []
+    for place_m, side_m, count in zip((x_m, y_m), glow.sides, glow.shape, strict=True):
+        position = (place_m / side_m + 0.5) * (count - 1)
+        nearness.append((1 - np.abs(np.arange(count) - position)).clip(min=0))
+    weights = np.outer(*nearness).ravel()
+    return float((weights * glow.sums[:, 0]).sum()), float((weights * glow.squares[:, 0]).sum())

@@ -1,0 +1,185 @@
+"""Where rays first meet the room, eight at a time. This is ``dense.first_hits``.
+
+The faces are numbered: low x, high x, low y, high y, floor, ceiling. Each has a grid of nodes that includes its edges.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from owcsim.kernels.jit import helper, kernel
+from owcsim.kernels.lanes import WIDTH, Lanes, Mask, fill, floor, fma, lane, load, maximum, minimum, sqrt, where
+from owcsim.kernels.shadows import BOTTOM, HALF_X, HALF_Y, IS_ROUND, MIDDLE_X, MIDDLE_Y, TOP, nonzero
+from owcsim.section import Floats, Ints
+
+#: The face of a ray that ends on an obstacle.
+ABSORBED = -1
+
+Vector = tuple[Lanes, Lanes, Lanes]
+
+
+class Enclosure(NamedTuple):
+    """The room and what stands in it."""
+
+    sides: tuple[float, float, float]  # in metres
+    cells: tuple[int, int, int]  # between the nodes along x, y and z
+    solids: Floats  # [obstacle, field of occupants.Solid]
+
+
+class Sources(NamedTuple):
+    """Points that each send out a fan of rays."""
+
+    origins: Floats  # [xyz, source]
+    axes: Floats  # [xyz, source]
+    powers: Floats  # [source]
+    fans: Ints  # [source]: which fan it sends
+    rows: Ints  # [source]: the row of the output to which it adds
+
+
+@helper
+def _slab(start: Lanes, inverse: Lanes, low: float, high: float) -> tuple[Lanes, Lanes]:
+    """Return the t between which start + t / inverse lies from low to high."""
+    at_low = (low - start) * inverse
+    at_high = (high - start) * inverse
+    return minimum(at_low, at_high), maximum(at_low, at_high)
+
+
+@helper
+def _is_stopped(solids: Floats, origin: Vector, step: Vector, inverse: Vector, length: Lanes) -> Mask:
+    """Whether a solid lies on the ray within its length."""
+    stopped = length < -1.0
+    for solid in range(len(solids)):
+        x = origin[0] - solids[solid, MIDDLE_X]
+        y = origin[1] - solids[solid, MIDDLE_Y]
+        half_x = solids[solid, HALF_X]
+        enters, leaves = _slab(origin[2], inverse[2], solids[solid, BOTTOM], solids[solid, TOP])
+        if solids[solid, IS_ROUND]:
+            step_squared = fma(step[0], step[0], step[1] * step[1])
+            along = -fma(step[0], x, step[1] * y)
+            across = step[1] * x - step[0] * y
+            half_chord = sqrt(maximum(step_squared * (half_x * half_x) - across * across, 0.0))
+            enters = maximum(enters, (along - half_chord) / step_squared)
+            leaves = minimum(leaves, (along + half_chord) / step_squared)
+        else:
+            enters_x, leaves_x = _slab(x, inverse[0], -half_x, half_x)
+            enters_y, leaves_y = _slab(y, inverse[1], -solids[solid, HALF_Y], solids[solid, HALF_Y])
+            enters = maximum(enters, maximum(enters_x, enters_y))
+            leaves = minimum(leaves, minimum(leaves_x, leaves_y))
+        stopped |= maximum(enters, 0.0) < minimum(leaves, length)
+    return stopped
+
+
+@helper
+def first_hit(room: Enclosure, origin: Vector, direction: Vector, limit: Lanes) -> tuple[Lanes, Lanes]:
+    """Return the distance to the room's boundary, and its face. An obstacle counts if it is nearer than ``limit``."""
+    step = nonzero(direction[0]), nonzero(direction[1]), nonzero(direction[2])
+    inverse = 1.0 / step[0], 1.0 / step[1], 1.0 / step[2]
+    _, to_x = _slab(origin[0], inverse[0], -room.sides[0] / 2, room.sides[0] / 2)
+    _, to_y = _slab(origin[1], inverse[1], -room.sides[1] / 2, room.sides[1] / 2)
+    _, to_z = _slab(origin[2], inverse[2], 0.0, room.sides[2])
+    distance = minimum(to_x, minimum(to_y, to_z))
+    face = where(step[2] > 0.0, 5.0, 4.0)
+    face = where(to_y == distance, where(step[1] > 0.0, 3.0, 2.0), face)
+    face = where(to_x == distance, where(step[0] > 0.0, 1.0, 0.0), face)
+    distance = maximum(distance, 0.0)
+    if len(room.solids):
+        face = where(_is_stopped(room.solids, origin, step, inverse, minimum(distance, limit)), ABSORBED, face)
+    return distance, face
+
+
+@helper
+def _in_cells(place: Lanes, side: float, cells: int) -> tuple[Lanes, Lanes]:
+    """Return the cell of a place that is measured from the low end of a side, and its share of the way through."""
+    position = minimum(maximum(place * (cells / side), 0.0), cells - 1e-9)
+    cell = floor(position)
+    return cell, position - cell
+
+
+@helper
+def _share_out(room: Enclosure, hit: Vector, face: Lanes, power: float, out: Floats) -> None:
+    """Add each ray's power to the four nodes round its hit, in proportion to their nearness.
+
+    A spot that moves then moves its light smoothly from node to node, however small it is.
+    """
+    nx, ny, nz = room.cells[0] + 1, room.cells[1] + 1, room.cells[2] + 1
+    i, share_x = _in_cells(hit[0] + room.sides[0] / 2, room.sides[0], room.cells[0])
+    j, share_y = _in_cells(hit[1] + room.sides[1] / 2, room.sides[1], room.cells[1])
+    k, share_z = _in_cells(hit[2], room.sides[2], room.cells[2])
+    # A face's nodes are [first, second], along the two of x, y and z that lie in it.
+    is_across_x = face < 2.0
+    is_level = face > 3.0
+    on_x_wall = fma(face, ny * nz, fma(j, nz, k))
+    on_y_wall = fma(face - 2.0, nx * nz, fma(i, nz, k)) + 2 * ny * nz
+    on_level = fma(face - 4.0, nx * ny, fma(i, ny, j)) + 2 * (nx + ny) * nz
+    is_absorbed = face < 0.0
+    node = where(is_absorbed, 0.0, where(is_across_x, on_x_wall, where(is_level, on_level, on_y_wall)))
+    next_row = node + where(is_level, ny, nz)
+    first = where(is_across_x, share_y, share_x)
+    second = where(is_level, share_y, share_z)
+    weight = where(is_absorbed, 0.0, power)
+    far = weight * first
+    near = weight - far
+    near_high = near * second
+    far_high = far * second
+    near_low = near - near_high
+    far_low = far - far_high
+    for n in range(WIDTH):
+        here = np.uint64(np.int64(lane(node, n)))  # An unsigned index spares Numba's test for a negative one.
+        there = np.uint64(np.int64(lane(next_row, n)))
+        out[here] += lane(near_low, n)
+        out[here + np.uint64(1)] += lane(near_high, n)
+        out[there] += lane(far_low, n)
+        out[there + np.uint64(1)] += lane(far_high, n)
+
+
+@helper
+def _turned_axes(ax: float, ay: float, az: float, turn: float) -> tuple[float, float, float, float, float, float]:
+    """Return two unit vectors that are square to an axis and to each other, turned about it by an angle."""
+    sign = 1.0 if az >= 0 else -1.0
+    bend = -1 / (sign + az)
+    ux, uy, uz = 1 + sign * ax * ax * bend, sign * ax * ay * bend, -sign * ax
+    vx, vy, vz = ax * ay * bend, sign + ay * ay * bend, -ay
+    c = math.cos(turn)
+    s = math.sin(turn)
+    return c * ux + s * vx, c * uy + s * vy, c * uz + s * vz, c * vx - s * ux, c * vy - s * uy, c * vz - s * uz
+
+
+@kernel
+def deposit(room: Enclosure, sources: Sources, fans: Floats, out: Floats) -> None:
+    """Add to ``out`` [row, node] the power that reaches each node. ``fans`` is [3 x fan + xyz, ray], about z."""
+    rays = fans.shape[1]
+    no_limit = fill(1e300)
+    for source in range(len(sources.powers)):
+        origin = fill(sources.origins[0, source]), fill(sources.origins[1, source]), fill(sources.origins[2, source])
+        ax, ay, az = sources.axes[0, source], sources.axes[1, source], sources.axes[2, source]
+        # Each source's fan is turned by another angle, so that their errors average out.
+        ux, uy, uz, vx, vy, vz = _turned_axes(ax, ay, az, source)
+        fan = 3 * sources.fans[source]
+        row = out[sources.rows[source]]
+        for first in range(0, rays, WIDTH):
+            u = load(fans, fan, first)
+            v = load(fans, fan + 1, first)
+            w = load(fans, fan + 2, first)
+            dx = fma(u, ux, fma(v, vx, w * ax))
+            dy = fma(u, uy, fma(v, vy, w * ay))
+            dz = fma(u, uz, fma(v, vz, w * az))
+            distance, face = first_hit(room, origin, (dx, dy, dz), no_limit)
+            hit = fma(dx, distance, origin[0]), fma(dy, distance, origin[1]), fma(dz, distance, origin[2])
+            _share_out(room, hit, face, sources.powers[source] / rays, row)
+
+
+@kernel
+def respond(arriving: Floats, response: Floats, out: Floats) -> None:
+    """Add ``arriving`` [row, node] x ``response`` [node, receiver] to ``out`` [row, receiver].
+
+    Unlike a library's product, it skips the many dark nodes, and gives a row the same bits whatever the others are.
+    """
+    for node in range(arriving.shape[1]):
+        received = response[node]
+        for row in range(len(arriving)):
+            power = arriving[row, node]
+            if power:
+                its_row = out[row]
+                for receiver in range(len(its_row)):
+                    its_row[receiver] += power * received[receiver]
