@@ -18,20 +18,19 @@ from owcsim.scene import Scene
 from owcsim.section import Floats, Ints
 
 
-def beyond_intervals(link: Link) -> str | None:
-    """Name the setting, if any, that the interval solver does not handle."""
-    if link.serving_beams > 1:
-        return f"link.serving_beams = {link.serving_beams}"
-    return "link.model = electrical" if link.model == "electrical" else None
+def can_be_screened(scene: Scene) -> bool:
+    """Whether this module can count a scene's tables."""
+    return scene.link.serving_beams == 1 and scene.link.model == "optical" and scene.has_plain_optics
 
 
-def question_for(link: Link, low_u: float, high_u: float) -> Question:
+def question_for(link: Link, low_u: float, high_u: float, *, is_lambertian: bool = False) -> Question:
     """Pack a link and a range of u = 1 / divergence^2 (radians) for the interval solver."""
     return Question(
         low=float(low_u),
         high=float(high_u),
         log_threshold=math.log(link.threshold),
-        log_noise=math.log(link.noise_w),
+        log_noise=math.log(link.optical_noise_w),
+        is_lambertian=is_lambertian,
     )
 
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from owcsim.arguments import checked_divergences, checked_heights
-from owcsim.counting import beyond_intervals, covered_counts
+from owcsim.arguments import checked_divergences_for, checked_heights
+from owcsim.counting import can_be_screened, covered_counts
 from owcsim.display import brief
-from owcsim.fields import digests
+from owcsim.fields import can_be_sifted, digests, sifted_counts
 from owcsim.lattice import sampling_error_pct
 from owcsim.samples import sample_of
 from owcsim.scene import Scene
@@ -63,10 +63,12 @@ def estimate(scene: Scene, heights_m: ArrayLike, divergences_deg: ArrayLike) -> 
     coverage_pct = 100 x covered points / points outside obstacles, both summed over the receiver's orientations.
     """
     heights = checked_heights(scene, heights_m)
-    angles = checked_divergences(divergences_deg)
+    angles = checked_divergences_for(scene, divergences_deg)
     # Where a point is covered on an interval of angles, finding its ends is far quicker than trying every angle.
-    needs_fields = beyond_intervals(scene.link) is not None
-    sample = sample_of(scene, weighted=not needs_fields)
+    count = covered_counts if can_be_screened(scene) else sifted_counts
+    needs_fields = not can_be_sifted(scene)
+    # Reflected light is symmetric only to within its own error, and a table must agree with the map.
+    sample = sample_of(scene, weighted=not needs_fields and not scene.reflections.is_on)
     coverage_pct, error_pct, rate_mean_bps, rate_p5_bps = np.zeros((4, len(heights), len(angles)))
     is_area = scene.grid.sampling == "area"
 
@@ -83,7 +85,7 @@ def estimate(scene: Scene, heights_m: ArrayLike, divergences_deg: ArrayLike) -> 
             rate_mean_bps[row] = digest.rate_mean_bps
             rate_p5_bps[row] = digest.rate_p5_bps
     else:
-        for row, covered in enumerate(covered_counts(scene, sample, heights, angles)):
+        for row, covered in enumerate(count(scene, sample, heights, angles)):
             enter_counts(row, covered)
 
     has_rates = scene.link.model == "electrical"

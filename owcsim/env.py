@@ -1,5 +1,6 @@
 """The scene as a Gymnasium environment."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, get_args
@@ -8,7 +9,7 @@ import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike
 
-from owcsim.arguments import checked_divergences, checked_heights
+from owcsim.arguments import checked_divergences, checked_divergences_for, checked_heights
 from owcsim.display import brief
 from owcsim.dynamics import Dynamics
 from owcsim.engine import Measures, measure
@@ -23,7 +24,9 @@ MAX_TABLE = 10_000_000
 _FIRST_EPISODES = 64  # A run through ``step`` has room for so many episodes, and doubles it when that is used.
 
 
-def check_env(scene: Scene, heights_m: ArrayLike, actions: int, dynamics: Dynamics, reward: Reward) -> list[Scene]:
+def check_env(
+    scene: Scene, heights_m: ArrayLike, divergences_deg: Sequence[float] | Floats, dynamics: Dynamics, reward: Reward
+) -> list[Scene]:
     """Raise ValueError if these do not make an environment. Return the scene of each phase."""
     if reward not in get_args(Reward):
         raise ValueError(f"reward = {reward}: must be one of {', '.join(get_args(Reward))}")
@@ -34,7 +37,10 @@ def check_env(scene: Scene, heights_m: ArrayLike, actions: int, dynamics: Dynami
     phases = dynamics.phases(scene)
     for phase in phases:  # A change can lower the ceiling.
         heights = len(checked_heights(phase, heights_m))
+        if phase.beam.profile == "lambertian":
+            checked_divergences_for(phase, divergences_deg)
 
+    actions = len(divergences_deg)
     lens_states = actions if dynamics.has_lens else 1
     action_values = len(phases) * heights * lens_states * actions
     largest_table = max(action_values, heights**2)
@@ -90,7 +96,7 @@ class VCSELEnv(gymnasium.Env[np.int64, np.int64]):
         self.divergences_deg.flags.writeable = False
 
         actions = len(self.divergences_deg)
-        self.phases = check_env(self.scene, self.heights_m, actions, self.dynamics, reward)
+        self.phases = check_env(self.scene, self.heights_m, self.divergences_deg, self.dynamics, reward)
         if self.dynamics.max_move_deg is not None and (np.diff(self.divergences_deg) <= 0).any():
             raise ValueError("dynamics.max_move_deg needs divergences_deg in ascending order")
         self.lens_states = actions if self.dynamics.has_lens else 1

@@ -12,11 +12,13 @@ from owcsim.kernels.lanes import WIDTH
 from owcsim.kernels.tiles import View
 from owcsim.kernels.views import negligible_w, scratch_for, sharpness, views
 from owcsim.link import BIAS_RATIO, Link
+from owcsim.optics import Filler, Optics
 from owcsim.samples import Sample, over_bands
 from owcsim.scene import Scene
 from owcsim.section import Floats, Ints
 
 _CHUNK_VALUES = 2**22  # SINR values held at once, unless a single angle has more.
+_ANGLES_AT_ONCE = 128  # With more, most tiles would be in doubt at one of them.
 
 
 class Digest(NamedTuple):
@@ -34,7 +36,7 @@ def _detector(link: Link, complete: bool) -> Detector:
         return Detector(
             link.serving_beams,
             squared=False,
-            constant=link.noise_w,
+            constant=link.optical_noise_w,
             linear=0.0,
             quadratic=0.0,
             log_negligible=log_negligible,
@@ -44,40 +46,75 @@ def _detector(link: Link, complete: bool) -> Detector:
     return Detector(
         link.serving_beams,
         squared=True,
-        constant=BIAS_RATIO**2 * noise.thermal / responsivity**2,
+        constant=BIAS_RATIO**2 * (noise.thermal + noise.shot * responsivity * link.ambient_w) / responsivity**2,
         linear=BIAS_RATIO**2 * noise.shot / responsivity,
         quadratic=BIAS_RATIO**2 * noise.intensity,
         log_negligible=log_negligible,
     )
 
 
-def fields(
-    link: Link, view: View, sample: Sample, orientation: int, divergences_deg: Floats, *, complete: bool = False
-) -> Floats:
-    """Return the SINR alone, or if ``complete`` every layer with no beam within reach skipped.
+class Fields:
+    """Evaluates one scene, with the kernel that suits its optics."""
 
-    The axes are [layer, divergence], and then those in which the sample arranges its points.
-    """
-    detector = _detector(link, complete)
-    layers = LAYERS if complete else 1
-    u = sharpness(divergences_deg)
+    def __init__(self, scene: Scene) -> None:
+        self.link = scene.link
+        self._optics = None if scene.has_plain_optics else Optics(scene)
 
-    def of_band(tiles: Floats) -> Floats:
-        out = np.empty((layers, len(u), len(tiles) * WIDTH))
-        fill_fields(view, detector, u, tiles, scratch_for(view), out)
-        return out
+    def at(
+        self, view: View, sample: Sample, orientation: int, divergences_deg: Floats, *, complete: bool = False
+    ) -> Floats:
+        """Return the SINR alone, or if ``complete`` every layer with no beam within reach skipped.
 
-    values = np.concatenate(over_bands(sample, orientation, of_band), axis=2)
-    return sample.arranged(values.reshape(layers, len(u), -1, WIDTH))
+        The axes are [layer, divergence], and then those in which the sample arranges its points.
+        """
+        fill = self._filler(view, divergences_deg, complete)
+        shape = LAYERS if complete else 1, len(divergences_deg)
+
+        def of_band(tiles: Floats) -> Floats:
+            out = np.empty((*shape, len(tiles) * WIDTH))
+            fill(tiles, out)
+            return out
+
+        values = np.concatenate(over_bands(sample, orientation, of_band), axis=2)
+        return sample.arranged(values.reshape(*shape, -1, WIDTH))
+
+    def _filler(self, view: View, divergences_deg: Floats, complete: bool) -> Filler:
+        detector = _detector(self.link, complete)
+        if self._optics:
+            return self._optics.filler(view, detector, divergences_deg, complete=complete)
+        u = sharpness(divergences_deg)
+        return lambda tiles, out: fill_fields(view, detector, u, tiles, scratch_for(view), out)
+
+
+def can_be_sifted(scene: Scene) -> bool:
+    """Whether ``sifted_counts`` can count a scene's tables."""
+    return scene.link.serving_beams == 1 and scene.link.model == "optical" and scene.receiver.aperture == "point"
+
+
+def sifted_counts(scene: Scene, sample: Sample, heights_m: Floats, divergences_deg: Floats) -> Iterator[Ints]:
+    """Yield for each height the number of covered points [group, divergence], without keeping any SINR."""
+    optics = Optics(scene)
+    detector = _detector(scene.link, complete=False)
+    widest_first = np.argsort(-divergences_deg, kind="stable")
+    for views_at_height in views(scene, heights_m.tolist(), float(divergences_deg.max())):
+        counts = np.zeros((sample.groups, len(divergences_deg)), np.int64)
+        for orientation, view in enumerate(views_at_height):
+            for first in range(0, len(widest_first), _ANGLES_AT_ONCE):
+                columns = widest_first[first : first + _ANGLES_AT_ONCE]
+                count_band = optics.counter(view, detector, divergences_deg[columns], sample.groups)
+                counts[:, columns] += sum(over_bands(sample, orientation, count_band))
+        yield counts
 
 
 def digests(scene: Scene, sample: Sample, heights_m: Floats, divergences_deg: Floats) -> Iterator[Digest]:
     """Yield for each height the covered points and the data rates of the service area, over all orientations."""
+    fields = Fields(scene)
     for views_at_height in views(scene, heights_m.tolist(), float(divergences_deg.max())):
-        yield _digest(scene.link, views_at_height, sample, divergences_deg)
+        yield _digest(fields, views_at_height, sample, divergences_deg)
 
 
-def _digest(link: Link, views_at_height: list[View], sample: Sample, divergences_deg: Floats) -> Digest:
+def _digest(fields: Fields, views_at_height: list[View], sample: Sample, divergences_deg: Floats) -> Digest:
+    link = fields.link
     angles = len(divergences_deg)
     digest = Digest(
         covered=np.zeros((sample.groups, angles), np.int64),
@@ -92,7 +129,7 @@ def _digest(link: Link, views_at_height: list[View], sample: Sample, divergences
         chunk = slice(first, first + angles_per_chunk)
         sinr_in_service = []  # For each orientation, [divergence, point].
         for orientation, view in enumerate(views_at_height):
-            sinr = fields(link, view, sample, orientation, divergences_deg[chunk])[SINR]
+            sinr = fields.at(view, sample, orientation, divergences_deg[chunk])[SINR]
             is_covered = (sinr >= link.threshold) & in_service[orientation]
             digest.covered[:, chunk] += sample.count(is_covered).T
             if link.model == "electrical":

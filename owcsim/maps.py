@@ -7,16 +7,17 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from owcsim.arguments import check_height, check_orientation, checked_divergences
+from owcsim.arguments import check_height, check_orientation, checked_divergences_for
 from owcsim.dense import rate_bps
 from owcsim.display import brief
-from owcsim.emitters import NO_EXTENT, Array
-from owcsim.fields import fields
-from owcsim.kernels.fields import OTHERS_W, SERVER, SIGNAL_W, SINR, SNR
+from owcsim.emitters import NO_EXTENT, Array, Beam
+from owcsim.fields import Fields
+from owcsim.kernels.fields import OTHERS_W, REFLECTED_W, SERVER, SIGNAL_W, SINR, SNR
 from owcsim.kernels.tiles import View
 from owcsim.kernels.views import views
 from owcsim.layout import grid_axes
 from owcsim.occupants import service_area
+from owcsim.reflections import Reflections
 from owcsim.samples import GridSample
 from owcsim.scene import Grid, Scene
 from owcsim.section import Floats, Ints
@@ -33,7 +34,7 @@ _MOST_PAIRS = 1_000_000_000  # points x orientations x (beams + obstacles)
 
 
 class Cause(IntEnum):
-    """Why a point is a hole. Where several causes apply, the highest is given."""
+    """Why a point is a hole. docs/model.md says which is given where several apply."""
 
     COVERED = 0
     INTERFERENCE = 1
@@ -46,6 +47,8 @@ class Cause(IntEnum):
     """No emitter is in the field of view."""
     INSIDE_OBSTACLE = 5
     """Not part of the service area."""
+    REFLECTED = 6
+    """It would be covered if no light were reflected."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +62,7 @@ class SinrMap:
     power_w: Floats
     """Received from the serving beams."""
     interference_w: Floats
-    """Received from all other beams."""
+    """Received from all other beams, on the line of sight."""
     serving_beam: Ints
     """The strongest beam's number, or -1 if no emitter is in sight. In a fine map, also where all are negligible."""
     cause: NDArray[np.int8]
@@ -68,6 +71,8 @@ class SinrMap:
     """For an electrical link."""
     probability: Floats
     """The share of all orientations in which the point is covered. The other maps show one orientation."""
+    reflected_w: Floats | None = None
+    """Received from all beams after reflection, if the scene has any."""
 
     def __repr__(self) -> str:
         return brief(self, coverage_pct=self.coverage_pct, x_m=self.x_m, y_m=self.y_m, sinr_db=self.sinr_db)
@@ -113,9 +118,9 @@ def fine_map(scene: Scene, height_m: float, divergence_deg: float, orientation: 
 
 
 def spot_radius_m(scene: Scene, height_m: float, divergence_deg: float) -> float:
-    """Return the 1/e^2 radius of the narrowest beam's spot, if it pointed straight down: theta x distance."""
+    """Return the radius of the narrowest beam's spot, if it pointed straight down: theta x distance."""
     half_angle = math.radians(divergence_deg) * scene.beam.width_scale * min(scene.beam.edge_scale, 1)
-    return half_angle * (scene.room.height_m - height_m)
+    return half_angle * (scene.emitter_height_m - height_m)
 
 
 def fine_step_m(scene: Scene, height_m: float, divergence_deg: float) -> float:
@@ -138,7 +143,7 @@ def fine_step_m(scene: Scene, height_m: float, divergence_deg: float) -> float:
 def _check(scene: Scene, height_m: float, divergence_deg: float, orientation: int) -> None:
     check_height(scene, height_m)
     check_orientation(scene, orientation)
-    checked_divergences([divergence_deg])
+    checked_divergences_for(scene, [divergence_deg])
 
 
 def _emitters_coincide(scene: Scene) -> bool:
@@ -147,13 +152,16 @@ def _emitters_coincide(scene: Scene) -> bool:
 
 def _lines_of_sight(scene: Scene, sample: GridSample, height_m: float, orientation: int) -> tuple[Flags, Flags]:
     """Return where any emitter is in the field of view, and where one of those is not hidden by an obstacle."""
+    point_detector = scene.receiver.model_copy(update={"aperture": "point"})
+    scene = scene.model_copy(update={"beam": Beam(), "receiver": point_detector, "reflections": Reflections()})
     if _emitters_coincide(scene):  # Then one beam of each access point tells as much as all.
-        scene = scene.model_copy(update={"array": Array(size=1, positions_m=scene.array.positions_m)})
+        one_beam = Array(size=1, positions_m=scene.array.positions_m, height_m=scene.array.height_m)
+        scene = scene.model_copy(update={"array": one_beam})
     (views_at_height,) = views(scene, [height_m], widest_deg=None)
     view = views_at_height[orientation]
 
     def sees_an_emitter(view: View) -> Flags:
-        layers = fields(scene.link, view, sample, orientation, np.ones(1), complete=True)
+        layers = Fields(scene).at(view, sample, orientation, np.ones(1), complete=True)
         return np.asarray(layers[SERVER, 0] >= 0)
 
     in_view = sees_an_emitter(_without_obstacles(view))
@@ -172,13 +180,18 @@ def _map(scene: Scene, height_m: float, divergence_deg: float, orientation: int,
     (views_at_height,) = views(scene, [height_m], widest_deg=None if every_beam else divergence_deg)
     view = views_at_height[orientation]
 
-    def is_covered(view: View) -> Flags:
-        sinr = fields(link, view, sample, orientation, angles_deg)[SINR, 0]
+    fields = Fields(scene)
+
+    def is_covered(view: View, fields: Fields = fields) -> Flags:
+        sinr = fields.at(view, sample, orientation, angles_deg)[SINR, 0]
         return np.asarray(sinr >= link.threshold)
 
-    layers = fields(link, view, sample, orientation, angles_deg, complete=True)[:, 0]  # [layer, x, y]
+    layers = fields.at(view, sample, orientation, angles_deg, complete=True)[:, 0]  # [layer, x, y]
     covered = layers[SINR] >= link.threshold
     covered_if_empty = is_covered(_without_obstacles(view)) if len(view.solids) else covered
+    covered_if_black = covered
+    if scene.reflections.is_on:
+        covered_if_black = is_covered(view, Fields(scene.model_copy(update={"reflections": Reflections()})))
     has_a_server = layers[SERVER] >= 0
     if has_a_server.all():  # Then no more need be computed.
         in_view, in_sight = has_a_server, has_a_server
@@ -188,6 +201,7 @@ def _map(scene: Scene, height_m: float, divergence_deg: float, orientation: int,
         Cause.INSIDE_OBSTACLE: ~service_area(scene, height_m),
         Cause.COVERED: covered,
         Cause.OUTSIDE_FOV: ~in_view,
+        Cause.REFLECTED: covered_if_black,
         Cause.BLOCKED: covered_if_empty | ~in_sight,
         Cause.TOO_WEAK: layers[SNR] < link.threshold,
     }
@@ -208,4 +222,5 @@ def _map(scene: Scene, height_m: float, divergence_deg: float, orientation: int,
         cause=cause.astype(np.int8),
         rate_bps=rate_bps(link, layers[SINR]) if link.model == "electrical" else None,
         probability=covering_orientations / len(views_at_height),
+        reflected_w=layers[REFLECTED_W] if scene.reflections.is_on else None,
     )

@@ -10,7 +10,7 @@ from owcsim.kernels.tiles import DARK, LEVEL, NUMBER, SLOPE, SPARE_A, View, gath
 from owcsim.section import Floats
 
 # Layers of the output. A table needs only the first.
-SINR, SNR, SIGNAL_W, OTHERS_W, SERVER, LAYERS = range(6)
+SINR, SNR, SIGNAL_W, OTHERS_W, SERVER, REFLECTED_W, LAYERS = range(7)
 
 
 class Detector(NamedTuple):
@@ -91,3 +91,4 @@ def fill_fields(view: View, link: Detector, sharpness: Floats, tiles: Floats, sc
                 store(out[SIGNAL_W], angle, point, signal)
                 store(out[OTHERS_W], angle, point, others)
                 store(out[SERVER], angle, point, _server(scratch, count, u))
+                store(out[REFLECTED_W], angle, point, fill(0.0))

@@ -24,7 +24,10 @@ ORIGIN = 0
 DIRECTION = 3
 LOG_WEIGHT = 6
 SPREAD = 7
-BEAM_ROWS = 8
+# For ``shaped``: its watts, and the place of its width among the distinct ones.
+POWER = 8
+WIDTH_CLASS = 9
+BEAM_ROWS = 10
 # Columns of the scratch matrix, which has a row per gathered beam. ``gather`` writes LEVEL, SLOPE and the beam's
 # NUMBER. The others are the solvers' working memory.
 LEVEL, SLOPE, SPARE_A, SPARE_B, NUMBER, FIRST, STOP, SCRATCH_COLUMNS = (WIDTH * n for n in range(8))
@@ -44,7 +47,7 @@ class View(NamedTuple):
 
 
 @helper
-def _ray(view: View, x: Lanes, y: Lanes, ox: float, oy: float, oz: float) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def ray_to(view: View, x: Lanes, y: Lanes, ox: float, oy: float, oz: float) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Return the unit vectors from an origin to the tile's points, and 1 / distance."""
     dx = x - ox
     dy = y - oy
@@ -54,13 +57,13 @@ def _ray(view: View, x: Lanes, y: Lanes, ox: float, oy: float, oz: float) -> tup
 
 
 @helper
-def _cosine(view: View, rx: Lanes, ry: Lanes, rz: Lanes) -> Lanes:
+def incidence_cosine(view: View, rx: Lanes, ry: Lanes, rz: Lanes) -> Lanes:
     """Return cos(psi), the cosine of the angle of incidence of unit rays."""
     return -fma(rx, view.normal[0], fma(ry, view.normal[1], rz * view.normal[2]))
 
 
 @helper
-def _squared_chord(beams: Floats, beam: int, rx: Lanes, ry: Lanes, rz: Lanes) -> Lanes:
+def squared_chord_of(beams: Floats, beam: int, rx: Lanes, ry: Lanes, rz: Lanes) -> Lanes:
     """Return the squared distance between the tips of unit rays and of a beam's axis."""
     dx = rx - item(beams, DIRECTION, beam)
     dy = ry - item(beams, DIRECTION + 1, beam)
@@ -69,7 +72,7 @@ def _squared_chord(beams: Floats, beam: int, rx: Lanes, ry: Lanes, rz: Lanes) ->
 
 
 @helper
-def _shortlist(
+def shortlist(
     view: View, access_point: int, tiles: Floats, tile: int, reach: float, scratch: Floats, count: int
 ) -> tuple[int, float]:
     """Append the numbers of an access point's beams that may come within reach of the tile.
@@ -132,7 +135,7 @@ def gather(view: View, tiles: Floats, tile: int, reach: float, scratch: Floats) 
     listed = 0
     peak = 0.0
     for access_point in range(len(view.access_points)):
-        listed, its_peak = _shortlist(view, access_point, tiles, tile, reach, scratch, listed)
+        listed, its_peak = shortlist(view, access_point, tiles, tile, reach, scratch, listed)
         peak = max(peak, its_peak)
 
     x = load(tiles, tile, X)
@@ -149,15 +152,15 @@ def gather(view: View, tiles: Floats, tile: int, reach: float, scratch: Floats) 
         its_z = item(beams, ORIGIN + 2, beam)
         if its_x != ox or its_y != oy or its_z != oz:
             ox, oy, oz = its_x, its_y, its_z
-            rx, ry, rz, nearness = _ray(view, x, y, ox, oy, oz)
-            cosine = _cosine(view, rx, ry, rz)
+            rx, ry, rz, nearness = ray_to(view, x, y, ox, oy, oz)
+            cosine = incidence_cosine(view, rx, ry, rz)
             lit = cosine >= view.min_cosine
             if len(view.solids):
                 lit &= ~in_shadow(view.solids, tiles, tile, view.height, ox, oy, oz)
             path_level = where(lit, log(maximum(cosine, 1e-12) * nearness * nearness), DARK)
 
         # Every beam is written, and one that reaches no lane is overwritten by the next. That spares a branch.
-        squared_chord = _squared_chord(beams, beam, rx, ry, rz)
+        squared_chord = squared_chord_of(beams, beam, rx, ry, rz)
         store(scratch, count, LEVEL, path_level + item(beams, LOG_WEIGHT, beam))
         store(scratch, count, SLOPE, squared_angle(squared_chord) * item(beams, SPREAD, beam))
         scratch[count, NUMBER] = beam

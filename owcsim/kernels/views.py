@@ -7,9 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from owcsim import profiles
 from owcsim.kernels.intervals import TOLERANCE
 from owcsim.kernels.lanes import WIDTH, aligned_zeros
-from owcsim.kernels.tiles import BEAM_ROWS, DIRECTION, LOG_WEIGHT, ORIGIN, SCRATCH_COLUMNS, SPREAD, View
+from owcsim.kernels.tiles import (
+    BEAM_ROWS,
+    DIRECTION,
+    LOG_WEIGHT,
+    ORIGIN,
+    POWER,
+    SCRATCH_COLUMNS,
+    SPREAD,
+    WIDTH_CLASS,
+    View,
+)
 from owcsim.layout import beams
 from owcsim.link import Link
 from owcsim.occupants import Solid, normals, solids
@@ -18,7 +29,7 @@ from owcsim.section import Floats
 
 _THREAD = threading.local()
 _NO_SOLIDS = np.empty((0, len(Solid._fields)))
-_ANY_CHORD = 3.0  # Longer than any chord between unit vectors.
+ANY_CHORD = 3.0  # Longer than any chord between unit vectors.
 
 
 def sharpness(divergences_deg: Floats) -> Floats:
@@ -30,7 +41,7 @@ def negligible_w(link: Link) -> float:
     """Return a power so small that leaving it out changes no SINR near or over the threshold by TOLERANCE."""
     threshold = min(link.threshold, 1.0)
     if link.model == "optical":
-        return TOLERANCE * link.noise_w * threshold
+        return TOLERANCE * link.optical_noise_w * threshold
     return TOLERANCE * math.sqrt(link.noise_terms.thermal * threshold) / link.responsivity_a_per_w
 
 
@@ -57,11 +68,17 @@ def _packed_beams(scene: Scene, height_m: float) -> _PackedBeams:
     table[DIRECTION : DIRECTION + 3, :count] = source.direction
     table[LOG_WEIGHT, :count] = np.log(weight)
     table[SPREAD, :count] = spread
+    if not scene.has_plain_optics:
+        table[POWER, :count] = source.power_w
+        table[WIDTH_CLASS, :count] = np.unique(source.width, return_inverse=True)[1]
+    if scene.beam.profile == "lambertian":  # As ``intervals.find_intervals`` takes it.
+        table[LOG_WEIGHT, :count] = np.log(source.power_w * (receiver.collecting_area_m2 / (2 * math.pi)))
+        table[SPREAD, :count] = 1
     return _PackedBeams(table, float(weight.sum()), float(source.width.max()))
 
 
 def _reach(packed: _PackedBeams, drop_m: float, widest_deg: float, negligible: float) -> float:
-    """Return the chord from a beam's axis beyond which it is negligible, for receivers ``drop_m`` under the ceiling.
+    """Return the chord from a beam's axis beyond which it is negligible, for receivers ``drop_m`` under the emitters.
 
     Even if every beam were just at the reach, and at the least distance, their sum would be negligible.
     """
@@ -69,7 +86,22 @@ def _reach(packed: _PackedBeams, drop_m: float, widest_deg: float, negligible: f
     peak_w = packed.total_weight / (divergence_rad * drop_m) ** 2
     exponent = max(math.log(peak_w / negligible), 1)
     cone_rad = packed.greatest_width * divergence_rad * math.sqrt(exponent / 2)
-    return 2 * math.sin(cone_rad / 2) if cone_rad < math.pi else _ANY_CHORD
+    return 2 * math.sin(cone_rad / 2) if cone_rad < math.pi else ANY_CHORD
+
+
+def reach_chords(
+    scene: Scene, theta: Floats, height_m: float, total_power_w: float, negligible: Floats | float
+) -> Floats:
+    """Do as ``_reach`` does for any profile and detector, for each of some half-angles in radians."""
+    receiver = scene.receiver
+    drop_m = scene.emitter_height_m - height_m
+    radius_m = receiver.aperture_radius_m if receiver.aperture == "disc" else 0.0
+    if radius_m >= drop_m:
+        return np.full(theta.shape, ANY_CHORD)
+    scale, ring_scale = profiles.scales(scene.beam, theta)
+    peak_w = total_power_w * (scale + ring_scale) * receiver.collecting_area_m2 / (drop_m - radius_m) ** 2
+    cone_rad = profiles.reach(scene.beam, theta, negligible / peak_w) + math.asin(radius_m / drop_m)
+    return np.where(cone_rad < math.pi, 2 * np.sin(cone_rad / 2), ANY_CHORD)
 
 
 def views(scene: Scene, heights_m: list[float], widest_deg: float | None) -> Iterator[list[View]]:
@@ -87,8 +119,13 @@ def views(scene: Scene, heights_m: list[float], widest_deg: float | None) -> Ite
     for height_m in heights_m:
         if packed is None or scene.array.follows_receiver:
             packed = _packed_beams(scene, height_m)
-        drop_m = scene.room.height_m - height_m
-        reach = _ANY_CHORD if widest_deg is None else _reach(packed, drop_m, widest_deg, negligible)
+        if widest_deg is None:
+            reach = ANY_CHORD
+        elif scene.has_plain_optics:
+            reach = _reach(packed, scene.emitter_height_m - height_m, widest_deg, negligible)
+        else:
+            widest_rad = np.array(packed.greatest_width * math.radians(widest_deg))
+            reach = float(reach_chords(scene, widest_rad, height_m, packed.table[POWER].sum(), negligible))
         above = [solid for solid in obstacles if solid.top_m > height_m]  # Only these can cast a shadow.
         shading = np.array(above) if above else _NO_SOLIDS
         yield [
@@ -103,7 +140,7 @@ def _access_points(scene: Scene) -> Floats:
     middle_x_m = (extent.low_x + extent.high_x) / 2
     middle_y_m = (extent.low_y + extent.high_y) / 2
     radius_m = math.hypot(extent.high_x - extent.low_x, extent.high_y - extent.low_y) / 2
-    z_m = scene.room.height_m
+    z_m = scene.emitter_height_m
     return np.array([(x_m + middle_x_m, y_m + middle_y_m, z_m, radius_m) for x_m, y_m in scene.array.positions_m])
 
 

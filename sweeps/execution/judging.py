@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from owcsim import Estimate, Measures, Scene, VCSELEnv, estimate
-from owcsim.counting import beyond_intervals
+from owcsim.counting import can_be_screened
 from owcsim.section import Floats
 
 
@@ -79,7 +79,7 @@ def _on_fresh_points(env: VCSELEnv, phase: int, row: int, divergence_deg: float)
     scene = env.phases[phase]
     columns = np.flatnonzero(env.divergences_deg == divergence_deg)
     # The interval solver gives all angles for about the price of two. The other solver pays for each.
-    if columns.size and not beyond_intervals(scene.link):
+    if columns.size and can_be_screened(scene):
         return _Cell(_whole_table(env, phase), row, int(columns[0]))
     return _Cell(estimate(scene, env.heights_m[row], divergence_deg), row=0, column=0)
 

@@ -65,3 +65,5 @@ def compile_kernels() -> None:
     measure(scene, [1], optimum.edges_deg)
     measure(scene.with_settings({"grid.sampling": "area", "grid.samples": 100}), [1], [5])
     measure(scene.with_settings({"link.serving_beams": 2, "receiver.posture": "sitting"}), [1], [5])
+    shaped = scene.with_settings({"beam.profile": "ring", "room.length_m": 1, "room.width_m": 1})
+    measure(shaped.with_settings({"reflections.bounces": 1}), [1], [5])

@@ -173,7 +173,7 @@ def _checked_environment(parts: Parts) -> Scene:
         phases = check_env(
             scene,
             heights_m=parts["heights_m"].value,
-            actions=len(parts["divergences_deg"].value),
+            divergences_deg=parts["divergences_deg"].value,
             dynamics=parts["dynamics"].value,
             reward=parts["reward"].value,
         )
