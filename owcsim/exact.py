@@ -7,12 +7,14 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from owcsim.arguments import checked_divergences, checked_heights
-from owcsim.counting import beyond_intervals, covered_intervals, question_for, widest_deg
+from owcsim.arguments import checked_divergences, checked_divergences_for, checked_heights
+from owcsim.counting import covered_intervals, question_for
 from owcsim.display import brief
+from owcsim.emitters import Beam
 from owcsim.kernels.intervals import HIGH_U, INTERVAL_ROWS, LOW_U, POINT_WEIGHT
 from owcsim.kernels.views import sharpness, views
 from owcsim.lattice import for_search
+from owcsim.profiles import lambertian_order
 from owcsim.samples import over_bands, sample_of
 from owcsim.scene import Scene
 from owcsim.section import Floats
@@ -55,16 +57,51 @@ class Optimum:
 
 def check_exact(scene: Scene) -> None:
     """Raise ValueError if the scene has an option for which the optimum would not be exact."""
-    setting = beyond_intervals(scene.link)
-    if setting:
-        raise ValueError(f"method = exact cannot solve {setting}: use exhaustive with fine steps")
+    obstacle = _obstacle_to_exactness(scene)
+    if obstacle:
+        setting, reason = obstacle
+        raise ValueError(f"method = exact cannot solve {setting}, because {reason}: use exhaustive with fine steps")
+
+
+def _obstacle_to_exactness(scene: Scene) -> tuple[str, str] | None:
+    """Return the first setting that the solver does not handle, and why. docs/exact.md has the proof."""
+    not_one_interval = "a point need not then be covered on one interval of angles"
+    no_solver = "no solver is written for it"
+    beam = scene.beam
+    if scene.link.serving_beams > 1:
+        return f"link.serving_beams = {scene.link.serving_beams}", not_one_interval
+    if scene.link.model == "electrical":
+        return "link.model = electrical", no_solver
+    if scene.reflections.is_on:
+        return f"reflections.bounces = {scene.reflections.bounces}", not_one_interval
+    if scene.receiver.aperture == "disc":
+        return "receiver.aperture = disc", not_one_interval
+    if beam.profile == "lambertian" and beam.edge_scale != 1:
+        return "beam.profile = lambertian with a beam.edge_scale", not_one_interval
+    if beam.profile not in ("gaussian", "lambertian"):
+        return f"beam.profile = {beam.profile}", no_solver if beam.profile == "flat_top" else not_one_interval
+    return None
+
+
+def _u_of(beam: Beam, divergences_deg: Floats) -> Floats:
+    """Return the variable u in which a beam's power is c u exp(-b u). For a Lambertian beam of order m it is m + 1."""
+    if beam.profile == "lambertian":
+        return lambertian_order(np.radians(divergences_deg) * beam.width_scale) + 1
+    return sharpness(divergences_deg)
+
+
+def _divergences_of(beam: Beam, u: Floats) -> Floats:
+    if beam.profile == "lambertian":
+        one_less_cosine = -np.expm1(-np.log(2) / (u - 1))
+        return np.asarray(np.degrees(2 * np.arcsin(np.sqrt(one_less_cosine / 2))) / beam.width_scale)
+    return np.asarray(np.degrees(1 / np.sqrt(u)))
 
 
 def exact_optimum(scene: Scene, heights_m: ArrayLike, divergences_deg: ArrayLike) -> list[Optimum]:
     """Return the optimum at each height over all angles from the least to the greatest of ``divergences_deg``."""
     check_exact(scene)
     heights = checked_heights(scene, heights_m)
-    angles = checked_divergences(divergences_deg)
+    angles = checked_divergences_for(scene, divergences_deg)
     ends_deg = np.array([angles.min(), angles.max()])
     optima = list(_optima(for_search(scene), heights, ends_deg))
     if scene.grid.sampling == "points":
@@ -80,22 +117,22 @@ def exact_optimum(scene: Scene, heights_m: ArrayLike, divergences_deg: ArrayLike
 
 def _optima(scene: Scene, heights_m: Floats, ends_deg: Floats) -> Iterator[Optimum]:
     """Yield for each height the maximum of the count on the scene's own points."""
-    high_u, low_u = sharpness(ends_deg)
-    question = question_for(scene.link, low_u, high_u)
+    high_u, low_u = _u_of(scene.beam, ends_deg)
+    question = question_for(scene.link, low_u, high_u, is_lambertian=scene.beam.profile == "lambertian")
     sample = sample_of(scene, weighted=True)
     # An interval of weight 0 over the whole range makes the curve span it.
     whole_range = np.zeros((INTERVAL_ROWS, 1))
     whole_range[LOW_U] = low_u
     whole_range[HIGH_U] = high_u
 
-    for views_at_height in views(scene, heights_m.tolist(), widest_deg(question)):
+    for views_at_height in views(scene, heights_m.tolist(), float(ends_deg[1])):
         height_m = views_at_height[0].height
         intervals = [whole_range]
         for orientation, view in enumerate(views_at_height):
             intervals += over_bands(sample, orientation, partial(covered_intervals, view, question))
         edges_u, counts = _steps(np.concatenate(intervals, axis=1))
 
-        edges_deg = np.degrees(1 / np.sqrt(edges_u))
+        edges_deg = _divergences_of(scene.beam, edges_u)
         edges_deg[[0, -1]] = ends_deg  # Going through u has rounded them.
         in_service = max(int(sample.service_counts(height_m).sum()), 1)
         yield _maximum_of_curve(height_m, edges_deg, 100 * counts / in_service)

@@ -1,6 +1,7 @@
 """Hypothesis strategies for scenes."""
 
 from functools import cache
+from itertools import accumulate
 
 from hypothesis import strategies as st
 
@@ -25,8 +26,25 @@ def some(draw, options):
 
 
 @st.composite
-def scenes(draw, options=False, any_link=False, area=False):
-    """Draw a scene, a height and angles. `options` adds obstacles, tilt and more arrays; `any_link` all links."""
+def profiles(draw):
+    """Draw the settings of any profile but the Gaussian."""
+    steps = draw(st.lists(st.tuples(between(2, 30), between(0.05, 1)), min_size=1, max_size=5))
+    angles = accumulate((step for step, _ in steps), initial=0)
+    pattern = list(zip(angles, [*(value for _, value in steps), 0], strict=True))
+    return {
+        "profile": draw(st.sampled_from(["flat_top", "ring", "lambertian", "table"])),
+        "order": draw(between(1, 12)),
+        "ring_share": draw(between(0, 1)),
+        "pattern": pattern,
+    }
+
+
+@st.composite
+def scenes(draw, options=False, any_link=False, area=False, light=False):
+    """Draw a scene, a height and angles.
+
+    `options` adds obstacles, tilt and more arrays; `any_link` all links; and `light` profiles, gain and ambient light.
+    """
     length, ceiling = draw(between(2, 9)), draw(between(2, 4))
     width = draw(st.just(length) | between(2, 9))
     x, y = between(-length / 2 + 0.4, length / 2 - 0.4), between(-width / 2 + 0.4, width / 2 - 0.4)
@@ -81,4 +99,11 @@ def scenes(draw, options=False, any_link=False, area=False):
         settings |= {"grid.sampling": "area", "grid.samples": draw(st.integers(100, 700))}
         settings |= {"grid.seed": draw(st.integers(0, 2**63 - 1))}
     angles = draw(st.lists(logarithmic(0.05, 60) | between(2, 20), min_size=1, max_size=6))
-    return owcsim.Scene().with_settings(settings), draw(between(0, ceiling - 0.2)), angles
+    height = draw(between(0, ceiling - 0.2))
+    if light:
+        settings |= {"beam": draw(profiles())}
+        settings |= some(draw, {"receiver.gain": logarithmic(0.5, 50), "link.ambient_w": logarithmic(1e-10, 1e-4)})
+        settings |= some(draw, {"array.height_m": between(max(min(height + 0.2, ceiling), 1.6), ceiling)})
+        widest = settings.get("beam.width_scale", 1) * max(settings.get("beam.edge_scale", 1), 1)
+        angles = [min(angle, 89 / widest) for angle in angles]
+    return owcsim.Scene().with_settings(settings), height, angles

@@ -8,11 +8,12 @@ the interval without ever stepping past them.
 import math
 from typing import NamedTuple
 
-from owcsim.kernels.functions import exp, log
+from owcsim.kernels.functions import cosine_of_root, exp, log
 from owcsim.kernels.jit import helper, kernel
 from owcsim.kernels.lanes import WIDTH, Lanes, Mask, bits, fill, fma, lane, load, maximum, minimum, store, where
 from owcsim.kernels.points import GROUP, WEIGHT
 from owcsim.kernels.tiles import DARK, LEVEL, SLOPE, SPARE_A, SPARE_B, View, gather
+from owcsim.profiles import LEAST_COSINE
 from owcsim.section import Floats, Ints
 
 #: Relative error in SINR allowed to each of: beams left out of a tile, terms left out of a sum, the root search.
@@ -30,6 +31,7 @@ class Question(NamedTuple):
     high: float
     log_threshold: float
     log_noise: float
+    is_lambertian: bool
 
 
 @helper
@@ -194,6 +196,17 @@ def _emit(out: Floats, found: int, low: Lanes, high: Lanes, tiles: Floats, tile:
     return found
 
 
+@helper
+def _as_lambertian(scratch: Floats, count: int) -> None:
+    """Turn slopes that are a^2 into b = -ln cos(a). With u = m + 1, the power c u cos^m(a) is u exp(ln c + b - b u)."""
+    for row in range(count):
+        cosine = cosine_of_root(load(scratch, row, SLOPE))
+        is_ahead = cosine > LEAST_COSINE
+        slope = where(is_ahead, -log(maximum(cosine, LEAST_COSINE)), 0.0)
+        store(scratch, row, SLOPE, slope)
+        store(scratch, row, LEVEL, where(is_ahead, load(scratch, row, LEVEL) + slope, DARK))
+
+
 @kernel
 def find_intervals(view: View, question: Question, tiles: Floats, scratch: Floats, out: Floats) -> int:
     """Write the closed intervals of u on which the tiles' points are covered into ``out`` [INTERVAL_ROWS, interval].
@@ -205,6 +218,8 @@ def find_intervals(view: View, question: Question, tiles: Floats, scratch: Float
         count, _ = gather(view, tiles, tile, view.reach, scratch)
         if count == 0:
             continue
+        if question.is_lambertian:
+            _as_lambertian(scratch, count)
         # Go down in u through the stretches, from ``top`` to ``bottom``, on which one beam is the strongest.
         top = fill(question.high)
         server, level, slope = strongest(scratch, count, question.high)
