@@ -7,6 +7,7 @@ from owcsim.dynamics import Dynamics
 from owcsim.engine import Estimate, Measures, coverage, estimate, measure
 from owcsim.env import VCSELEnv
 from owcsim.exact import Optimum, exact_optimum
+from owcsim.impulse import ImpulseResponse, impulse_response
 from owcsim.maps import Cause, SinrMap, fine_map, sinr_map
 from owcsim.methods.outcome import Outcome
 from owcsim.methods.q_learning import QLearning, q_learning
@@ -23,6 +24,7 @@ __all__ = [
     "Dynamics",
     "Estimate",
     "EyeSafety",
+    "ImpulseResponse",
     "LinkBudget",
     "Measures",
     "Optimum",
@@ -43,6 +45,7 @@ __all__ = [
     "eye_safety",
     "fine_map",
     "fixed_angle",
+    "impulse_response",
     "link_budget",
     "measure",
     "q_learning",

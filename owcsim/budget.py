@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from owcsim import dense
-from owcsim.arguments import check_height, check_orientation, checked_divergences
+from owcsim.arguments import check_height, check_orientation, checked_divergences_for
 from owcsim.display import brief
+from owcsim.glow import Reflected, at_a_point
+from owcsim.impulse import ImpulseResponse, impulse_response
 from owcsim.maps import decibels
 from owcsim.scene import Scene
 from owcsim.section import Floats
@@ -14,7 +16,7 @@ from owcsim.section import Floats
 
 @dataclass(frozen=True)
 class BeamBudget:
-    """One beam on its way to the point. received_w = irradiance x collecting area."""
+    """One beam on its way to the point. For a point detector, received_w = irradiance x collecting area."""
 
     beam: int
     emitted_w: float
@@ -39,6 +41,10 @@ class LinkBudget:
     sinr_db: float
     covered: bool
     rate_bps: float | None
+    reflected_w: float = 0.0
+    """What all beams deliver after reflection."""
+    impulse: ImpulseResponse | None = None
+    """The response to the serving beams, with its delay spread and bandwidth, if the scene has reflections."""
 
     def __repr__(self) -> str:
         results = {"sinr_db": self.sinr_db, "covered": self.covered, "rate_bps": self.rate_bps}
@@ -51,20 +57,28 @@ def link_budget(
     """Return the link budget of any point of the room, on the grid or off it."""
     check_height(scene, height_m)
     check_orientation(scene, orientation)
-    checked_divergences([divergence_deg])
+    checked_divergences_for(scene, [divergence_deg])
     scene.check_inside(x_m, y_m, f"x = {x_m:g}, y = {y_m:g}", "the point")
     point_m = np.array([[x_m, y_m, height_m]], np.float64)
     path = dense.paths(scene, point_m)[orientation]
     power_w = dense.received_power(path, divergence_deg)  # [1, beam]
     link = scene.link
-    ratio = dense.sinr(link, power_w)
+    reflected = None
+    if scene.reflections.is_on:
+        glow = Reflected(scene).glow(float(height_m), path.normal, np.array([divergence_deg], np.float64))
+        reflected = dense.Reflected(*np.array(at_a_point(glow, x_m, y_m))[:, None])
+    ratio = dense.sinr(link, power_w, reflected)
     beams = _beam_budgets(path, divergence_deg, power_w)
     return LinkBudget(
         beams=sorted(beams, key=lambda beam: (-beam.received_w, beam.off_axis_deg)),
-        terms={name: value.item() for name, value in dense.link_terms(link, power_w).items()},
+        terms={name: value.item() for name, value in dense.link_terms(link, power_w, reflected).items()},
         sinr_db=decibels(ratio).item(),
         covered=ratio.item() >= link.threshold,
         rate_bps=dense.rate_bps(link, ratio).item() if link.model == "electrical" else None,
+        reflected_w=reflected.sum_w.item() if reflected else 0.0,
+        impulse=impulse_response(scene, height_m, divergence_deg, x_m, y_m, orientation, serving_only=True)
+        if reflected
+        else None,
     )
 
 

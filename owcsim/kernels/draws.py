@@ -10,7 +10,7 @@ from owcsim.kernels.jit import helper, kernel
 from owcsim.section import Floats
 
 # The streams. A new one goes last, since their numbers are part of every result.
-BYSTANDERS, ORIENTATIONS, HEIGHTS, REPORTS, LEARNER, SAMPLES, LATTICE_SHIFTS = range(7)
+BYSTANDERS, ORIENTATIONS, HEIGHTS, REPORTS, LEARNER, SAMPLES, LATTICE_SHIFTS, SCATTERING = range(8)
 
 # SplitMix64's constants.
 _STEP = np.uint64(0x9E3779B97F4A7C15)
