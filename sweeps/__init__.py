@@ -14,6 +14,7 @@ from sweeps.version import __version__
 
 if TYPE_CHECKING:
     from sweeps.api import calibrate, run, tune
+    from sweeps.config.patterns import MeasuredPattern, read_pattern
     from sweeps.report.plots.api import plot
     from sweeps.report.plots.floor import plot_map
     from sweeps.results.analysis import aggregate
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "InputError",
+    "MeasuredPattern",
     "OwcsweepError",
     "Sweep",
     "__version__",
@@ -29,18 +31,21 @@ __all__ = [
     "load",
     "plot",
     "plot_map",
+    "read_pattern",
     "run",
     "tune",
 ]
 
 # Imported on first use, so that `owcsweep --help` loads none of the heavy libraries.
 _HOMES = {
+    "MeasuredPattern": "sweeps.config.patterns",
     "Sweep": "sweeps.results.sweep",
     "aggregate": "sweeps.results.analysis",
     "calibrate": "sweeps.api",
     "load": "sweeps.results.sweep",
     "plot": "sweeps.report.plots.api",
     "plot_map": "sweeps.report.plots.floor",
+    "read_pattern": "sweeps.config.patterns",
     "run": "sweeps.api",
     "tune": "sweeps.api",
 }

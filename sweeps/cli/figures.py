@@ -1,4 +1,4 @@
-"""The commands that draw: ``plot`` and ``map``."""
+"""The commands that show one thing: ``plot``, ``map`` and ``pattern``."""
 
 from pathlib import Path
 from typing import Annotated
@@ -100,6 +100,25 @@ def draw_map(
             show_table(table)
         print()
     print(f"Picture: {to}")
+
+
+def pattern(
+    file: Annotated[Path, typer.Argument(help="A CSV, IES or LDT file.")],
+    averaged: Annotated[bool, typer.Option("--averaged", help="Take the mean of a pattern that is not round.")] = False,
+    to: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the curve as CSV, for beam.pattern.")] = None,
+) -> None:
+    """Print the half-power angle and the flux of a measured beam pattern."""
+    from sweeps.config.patterns import read_pattern
+    from sweeps.store.files import write
+
+    measured = read_pattern(file, averaged=averaged)
+    print(measured.summary)
+    if to:
+        if to.resolve() == file.resolve():
+            raise InputError(f"--to {to}: that would replace the file that was read")
+        lines = [f"{angle_deg!r},{intensity!r}\n" for angle_deg, intensity in measured.points]
+        write(to, "".join(["angle_deg,intensity\n", *lines]))
+        note(f"Wrote {to}")
 
 
 def _numbers(flag: str, written: str) -> list[float]:

@@ -57,6 +57,9 @@ def _unit_if_named(text: str, column: str) -> str | None:
     """Return the unit in a heading that names this column, which may be empty. Return None for any other heading."""
     stem = _stem(column)
     quantity = quantity_of(column)
+    if column == "intensity":  # Only its shape counts, so any unit will do that is not logarithmic.
+        words = {word.lower() for word in re.findall(r"[A-Za-z]+", text)}
+        return "" if "intensity" in words and words.isdisjoint({"db", "dbm", "log"}) else None
     bracketed = _IN_BRACKETS.fullmatch(text)
     if bracketed and quantity and _words(bracketed[1]) in (stem, column.split("_")):
         is_a_unit = is_unit_of(bracketed[2], quantity)
@@ -97,6 +100,8 @@ def _ends_in_unit_of(text: str, quantity: Quantity) -> bool:
 
 def advice(heading: Heading, column: str) -> str:
     """Say what to do about a heading that looks like one of our columns."""
+    if column == "intensity":
+        return "name it intensity, with values in any linear unit, and not in dB"
     quantity = quantity_of(column)
     width = width_hint(heading.text) if quantity is ANGLE else None
     if width:

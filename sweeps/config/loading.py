@@ -1,6 +1,7 @@
 """Reads a config from a file, a preset or a dict, and applies overrides."""
 
 import json
+import logging
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -9,11 +10,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from owcsim.emitters import MAX_PATTERN_POINTS
 from owcsim.scene import MAX_BEAMS, MAX_OBSTACLES
 from sweeps.config import overrides, presets
-from sweeps.config.frames import as_csv, is_frame
+from sweeps.config.frames import CsvSource, as_csv, is_frame
 from sweeps.config.keys import is_within, kinds, part_of
 from sweeps.config.messages import dotted_keys, explain, key_suggestion, shown
+from sweeps.config.patterns import read_pattern
 from sweeps.config.schema import MAX_ANGLES, MAX_HEIGHTS, MAX_SEEDS, Config
 from sweeps.config.spellings import plainly
 from sweeps.config.tables import read_beams
@@ -21,6 +24,8 @@ from sweeps.config.text import read_text
 from sweeps.config.yamlfile import MAX_BYTES, Document
 from sweeps.errors import InputError
 from sweeps.redaction import redacted_uri
+
+log = logging.getLogger("owcsweep")
 
 ConfigLike = str | Path | Mapping[str, Any]
 
@@ -33,6 +38,7 @@ _LONGEST_LISTS = {
     "seeds": MAX_SEEDS,
     "array.beams": MAX_BEAMS,
     "array.positions_m": MAX_BEAMS,
+    "beam.pattern": MAX_PATTERN_POINTS,
     "obstacles.boxes": MAX_OBSTACLES,
     "obstacles.cylinders": MAX_OBSTACLES,
 }
@@ -91,7 +97,7 @@ def load_config(source: ConfigLike, changes: Iterable[str] = ()) -> tuple[Config
     origin = replace(origin, overridden=tuple(overridden))
     with origin.blamed():
         data = plainly(data)
-    data = _with_beams(data, origin.folders)
+    data = _with_files(data, origin.folders)
     with origin.blamed():
         return validated(data), origin
 
@@ -155,8 +161,9 @@ def plain_data(source: Mapping[str, Any]) -> dict[str, Any]:
     def convert(value: Any) -> Any:
         if isinstance(value, Path):
             return str(value)
-        if is_frame(value):  # The only table in a config is array.beams.
-            return read_beams(as_csv(value))
+        if is_frame(value):  # A config's only tables are beam.pattern and array.beams.
+            is_a_pattern = any("intensity" in str(name).lower() for name in value.columns)
+            return _pattern_in(as_csv(value)) if is_a_pattern else read_beams(as_csv(value))
         if hasattr(value, "model_dump"):
             return value.model_dump()
         if hasattr(value, "tolist"):
@@ -166,7 +173,7 @@ def plain_data(source: Mapping[str, Any]) -> dict[str, Any]:
     try:
         return dict(json.loads(json.dumps(source, default=convert)))
     except InputError as error:
-        raise InputError(f"array.beams: {error}") from None
+        raise InputError(f"array.beams or beam.pattern: {error}") from None
     except (TypeError, ValueError, RecursionError) as error:
         raise InputError(f"a config holds plain values only: {error}") from None
 
@@ -181,8 +188,8 @@ def _undot(data: dict[str, Any]) -> None:
         overrides.put(data, key, data.pop(key))
 
 
-def _with_beams(value: Any, folders: list[Path], key: str = "") -> Any:
-    """Replace each name of a beams file by its content, so that the content is what counts and what travels.
+def _with_files(value: Any, folders: list[Path], key: str = "") -> Any:
+    """Replace the name of each file of beams or of a pattern by its content, which is what counts and what travels.
 
     ``key`` is the one under which the value stands, in a section, on an axis or among a study's choices.
     """
@@ -190,12 +197,23 @@ def _with_beams(value: Any, folders: list[Path], key: str = "") -> Any:
         replaced = {}
         for name, inner in value.items():
             inner_key = key if name == "choices" else name
-            replaced[name] = _with_beams(inner, folders, inner_key)
+            replaced[name] = _with_files(inner, folders, inner_key)
         return replaced
     if isinstance(value, list) and not {int, float}.issuperset(map(type, value)):
-        return [_with_beams(item, folders, key) for item in value]
+        return [_with_files(item, folders, key) for item in value]
     if isinstance(value, str) and key in ("beams", "array.beams"):
-        candidates = [folder / Path(value).expanduser() for folder in folders]
-        existing = [path for path in candidates if os.path.lexists(path)]
-        return read_beams(existing[0] if existing else candidates[0])
+        return read_beams(_located(value, folders))
+    if isinstance(value, str) and key in ("pattern", "beam.pattern"):
+        return _pattern_in(_located(value, folders))
     return value
+
+
+def _located(name: str, folders: list[Path]) -> Path:
+    candidates = [folder / Path(name).expanduser() for folder in folders]
+    return next(filter(os.path.lexists, candidates), candidates[0])
+
+
+def _pattern_in(source: CsvSource) -> list[list[float]]:
+    pattern = read_pattern(source)
+    log.info("%s", pattern.summary)
+    return [list(point) for point in pattern.points]

@@ -36,6 +36,10 @@ def json_schema() -> dict[str, Any]:
     """Return the schema of a config. The program also takes looser spellings, such as a choice in capitals."""
     body = _with_units(_with_standard_bounds(Config.model_json_schema()))
     schema = {"$schema": "https://json-schema.org/draft/2020-12/schema", **body}
-    beams = schema["$defs"]["Array"]["properties"]["beams"]
-    beams["type"] = ["array", "string"]  # Loading replaces the name of a file by its beams.
+    for section, key in (("Array", "beams"), ("Beam", "pattern")):  # Loading replaces a file's name by its content.
+        field = schema["$defs"][section]["properties"][key]
+        if "anyOf" in field:
+            field["anyOf"].append({"type": "string"})
+        else:
+            field["type"] = ["array", "string"]
     return schema

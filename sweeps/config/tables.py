@@ -31,8 +31,11 @@ def read_beams(path: CsvSource) -> list[dict[str, float]]:
             beams.append(_beam(row, offsets))
         except ValueError as error:
             raise InputError(f"{path}, line {row.line}: {explain(error, Emitter)}") from None
-    if all(beam["tilt_deg"] > 90 for beam in beams):
-        raise InputError(f"{path}: every beam points upwards: z is up, so a beam towards the floor has dir_z below 0")
+    if "dir_z" in rows[0].values and all(beam["tilt_deg"] > 90 for beam in beams):
+        raise InputError(
+            f"{path}: every beam points upwards: z is up, so a beam towards the floor has dir_z below 0. "
+            "If they are meant to light the ceiling, give them as tilt_deg and azimuth_deg"
+        )
     return beams
 
 

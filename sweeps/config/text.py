@@ -41,7 +41,7 @@ _CODE_PAGES = (
 )
 
 
-def _decoded(data: bytes, path: Path) -> str:
+def _decoded(data: bytes, path: Path, only_numbers: bool) -> str:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return data.decode(encoding)
@@ -53,7 +53,7 @@ def _decoded(data: bytes, path: Path) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        return _in_a_code_page(data, path)
+        return data.decode("latin-1") if only_numbers else _in_a_code_page(data, path)
 
 
 def _in_a_code_page(data: bytes, path: Path) -> str:
@@ -90,8 +90,11 @@ def _likeliest_code_page(words: bytes) -> str:
     return max(scores, key=lambda name: scores[name])
 
 
-def read_text(path: Path, max_bytes: int) -> str:
-    """Return the text with plain spaces and newlines, and no byte-order mark."""
+def read_text(path: Path, max_bytes: int, *, only_numbers: bool = False) -> str:
+    """Return the text with plain spaces and newlines, and no byte-order mark.
+
+    If ``only_numbers`` will be used, the words in a file that is not Unicode may come out wrong.
+    """
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
@@ -99,7 +102,7 @@ def read_text(path: Path, max_bytes: int) -> str:
             raise InputError(f"{path}: the file is over the limit of {max_bytes / 1e6:g} MB")
         if data.startswith(_WORKBOOK_MARKS):
             raise InputError(f"{path}: this is a workbook or an archive, not text: save it as CSV or YAML")
-        text = _decoded(data, path)
+        text = _decoded(data, path, only_numbers)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     except UnicodeDecodeError as error:
