@@ -29,6 +29,8 @@ def show_findings(found: Findings) -> None:
             note(f"Warning: {warning}")
         for table in answer_tables(found, _DESIGN_ROWS, _OTHER_ROWS):
             show_table(table)
+    for table in found.published:
+        show_table(table)
     if found.study:
         for table in study_tables(sweep, found.study, _OTHER_ROWS):
             show_table(table)
@@ -37,7 +39,7 @@ def show_findings(found: Findings) -> None:
 
     if found.study:
         print("", *study_findings.headline(sweep, found.study), sep="\n")
-    elif sweep.has_results:
+    elif found.has_an_answer:
         print("", *answer(found), sep="\n")
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from statistics import fmean
 
-from owcsim.emitters import Array
+from owcsim.emitters import Array, Beam
 from owcsim.link import Receiver
 from owcsim.scene import Room, positions_text
 from sweeps.config.keys import is_section
@@ -12,7 +12,7 @@ from sweeps.config.schema import Axes
 from sweeps.planning.scenario import Pieces, parsed
 
 #: The parts in which mistakes are looked for.
-CHECKED_PARTS = ("room", "array", "receiver")
+CHECKED_PARTS = ("room", "array", "beam", "receiver")
 
 _MOST_CHECKED = 2000
 #: No photodiode that follows a data signal is a hand wide, and no one VCSEL gives that much.
@@ -35,19 +35,22 @@ def likely_mistakes(scenes: Iterable[Pieces]) -> list[str]:
     return list(by_key.values())
 
 
-def _mistakes_in(room: Room, array: Array, receiver: Receiver) -> Iterator[tuple[str, str]]:
+def _mistakes_in(room: Room, array: Array, beam: Beam, receiver: Receiver) -> Iterator[tuple[str, str]]:
+    may_be_a_lamp = beam.profile in ("lambertian", "table")
+    if may_be_a_lamp and beam.wavelength_nm is not None:
+        yield "The eye-safety estimate", "is for lasers, as point sources: it does not apply to LEDs or other lamps"
     if _seem_from_a_corner(room, array.positions_m):
         yield "array.positions_m", _corner_hint(room, array.positions_m)
     if receiver.area_m2 >= _LARGE_AREA_M2:
         yield "receiver.area_m2", _unit_hint(receiver.area_m2, "m²", "mm²")
-    if array.power_w >= _LARGE_POWER_W:
+    if array.power_w >= _LARGE_POWER_W and not may_be_a_lamp:
         yield "array.power_w", _unit_hint(array.power_w, "W for each emitter", "mW")
     if array.beams:
-        offsets_m = tuple(dict.fromkeys((beam.x_m, beam.y_m) for beam in array.beams))
+        offsets_m = tuple(dict.fromkeys((each.x_m, each.y_m) for each in array.beams))
         if _seem_from_a_corner(room, offsets_m):
             yield "x_m and y_m of array.beams", _corner_hint(room, offsets_m)
-        strongest_w = max(beam.power_w or 0 for beam in array.beams)
-        if strongest_w >= _LARGE_POWER_W:
+        strongest_w = max(each.power_w or 0 for each in array.beams)
+        if strongest_w >= _LARGE_POWER_W and not may_be_a_lamp:
             yield "A power_w of array.beams", _unit_hint(strongest_w, "W", "mW")
     if min(room.length_m, room.width_m, room.height_m) >= _LARGE_SIDE_M:
         yield "room.height_m", _unit_hint(room.height_m, "m", "cm")

@@ -1,4 +1,4 @@
-"""The plain reason why a design covers nothing."""
+"""Plain reasons why a design covers nothing, or why its received power is in doubt."""
 
 from collections.abc import Sequence
 
@@ -6,9 +6,29 @@ import numpy as np
 
 import owcsim
 from owcsim import Cause, Scene, SinrMap
+from owcsim.aperture import point_detector_error
 from owcsim.maps import FLOOR_DB, fine_step_m, spot_radius_m
 
 _TOO_SMALL = "the spots are so small that they fall between the sample points: allow wider divergences"
+_MOST_DETECTOR_ERROR = 0.05
+_SAMPLES_TO_COMPARE = 10_000
+
+
+def point_detector_doubt(scene: Scene, height_m: float, divergence_deg: float) -> str | None:
+    """Say if a spot is so small that the detector cannot be taken for a point."""
+    if scene.receiver.aperture != "point":
+        return None
+    error = point_detector_error(scene, height_m, divergence_deg)
+    if error <= _MOST_DETECTOR_ERROR:
+        return None
+    amount = f"by up to {100 * error:.3g} %" if error < 1 else f"by a factor of up to {1 + error:,.0f}"
+    sampled = scene.with_settings({"grid.sampling": "area", "grid.samples": _SAMPLES_TO_COMPARE})
+    with_a_disc = sampled.with_settings({"receiver.aperture": "disc"})
+    point_pct, disc_pct = (owcsim.coverage(each, height_m, divergence_deg).item() for each in (sampled, with_a_disc))
+    return (
+        f"the spot is not much wider than the detector, so the received power is off {amount}, and coverage by about "
+        f"{abs(disc_pct - point_pct):.1f} points. To integrate over the detector, set receiver.aperture=disc"
+    )
 
 
 def why_nothing_is_covered(scene: Scene, height_m: float, divergences_deg: Sequence[float]) -> str:
@@ -35,6 +55,9 @@ def _reason(scene: Scene, found: SinrMap, divergence_deg: float) -> str:
         f"at {divergence_deg:g}° the best SINR is {best_db:.1f} dB, "
         f"and link.threshold_db is {scene.link.threshold_db:g}"
     )
+    if Cause.REFLECTED in causes:
+        cures = "try narrower beams, a smaller receiver.fov_deg or darker walls"
+        return f"reflected light drowns the signal ({shortfall}): {cures}"
     if Cause.INTERFERENCE in causes:
         return f"the beams overlap, and interference drowns the signal ({shortfall}): allow narrower divergences"
     if Cause.BLOCKED in causes:

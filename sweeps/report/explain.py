@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from matplotlib.figure import Figure
 
 import owcsim
-from owcsim import Cause, LinkBudget, Scene
+from owcsim import Cause, ImpulseResponse, LinkBudget, Scene
 from owcsim.maps import fine_step_m
 from sweeps.config.loading import ConfigLike, load_config, validated
 from sweeps.config.messages import explain
@@ -16,6 +16,7 @@ from sweeps.errors import InputError
 from sweeps.planning.idle import warnings_of
 from sweeps.planning.prepared import Prepared, prepare
 from sweeps.planning.scenario import settings_of
+from sweeps.report.causes import point_detector_doubt
 from sweeps.report.eye_limit import milliwatts
 from sweeps.report.labels import EMPTY, coverage_text, number
 from sweeps.report.maps import CAUSES, explained, unresolved_spots
@@ -24,6 +25,11 @@ from sweeps.report.tables import Table
 from sweeps.results.audit import Case, check_case
 
 _BEAMS_SHOWN = 6
+_BOUNCES_SHOWN = 3
+_HALF_ANGLES = {
+    **dict.fromkeys(["gaussian", "flat_top", "ring"], "1/e² half-angle"),
+    **dict.fromkeys(["lambertian", "table"], "half-power angle"),
+}
 
 
 def _scenes_of(source: ConfigLike, overrides: Iterable[str]) -> Prepared:
@@ -55,6 +61,7 @@ class Explanation:
         self._prepared = _scenes_of(source, overrides)
         self._height_m = height_m
         self._divergence_deg = divergence_deg
+        self._budgets: dict[tuple[float, float], LinkBudget] = {}
         first = self._prepared.scenarios[0]
         try:
             self.scene = settings_of(first.pieces).scene(seed)
@@ -79,7 +86,8 @@ class Explanation:
         drawn = self.map
         if self._is_on_points and not self._has_a_fine_grid:
             drawn = owcsim.fine_map(self.scene, self._height_m, self._divergence_deg)
-        return explained(self.scene, drawn, self.title, point_m)
+        impulse = self._budget_at(point_m).impulse if point_m else None
+        return explained(self.scene, drawn, self.title, point_m, impulse)
 
     def warnings(self) -> list[str]:
         """Say if the scene was one of several, or if its grid or its picture is too coarse to trust."""
@@ -99,7 +107,8 @@ class Explanation:
         doubt = unresolved_spots(self.scene, self._height_m, self._divergence_deg)
         if doubt and not self._has_a_fine_grid:
             messages.append(doubt)
-        return messages
+        doubt = point_detector_doubt(self.scene, self._height_m, self._divergence_deg)
+        return [*messages, doubt] if doubt else messages
 
     def causes(self) -> Table:
         """Count the points by cause."""
@@ -132,13 +141,18 @@ class Explanation:
 
     def budget(self, point_m: tuple[float, float]) -> list[Table]:
         """Tabulate the strongest beams at a point, and then the terms of its SINR."""
-        x_m, y_m = point_m
-        try:
-            budget = owcsim.link_budget(self.scene, self._height_m, self._divergence_deg, x_m, y_m)
-        except ValueError as error:
-            raise InputError(f"--at {error}") from None
-        title = f"Link budget at x = {x_m:g} m, y = {y_m:g} m"
-        return [_beam_table(title, self.scene, budget), _sinr_table(self.scene, budget)]
+        budget = self._budget_at(point_m)
+        title = f"Link budget at x = {point_m[0]:g} m, y = {point_m[1]:g} m"
+        tables = [_beam_table(title, self.scene, budget), _sinr_table(self.scene, budget)]
+        return [*tables, _channel_table(budget.impulse)] if budget.impulse else tables
+
+    def _budget_at(self, point_m: tuple[float, float]) -> LinkBudget:
+        if point_m not in self._budgets:
+            try:
+                self._budgets[point_m] = owcsim.link_budget(self.scene, self._height_m, self._divergence_deg, *point_m)
+            except ValueError as error:
+                raise InputError(f"--at {error}") from None
+        return self._budgets[point_m]
 
 
 def _beam_table(title: str, scene: Scene, budget: LinkBudget) -> Table:
@@ -149,7 +163,7 @@ def _beam_table(title: str, scene: Scene, budget: LinkBudget) -> Table:
 
     rows = [
         line("P: emitted power (W)", (beam.emitted_w for beam in beams)),
-        line("theta: 1/e² half-angle (deg)", (beam.half_angle_deg for beam in beams)),
+        line(f"theta: {_HALF_ANGLES[scene.beam.profile]} (deg)", (beam.half_angle_deg for beam in beams)),
         line("d: distance (m)", (beam.distance_m for beam in beams)),
         line("a: angle off the axis (deg)", (beam.off_axis_deg for beam in beams)),
         line("E: irradiance (W/m²)", (beam.irradiance_w_per_m2 for beam in beams)),
@@ -158,12 +172,18 @@ def _beam_table(title: str, scene: Scene, budget: LinkBudget) -> Table:
     if scene.obstacle_count:
         rows.append(["blocked", *("yes" if beam.blocked else "no" for beam in beams)])
     rows.append(line("A: collecting area (m²)", (beam.collecting_area_m2 for beam in beams)))
-    rows.append(line("E x A: received (W)", (beam.received_w for beam in beams)))
+    is_a_point = scene.receiver.aperture == "point"
+    rows.append(
+        line("E x A: received (W)" if is_a_point else "received on the disc (W)", (beam.received_w for beam in beams))
+    )
 
     receiver = scene.receiver
     rest_w = math.fsum(beam.received_w for beam in budget.beams[_BEAMS_SHOWN:])
+    formula = f"E = P I(a) / d², where I is the profile {scene.beam.profile}."
+    if scene.beam.profile == "gaussian":
+        formula = "E = 2P / (pi (theta d)²) exp(-2 (a / theta)²), with theta in radians."
     note = (
-        "E = 2P / (pi (theta d)²) exp(-2 (a / theta)²), with theta in radians. "
+        f"{formula} "
         f"A = {receiver.area_m2:g} m² x cos(psi) x gain {receiver.concentrator_gain:.5g}, "
         f"or 0 if psi > {receiver.fov_deg:g}° or the path is blocked. All other beams add {rest_w:.5g} W."
     )
@@ -179,3 +199,17 @@ def _sinr_table(scene: Scene, budget: LinkBudget) -> Table:
     if budget.rate_bps is not None:
         rows.append(["data rate (Gbit/s)", f"{budget.rate_bps / 1e9:.4g}"])
     return Table("SINR: the signal over the sum of the other terms", ["term", "value"], rows, labels=1)
+
+
+def _channel_table(impulse: ImpulseResponse) -> Table:
+    direct_w, *reflected_w = impulse.by_bounce_w.tolist()
+    rows = [["line of sight (W)", f"{direct_w:.4g}"]]
+    for bounce, power_w in enumerate(reflected_w[:_BOUNCES_SHOWN], start=1):
+        rows.append([f"bounce {bounce} (W)", f"{power_w:.3g}"])
+    if len(reflected_w) > _BOUNCES_SHOWN:
+        rows.append(["later bounces (W)", f"{math.fsum(reflected_w[_BOUNCES_SHOWN:]):.3g}"])
+    rows.append(["RMS delay spread (ns)", f"{impulse.delay_spread_s * 1e9:.3g}"])
+    is_limited = math.isfinite(impulse.bandwidth_hz)
+    rows.append(["bandwidth at -3 dB (MHz)", f"{impulse.bandwidth_hz / 1e6:.3g}" if is_limited else "not limited"])
+    note = "The bandwidth is the room's alone, and electrical. Data rates do not heed it."
+    return Table("The channel of the serving beams", ["", "value"], rows, labels=1, note=note)

@@ -9,13 +9,15 @@ import polars as pl
 from sweeps.config.datasheets import CONVERSIONS
 from sweeps.config.schema import Settings
 from sweeps.metrics import REGRET
-from sweeps.report.causes import why_nothing_is_covered
+from sweeps.report.causes import point_detector_doubt, why_nothing_is_covered
 from sweeps.report.labels import Row, describe
+from sweeps.report.published import published_tables
 from sweeps.report.sampling import sampling_warning
+from sweeps.report.tables import Table
 from sweeps.results import analysis, rankings
 from sweeps.results.audit import audit
 from sweeps.results.designs import Designs
-from sweeps.results.intervals import mean
+from sweeps.results.intervals import mean, with_key
 from sweeps.results.slices import ROWS_PER_SLICE
 from sweeps.results.study import study_in
 from sweeps.results.sweep import Sweep
@@ -50,7 +52,12 @@ class Findings:
     @property
     def has_an_answer(self) -> bool:
         """Whether there are results to recommend a design from. A calibration's cover only the measured angles."""
-        return self.sweep.has_results and self.sweep.manifest["kind"] != "calibration"
+        return self.sweep.has_results and self.sweep.manifest["kind"] != "calibration" and not self.published
+
+    @cached_property
+    def published(self) -> list[Table]:
+        """Our values beside published ones, if the sweep is of rooms from the literature."""
+        return published_tables(self.sweep)
 
     @cached_property
     def designs(self) -> Designs:
@@ -146,7 +153,7 @@ class Findings:
     @cached_property
     def doubts(self) -> list[str]:
         """Warnings of results that are probably not of what the user meant."""
-        messages = [self.sampling_warning, *self._without_coverage(), self._datasheet_hint()]
+        messages = [self.sampling_warning, *self._without_coverage(), self._datasheet_hint(), self._detector_doubt()]
         return [message for message in messages if message]
 
     @cached_property
@@ -179,8 +186,26 @@ class Findings:
         for case in wide.unique("scenario_id", keep="first", maintain_order=True).head(_MOST_EXPLAINED).to_dicts():
             settings = self.sweep.settings(case["scenario_id"])
             narrowest_deg = min(settings.divergences_deg)
-            if settings.beam.width_scale == 1 and case["optimal_divergence_deg"] == narrowest_deg:
+            is_as_given = settings.beam.width_scale == 1 and settings.beam.profile == "gaussian"
+            if is_as_given and case["optimal_divergence_deg"] == narrowest_deg:
                 return f"No divergence is under {narrowest_deg:g}°. If that comes from a datasheet, {CONVERSIONS}"
+        return None
+
+    def _detector_doubt(self) -> str | None:
+        """Look where a spot is smallest: at the narrowest chosen divergences, times the receiver's distance."""
+        keys = ["receiver.aperture", "beam.width_scale", "room.height_m", "array.height_m", "receiver.area_m2"]
+        drop_m = pl.coalesce("array.height_m", "room.height_m") - pl.col("height_m")
+        spot = pl.col("divergence_deg") * pl.col("beam.width_scale") * drop_m / pl.col("receiver.area_m2").sqrt()
+        is_relevant = (pl.col("receiver.aperture") == "point") & (pl.col("coverage_pct") > 0)
+
+        def smallest(rows: pl.DataFrame) -> pl.DataFrame:
+            return rows.filter(is_relevant).sort(spot, maintain_order=True).head(1)
+
+        for case in reduced(self.sweep.tables(with_key(self.design_keys, *keys)), smallest).to_dicts():
+            scene = self.sweep.settings(case["scenario_id"]).scene()
+            doubt = point_detector_doubt(scene, case["height_m"], case["divergence_deg"])
+            if doubt:
+                return f"At {describe(case, [*self.design_keys, 'height_m', 'divergence_deg'])}, {doubt}"
         return None
 
     def _cases(self, condition: pl.Expr) -> _Cases:

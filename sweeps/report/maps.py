@@ -14,9 +14,10 @@ from matplotlib.patches import Circle, Patch, Rectangle
 from matplotlib.patheffects import withStroke
 from PIL import Image
 
-from owcsim import Cause, Scene, SinrMap, fine_map
+from owcsim import Cause, ImpulseResponse, Scene, SinrMap, fine_map
 from owcsim.maps import fine_step_m, spot_radius_m
 from owcsim.occupants import Solid, solids
+from sweeps.report.impulse import draw_impulse
 from sweeps.report.labels import coverage_text
 from sweeps.report.style import COLOURS, FOR_THE_SCREEN, StyledFigure, styled
 
@@ -48,6 +49,7 @@ CAUSES = {
     Cause.BLOCKED: CauseStyle("blocked", "#000000"),
     Cause.OUTSIDE_FOV: CauseStyle("outside the field of view", "#F0E442"),
     Cause.INSIDE_OBSTACLE: CauseStyle("inside an obstacle", "#999999"),
+    Cause.REFLECTED: CauseStyle("reflected light", COLOURS[2]),
 }
 
 
@@ -177,17 +179,26 @@ def unresolved_spots(scene: Scene, height_m: float, divergence_deg: float) -> st
 
 
 @styled
-def explained(scene: Scene, result: SinrMap, title: str, point_m: tuple[float, float] | None = None) -> Figure:
-    """Draw SINR, serving beam and causes, and the rate and the probability where the scene has them."""
+def explained(
+    scene: Scene,
+    result: SinrMap,
+    title: str,
+    point_m: tuple[float, float] | None = None,
+    impulse: ImpulseResponse | None = None,
+) -> Figure:
+    """Draw SINR, serving beam and causes, and any rates, probabilities, reflected light and impulse response."""
     extras = {}
     if result.rate_bps is not None:
         extras["Data rate (Gbit/s)"] = result.rate_bps / 1e9
     if scene.receiver.orientation_count > 1:
         extras["Chance of coverage over orientations (%)"] = 100 * result.probability
+    if result.reflected_w is not None:
+        extras["Reflected light (µW)"] = 1e6 * result.reflected_w
     titles = ["SINR (dB)", "Serving beam (colours repeat)", "Cause of each hole", *extras]
 
-    columns = 2 if len(titles) == 4 else 3
-    rows = math.ceil(len(titles) / columns)
+    panel_count = len(titles) + bool(impulse)
+    columns = 2 if panel_count == 4 else 3
+    rows = math.ceil(panel_count / columns)
     row_height = 3.2 * aspect(scene) + 0.7
     figure = StyledFigure(FOR_THE_SCREEN, figsize=(4.2 * columns, row_height * rows + 0.8), layout="constrained")
     plots = []
@@ -204,6 +215,8 @@ def explained(scene: Scene, result: SinrMap, title: str, point_m: tuple[float, f
         figure.colorbar(colours, ax=plot, shrink=0.8)
     for plot in plots:
         mark_point(plot, point_m)
+    if impulse:
+        draw_impulse(figure.add_subplot(rows, columns, panel_count, title="Impulse response at the point"), impulse)
     handles = [*cause_legend(causes_in(result)), *outline_legend(scene), *marker_legend(point_m)]
     figure.legend(handles=handles, loc="outside lower center", ncols=8 if columns == 3 else 4)
     figure.suptitle(title)

@@ -74,6 +74,9 @@ def write_report(found: Findings) -> Path:
     if found.study:
         headlines += study_findings.headline(sweep, found.study)
         tables += study_tables(sweep, found.study, _ROWS)
+    if found.published:
+        headlines.append("These rooms are from the literature. The tables give our values beside the published ones.")
+        tables += found.published
     if found.has_an_answer:
         headlines += answer(found) + comparison_of_methods(found)
         tables += answer_tables(found, _ROWS, _ROWS)
@@ -92,6 +95,8 @@ def write_report(found: Findings) -> Path:
         varying=sweep.varying,
         constant=_constant_settings(sweep),
         assumed=_ASSUMED,
+        profiles=sweep.plan_file.sample["beam.profile"].unique().to_list(),
+        bounces=sweep.plan_file.sample["reflections.bounces"].cast(str).unique().to_list(),
         samplings=set(sweep.plan_file.sample["grid.sampling"]),
         has_eye_safety=sweep.slices.has_values("eye_margin_db"),
     )

@@ -14,7 +14,7 @@ from sweeps.results.slices import Slice, Slices, slices_needed
 from sweeps.results.sweep import Sweep
 from sweeps.store.columns import KEY
 from sweeps.store.files import write
-from sweeps.store.tables import with_size_as_text
+from sweeps.store.tables import NUMBER_OR_TEXT, with_numbers_as_text
 
 _OTHER_KEYS = ("height_m", "seed", "scenario_id", "sweep")
 _FORMULA_START = r"^([=+\-@\t\r])"
@@ -66,9 +66,8 @@ class Together:
 
 def _together(pieces: Mapping[str, Slice], keys: Sequence[str]) -> pl.DataFrame:
     tables = [piece.table(keys).with_columns(sweep=pl.lit(label)) for label, piece in pieces.items()]
-    size_types = {table.schema.get("array.size") for table in tables}
-    if len(size_types) > 1:
-        tables = [with_size_as_text(table) for table in tables]
+    mixed_keys = [key for key in NUMBER_OR_TEXT if len({table.schema.get(key) for table in tables}) > 1]
+    tables = [with_numbers_as_text(table, mixed_keys) for table in tables]
     if len(tables) == 1:
         return tables[0]
     row_keys = [*KEY, "sweep"] if "sweep" in keys else [*KEY]

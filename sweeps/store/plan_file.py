@@ -7,21 +7,25 @@ from pathlib import Path
 
 import polars as pl
 
+from sweeps.config.keys import part_of
 from sweeps.errors import InputError
 from sweeps.planning.packed import Scenarios
 from sweeps.store.columns import ID_NUMBER
 from sweeps.store.shelves import reduced, write_parquet
-from sweeps.store.tables import plan_table, with_later_keys, with_size_as_text
+from sweeps.store.tables import NUMBER_OR_TEXT, plan_table, with_later_keys, with_numbers_as_text
 
 _BATCH = 10_000
 
 
 def plan_tables(scenarios: Scenarios) -> Iterator[pl.DataFrame]:
     """Yield the plan's table in batches, which all have the same types."""
-    has_oblong_arrays = any('"size":[' in (piece or "") for (piece,) in scenarios.varieties("array"))
+    text_keys = [
+        key
+        for key, sign in NUMBER_OR_TEXT.items()
+        if any(sign in (piece or "") for (piece,) in scenarios.varieties(part_of(key)))
+    ]
     for batch in scenarios.batches(_BATCH):
-        table = plan_table(batch)
-        yield with_size_as_text(table) if has_oblong_arrays else table
+        yield with_numbers_as_text(plan_table(batch), text_keys)
 
 
 def write_plan(path: Path, scenarios: Scenarios) -> None:

@@ -16,6 +16,8 @@ from sweeps.store.columns import DTYPES, KEY, STORED
 from sweeps.store.own_columns import own_names, stored_own_columns
 
 _LONGEST_TEXT = 400
+#: The keys whose column is text if any value in a sweep is no number, and what their piece then holds.
+NUMBER_OR_TEXT = {"array.size": '"size":[', "reflections.bounces": '"bounces":"', "reflections.walls": '"walls":['}
 
 
 def piece_column(name: str) -> str:
@@ -107,23 +109,26 @@ def _setting_column(key: str, values: list[Any]) -> pl.Series:
         objects = {id(value): value for value in values}
         texts = {identity: as_text(value) for identity, value in objects.items()}
         return pl.Series(key, [texts[id(value)] for value in values], pl.String)
-    if any(isinstance(value, tuple) for value in values):  # array.size, if any array is not square.
-        return pl.Series(key, [_size_as_text(value) for value in values], pl.String)
+    if any(isinstance(value, tuple | str) for value in values):
+        write = _size_as_text if key == "array.size" else as_text
+        return pl.Series(key, [write(value) for value in values], pl.String)
     return pl.Series(key, values, DTYPES[kind])
 
 
-def _size_as_text(size: int | tuple[int, int] | None) -> str | None:
+def _size_as_text(size: Any) -> str | None:
     if size is None:
         return None
     nx, ny = size if isinstance(size, tuple) else (size, size)
     return f"{nx}x{ny}"
 
 
-def with_size_as_text(table: pl.DataFrame) -> pl.DataFrame:
-    """Write an ``array.size`` of 15 as 15x15, as a sweep with arrays that are not square does."""
-    if not table["array.size"].dtype.is_integer():
-        return table
-    return table.with_columns(pl.format("{}x{}", "array.size", "array.size").alias("array.size"))
+def with_numbers_as_text(table: pl.DataFrame, keys: Iterable[str]) -> pl.DataFrame:
+    """Write some of NUMBER_OR_TEXT as they stand beside values that are no numbers. A size of 15 is 15x15."""
+    for key in keys:
+        if table[key].dtype.is_numeric():
+            text = pl.format("{}x{}", key, key) if key == "array.size" else pl.col(key).cast(pl.String)
+            table = table.with_columns(text.alias(key))
+    return table
 
 
 def has_seed(seeds: Sequence[int]) -> pl.Expr:

@@ -53,7 +53,7 @@ def in_order(table: pl.DataFrame, keys: Sequence[str] | None = None) -> pl.DataF
     """Sort by some keys, or by all. As text, an array of 15x15 would come before one of 9x9."""
     order = []
     for key in keys or table.columns:
-        if key == "array.size" and table.schema[key] == pl.String:
+        if key in ("array.size", "reflections.bounces") and table.schema[key] == pl.String:
             order.append(pl.col(key).str.extract(r"^(\d+)").cast(pl.Int64))
         order.append(pl.col(key))
     return table.sort(order, nulls_last=True, maintain_order=True)

@@ -28,7 +28,7 @@ def test_help_loads_no_heavy_library():
 
 
 def test_warnings_about_the_range(cli):
-    assert "Warning" not in cli("run", "paper-fit", "grid.sampling=area", *BARE).err
+    assert "Warning" not in cli("run", "paper-fit", "grid.sampling=area", "receiver.aperture=disc", *BARE).err
     assert "edge of divergences_deg" in cli("run", "paper-fit", "divergences_deg=[2,3,4]", *BARE).err
     assert "link.bandwidth_hz has no effect" in cli("run", "paper-fit", "link.bandwidth_hz=1e8,1e9", *BARE).err
     assert "No angle covers anything" in cli("run", "paper-fit", "link.noise_w=1", *BARE).err

@@ -27,7 +27,7 @@ def test_a_misleading_grid_is_pointed_out_everywhere(cli, caplog, no_figures):
 @pytest.mark.parametrize("cure", ["grid.resolution_m=0.0125", "grid.sampling=area"])
 def test_a_fine_grid_or_area_gets_no_warning(cli, cure):
     assert "Warning" not in cli("run", "paper", *BEATING, cure, *BARE).err
-    assert "Warning" not in cli("run", "paper", cure, *BARE).err
+    assert "Warning" not in cli("run", "paper", cure, "receiver.area_m2=5e-5", *BARE).err
 
 
 @pytest.mark.parametrize(
