@@ -23,9 +23,12 @@ def _at_one_height(xp: Any, over: Any, scene: Scene, points: Any, origin: Any, a
     square = dx * dx + dy * dy + dz * dz
     distance = xp.sqrt(square)
     dot = (dx * axis[0][:, None] + dy * axis[1][:, None] + dz * axis[2][:, None]) / distance
-    exponent, cosine, receiver = -2 * xp.arccos(xp.clip(dot, -1, 1)) ** 2, -dz / distance, scene.receiver
+    cosine, receiver = -dz / distance, scene.receiver
     scale = 2 * scene.array.power_w * receiver.area_m2 * receiver.concentrator_gain / np.pi
     gain = xp.where(cosine >= receiver.min_cosine, scale * cosine / square, 0)
+    if scene.beam.profile == "lambertian":
+        return over(partial(_count_lambertian, xp, scene, gain, xp.log(xp.clip(dot, 1e-300, 1))), angles_deg)
+    exponent = -2 * xp.arccos(xp.clip(dot, -1, 1)) ** 2
 
     def count(angle_deg: Any) -> Any:
         theta2 = (scene.beam.width_scale * angle_deg * np.pi / 180) ** 2
@@ -34,6 +37,14 @@ def _at_one_height(xp: Any, over: Any, scene: Scene, points: Any, origin: Any, a
         return (best >= scene.link.threshold * (power.sum(axis=0) - best + scene.link.noise_w * theta2)).sum()
 
     return over(count, angles_deg)
+
+
+def _count_lambertian(xp: Any, scene: Scene, gain: Any, log_cosine: Any, angle_deg: Any) -> Any:
+    order = -np.log(2) / xp.log(xp.cos(scene.beam.width_scale * angle_deg * np.pi / 180))
+    power = gain * xp.exp(log_cosine * order)
+    best = power.max(axis=0)
+    noise = scene.link.noise_w * 4 / (order + 1)
+    return (best >= scene.link.threshold * (power.sum(axis=0) - best + noise)).sum()
 
 
 def _points(scene: Scene, height_m: float) -> Floats:
