@@ -46,9 +46,10 @@ bench: .venv/peers
 reference: install
 	$(BIN)/python -m benchmarks.reference >/dev/null
 
-# These rewrite the tables and figures of docs/model.md, docs/paper.md and docs/learning.md.
+# These rewrite the tables and figures of docs/model.md, docs/validation.md, docs/paper.md and docs/learning.md.
 accuracy: install
 	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.validation
 
 paper: install
 	$(BIN)/python -m benchmarks.paper

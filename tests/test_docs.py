@@ -44,6 +44,8 @@ def test_examples(cli, no_figures, page):
                 extra = {"ui": ["--help"], "submit": ["--dry-run"]}.get(words[0], [])
                 status, _, err = cli(*words, *extra, *(["--executor=inline"] if words[:2] == ["run", "rooms"] else []))
                 warnings = [line for line in err.splitlines() if "Warning" in line]
+                # The paper's detector is so large that its narrowest spots rightly get this warning.
+                warnings = [line for line in warnings if "receiver.aperture=disc" not in line]
                 if page == "docs/paper.md":  # It counts the paper's grid on purpose.
                     warnings = [line for line in warnings if "grid.sampling=area" not in line]
                 assert status == 0 and not warnings, (words, err)
@@ -78,6 +80,12 @@ def test_every_key_and_column_is_explained():
     for page, names in (("config.md", kinds()), ("results.md", RESULTS)):
         text = (ROOT / "docs" / page).read_text()
         assert [name for name in names if f"`{name}`" not in text] == []
+
+
+def test_the_tests_that_the_validation_page_names_exist():
+    names = re.findall(r"`(test_\w+)`", (ROOT / "docs" / "validation.md").read_text())
+    source = "".join(path.read_text() for path in (ROOT / "tests").rglob("test_*.py"))
+    assert names and [name for name in names if f"def {name}(" not in source] == []
 
 
 def test_the_generated_tables_are_up_to_date(tmp_path, monkeypatch):
