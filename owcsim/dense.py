@@ -5,6 +5,7 @@ equations. The optical link is that of Safi, Ahmad, Tavakkolnia and Haas (arXiv:
 The formulas of the beams' profiles are in ``owcsim.profiles``, and the nodes on a disc in ``owcsim.aperture``.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,10 @@ from owcsim.layout import beams, grid_axes
 from owcsim.link import BIAS_RATIO, Link
 from owcsim.occupants import Solid, normals, outside_obstacles, service_area, solids
 from owcsim.scene import Scene
-from owcsim.section import Floats
+from owcsim.section import Floats, Ints
+
+#: A user does not see a beam that delivers this or less, which is near the end of what floats can hold.
+FAINTEST_W = 1e-280
 
 
 class Paths(NamedTuple):
@@ -39,6 +43,15 @@ class Reflected(NamedTuple):
 
     sum_w: Floats
     sum_of_squares_w2: Floats
+
+
+class Served(NamedTuple):
+    """The outcome of one drop."""
+
+    servers: Ints  # [user, rank], or -1
+    is_lit: NDArray[np.bool_]  # [beam]
+    sinr: Floats  # [user]
+    time_share: Floats  # [user]
 
 
 class _Span(NamedTuple):
@@ -111,8 +124,8 @@ def _angle_between(ray_m: Floats, axis: Floats) -> Floats:
     return np.asarray(np.arctan2(across_axis_m, along_axis_m))
 
 
-def paths(scene: Scene, points_m: Floats) -> list[Paths]:
-    """Trace every beam to points [point, xyz] that share one height, for each orientation of the receiver.
+def paths(scene: Scene, points_m: Floats, orientations: Sequence[tuple[float, float, float]] = ()) -> list[Paths]:
+    """Trace every beam to points [point, xyz] that share one height, for each of some normals, or of the scene's own.
 
     With psi the angle between the receiver's normal and the direction to the emitter, the collecting area is
 
@@ -128,7 +141,7 @@ def paths(scene: Scene, points_m: Floats) -> list[Paths]:
     blocked = _blocked(scene, origin_m, ray_m)
 
     by_orientation = []
-    for normal in normals(scene):
+    for normal in orientations or normals(scene):
         cos_incidence = -(ray_m @ normal) / distance_m
         gets_in = (cos_incidence >= receiver.min_cosine) & ~blocked
         area_m2 = np.where(gets_in, receiver.area_m2 * cos_incidence * receiver.concentrator_gain, 0.0)
@@ -328,6 +341,22 @@ def rate_bps(link: Link, ratio: Floats) -> Floats:
     This is Shannon's formula with the gap of QAM (``Link.sinr_gap``): bandwidth x log2(1 + SINR / gap).
     """
     return np.asarray(np.log1p(ratio / link.sinr_gap) * (link.bandwidth_hz / np.log(2)))
+
+
+def served(scene: Scene, power_w: Floats, by_beam: Reflected | None = None) -> Served:
+    """Serve the users of one drop, from the watts [user, beam] that each beam would deliver if it were lit.
+
+    Each user takes its strongest beams. The users of a beam share its time equally, and one with several beams gets
+    the share of the busiest. Only lit beams interfere and reflect. Here the reflected light is [user, beam] too.
+    """
+    strongest = np.argsort(-power_w, axis=1, kind="stable")[:, : scene.link.serving_beams]
+    is_seen = np.take_along_axis(power_w, strongest, axis=1) > FAINTEST_W
+    users_of_beam = np.bincount(strongest[is_seen], minlength=power_w.shape[1])
+    busiest = np.where(is_seen, users_of_beam[strongest], 1).max(axis=1)
+    is_lit = (users_of_beam > 0) | (scene.traffic.activation == "all")
+    reflected = Reflected(by_beam.sum_w @ is_lit, by_beam.sum_of_squares_w2 @ is_lit) if by_beam else None
+    ratio = sinr(scene.link, power_w * is_lit, reflected)
+    return Served(np.where(is_seen, strongest, -1), is_lit, ratio, 1 / busiest)
 
 
 def sinr_table(scene: Scene, height_m: float, divergences_deg: ArrayLike) -> Floats:

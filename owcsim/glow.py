@@ -9,11 +9,15 @@ from owcsim.kernels.lanes import WIDTH
 from owcsim.kernels.rays import Sources, deposit, respond
 from owcsim.kernels.shaped import Glow
 from owcsim.layout import Beams, beams
+from owcsim.occupants import normals
 from owcsim.profiles import fan_of
 from owcsim.scene import Scene
 from owcsim.section import Floats
 from owcsim.surfaces import Response, surfaces_of
 
+Normal = tuple[float, float, float]
+
+_MOST_ECHO_NORMALS = 32
 _RAYS_OF_ALL_BEAMS = 8192
 _FEWEST_RAYS = 32
 _BEAMS_AT_ONCE = 256
@@ -51,18 +55,30 @@ class Reflected:
             self._last = identity, np.ascontiguousarray(watts[:, 0])
         return self._last[1]
 
-    def _of_each_beam(self, source: Beams, divergence_deg: float, response: Response) -> Iterator[Floats]:
-        """Yield the watts [beam, receiver], for some beams at a time."""
+    def _of_each_beam(self, source: Beams, divergence_deg: float) -> Iterator[Floats]:
+        """Yield the watts that arrive directly, [beam, node], for some beams at a time."""
         sources, fans = self._fans(source, divergence_deg)
         for first in range(0, len(source.power_w), _BEAMS_AT_ONCE):
             chunk = slice(first, first + _BEAMS_AT_ONCE)
             some = Sources._make(np.ascontiguousarray(column[..., chunk]) for column in sources)
             count = len(some.powers)
-            arriving = np.zeros((count, len(response.watts)))
+            arriving = np.zeros((count, len(self._surfaces.nodes.face)))
             deposit(self._surfaces.enclosure, some._replace(rows=np.arange(count)), fans, arriving)
-            yield _received(arriving, response)
+            yield arriving
 
-    def glow(self, height_m: float, normal: tuple[float, float, float], divergences_deg: Floats) -> Glow:
+    def grid_shape(self, height_m: float, normal: Normal) -> tuple[int, int]:
+        """Return the number of receivers along x and y."""
+        return self._surfaces.response(self._scene, height_m, normal).shape
+
+    def by_beam(self, height_m: float, orientations: list[Normal], divergence_deg: float) -> Floats:
+        """Return the reflected watts [orientation, beam, receiver]."""
+        responses = [self._surfaces.response(self._scene, height_m, normal) for normal in orientations]
+        chunks = []
+        for arriving in self._of_each_beam(beams(self._scene, height_m), divergence_deg):
+            chunks.append(np.array([_received(arriving, response) for response in responses]))
+        return np.concatenate(chunks, axis=1)
+
+    def glow(self, height_m: float, normal: Normal, divergences_deg: Floats) -> Glow:
         """Return the sum of the beams' reflected watts, and for an electrical link the sum of their squares."""
         scene = self._scene
         response = self._surfaces.response(scene, height_m, normal)
@@ -73,7 +89,8 @@ class Reflected:
             sums = np.zeros_like(squares)
             source = beams(scene, height_m)
             for row, divergence_deg in enumerate(divergences_deg.tolist()):
-                for watts in self._of_each_beam(source, divergence_deg, response):
+                for arriving in self._of_each_beam(source, divergence_deg):
+                    watts = _received(arriving, response)
                     sums[row] += watts.sum(axis=0)
                     squares[row] += np.square(watts).sum(axis=0)
         sides_m = (scene.room.length_m, scene.room.width_m)
@@ -86,11 +103,21 @@ def _received(arriving: Floats, response: Response) -> Floats:
     return watts.astype(np.float64)
 
 
-def at_a_point(glow: Glow, x_m: float, y_m: float) -> tuple[float, float]:
-    """Return the first divergence's sum and sum of squares between the receivers of the grid, as the kernel does."""
+def echo_normals(scene: Scene) -> list[Normal]:
+    """Return the orientations for which users' reflected light is worked out. Each user takes that of the nearest."""
+    return normals(scene)[:_MOST_ECHO_NORMALS]
+
+
+def nearness_on(shape: tuple[int, int], sides_m: tuple[float, float], x_m: float, y_m: float) -> Floats:
+    """Return the weights [receiver] that interpolate on a grid, as the kernels do."""
     nearness = []
-    for place_m, side_m, count in zip((x_m, y_m), glow.sides, glow.shape, strict=True):
+    for place_m, side_m, count in zip((x_m, y_m), sides_m, shape, strict=True):
         position = (place_m / side_m + 0.5) * (count - 1)
         nearness.append((1 - np.abs(np.arange(count) - position)).clip(min=0))
-    weights = np.outer(*nearness).ravel()
+    return np.asarray(np.outer(*nearness).ravel())
+
+
+def at_a_point(glow: Glow, x_m: float, y_m: float) -> tuple[float, float]:
+    """Return the first divergence's sum and sum of squares."""
+    weights = nearness_on(glow.shape, glow.sides, x_m, y_m)
     return float((weights * glow.sums[:, 0]).sum()), float((weights * glow.squares[:, 0]).sum())

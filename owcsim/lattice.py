@@ -87,12 +87,14 @@ def sampling_error_pct(covered: Ints, in_service: Ints) -> Floats:
 
 
 def for_search(scene: Scene) -> Scene:
-    """Return the scene on which an angle is chosen: with ``area`` it has other points than the given one.
+    """Return the scene on which an angle is chosen: it has other drops of users, and with ``area`` other points.
 
     The best of many estimates is too high, since luck helped to make it the best. An estimate from points that had
     no part in the choice is not.
     """
-    if scene.grid.sampling == "points":
-        return scene
-    grid = scene.grid.model_copy(update={"seed": scene.grid.seed ^ 2**62})
-    return scene.model_copy(update={"grid": grid})
+    other_draws: dict[str, object] = {}
+    if scene.grid.sampling == "area":
+        other_draws["grid"] = scene.grid.model_copy(update={"seed": scene.grid.seed ^ 2**62})
+    if scene.traffic.users:
+        other_draws["traffic"] = scene.traffic.model_copy(update={"seed": scene.traffic.seed ^ 2**62})
+    return scene.model_copy(update=other_draws) if other_draws else scene

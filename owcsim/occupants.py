@@ -101,7 +101,7 @@ def outside_obstacles(scene: Scene, height_m: float, x_m: Floats, y_m: Floats) -
     return ~blocked
 
 
-def _tilt_deg(posture: str, share: float) -> float:
+def tilt_under(posture: str, share: float) -> float:
     """Return the tilt under which a share of devices lie: Gaussian when walking, Laplace when sitting. 0 to 90."""
     if posture == "walking":
         tilt_deg = _WALKING_TILT_DEG.inv_cdf(share)
@@ -129,5 +129,5 @@ def normals(scene: Scene) -> list[tuple[float, float, float]]:
     draws = uniforms(scene.seed, ORIENTATIONS, 2 * receiver.orientations).reshape(-1, 2)
     found = []
     for tilt_share, azimuth_share in draws.tolist():
-        found.append(_normal(_tilt_deg(receiver.posture, tilt_share), 360 * azimuth_share))
+        found.append(_normal(tilt_under(receiver.posture, tilt_share), 360 * azimuth_share))
     return found

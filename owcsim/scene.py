@@ -12,6 +12,7 @@ from owcsim.link import Link, Receiver
 from owcsim.obstacles import Obstacles
 from owcsim.reflections import Reflections
 from owcsim.section import Length, Section, Seed, Whole
+from owcsim.traffic import MAX_LINKS, MAX_PLACEMENTS, MAX_REFLECTING_BEAMS, Traffic
 
 Point = tuple[float, float]
 
@@ -69,6 +70,7 @@ class SceneSections(Section):
     link: Link = Link()
     obstacles: Obstacles = Obstacles()
     reflections: Reflections = Reflections()
+    traffic: Traffic = Traffic()
 
 
 class Scene(SceneSections):
@@ -148,6 +150,31 @@ class Scene(SceneSections):
     def _has_its_pattern(self) -> Self:
         if self.beam.profile == "table" and self.beam.pattern is None:
             raise ValueError("beam.profile = table: needs beam.pattern")
+        return self
+
+    @model_validator(mode="after")
+    def _can_serve_its_users(self) -> Self:
+        traffic = self.traffic
+        if not traffic.users:
+            return self
+        users = f"traffic.users = {traffic.users:,}"
+        if traffic.users * traffic.drop_count > MAX_PLACEMENTS:
+            raise ValueError(
+                f"{users} with traffic.drops = {traffic.drop_count:,}: the limit on their product is {MAX_PLACEMENTS:,}"
+            )
+        if traffic.users * min(self.link.serving_beams, self.array.beam_count) > MAX_LINKS:
+            raise ValueError(
+                f"{users} with link.serving_beams = {self.link.serving_beams:,}: "
+                f"the limit on their product is {MAX_LINKS:,}"
+            )
+        if self.receiver.aperture == "disc":
+            raise ValueError(f"{users}: needs receiver.aperture = point")
+        most_beams = MAX_REFLECTING_BEAMS[self.receiver.posture]
+        if traffic.activation == "serving" and self.reflections.is_on and self.array.beam_count > most_beams:
+            raise ValueError(
+                f"traffic.activation = serving with reflections and receiver.posture = {self.receiver.posture}: "
+                f"the limit is {most_beams:,} beams, and there are {self.array.beam_count:,}"
+            )
         return self
 
     def _check_point_count(self) -> None:

@@ -10,7 +10,7 @@ from owcsim.kernels.jit import helper, kernel
 from owcsim.section import Floats
 
 # The streams. A new one goes last, since their numbers are part of every result.
-BYSTANDERS, ORIENTATIONS, HEIGHTS, REPORTS, LEARNER, SAMPLES, LATTICE_SHIFTS, SCATTERING = range(8)
+BYSTANDERS, ORIENTATIONS, HEIGHTS, REPORTS, LEARNER, SAMPLES, LATTICE_SHIFTS, SCATTERING, USERS, POSTURES = range(10)
 
 # SplitMix64's constants.
 _STEP = np.uint64(0x9E3779B97F4A7C15)
@@ -41,15 +41,15 @@ def uniform(key: np.uint64, index: int) -> float:
 
 
 @kernel
-def _fill(seed: int, stream: int, out: Floats) -> None:
-    """Write the first draws of a stream into ``out`` [draw]."""
+def _fill(seed: int, stream: int, first: int, out: Floats) -> None:
+    """Write some draws of a stream into ``out`` [draw]."""
     key = stream_key(seed, stream)
     for index in range(len(out)):
-        out[index] = uniform(key, index)
+        out[index] = uniform(key, first + index)
 
 
-def uniforms(seed: int, stream: int, count: int) -> Floats:
-    """Return the first draws of a stream."""
+def uniforms(seed: int, stream: int, count: int, first: int = 0) -> Floats:
+    """Return the draws of a stream from number ``first`` on."""
     out = np.empty(count)
-    _fill(seed, stream, out)
+    _fill(seed, stream, first, out)
     return out

@@ -1,0 +1,59 @@
+"""Where the users of each drop are, and how they hold their receivers."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from owcsim.kernels.draws import POSTURES, USERS, uniforms
+from owcsim.occupants import normals, outside_obstacles, tilt_under
+from owcsim.scene import Scene
+from owcsim.section import Floats
+from owcsim.traffic import MAX_PLACEMENTS
+
+_MOST_TRIES = 500  # A user who is still inside an obstacle then gets no light.
+_TILTS = 4096
+
+
+class Users(NamedTuple):
+    """The users of some drops, drop after drop."""
+
+    x_m: Floats
+    y_m: Floats
+    normal: Floats  # [user, xyz]
+
+
+def users_of(scene: Scene, height_m: float, drops: range) -> Users:
+    """Place users at independent, uniform places of the service area. A drop depends on its number and the seed."""
+    traffic = scene.traffic
+    first = drops.start * traffic.users
+    count = len(drops) * traffic.users
+    sides_m = np.array([scene.room.length_m, scene.room.width_m])
+
+    def pairs(stream: int, attempt: int = 0) -> Floats:
+        return uniforms(traffic.seed, stream, 2 * count, 2 * (attempt * MAX_PLACEMENTS + first)).reshape(count, 2)
+
+    places_m = (pairs(USERS) - 0.5) * sides_m
+    to_check = np.arange(count if scene.obstacle_count else 0)
+    for attempt in range(1, _MOST_TRIES):
+        if len(to_check):
+            to_check = to_check[~outside_obstacles(scene, height_m, *places_m[to_check].T)]
+        if not len(to_check):
+            break
+        places_m[to_check] = (pairs(USERS, attempt)[to_check] - 0.5) * sides_m
+
+    x_m, y_m = np.ascontiguousarray(places_m.T)
+    if scene.receiver.posture == "fixed":
+        return Users(x_m, y_m, np.tile(normals(scene)[0], (count, 1)))
+    tilt_shares, turns = pairs(POSTURES).T
+    tilt = _tilts_rad(scene.receiver.posture)[(tilt_shares * _TILTS).astype(np.int64)]
+    azimuth = 2 * np.pi * turns
+    return Users(
+        x_m, y_m, np.column_stack([np.sin(tilt) * np.cos(azimuth), np.sin(tilt) * np.sin(azimuth), np.cos(tilt)])
+    )
+
+
+@cache
+def _tilts_rad(posture: str) -> Floats:
+    """Return equally likely tilts."""
+    return np.radians([tilt_under(posture, (number + 0.5) / _TILTS) for number in range(_TILTS)])

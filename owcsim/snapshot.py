@@ -1,0 +1,76 @@
+"""One drop of users, with all of its details."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from owcsim import dense
+from owcsim.arguments import check_height, check_traffic, checked_divergences_for
+from owcsim.display import brief
+from owcsim.drops import Users, users_of
+from owcsim.glow import Reflected, echo_normals, nearness_on
+from owcsim.maps import Flags, decibels
+from owcsim.scene import Scene
+from owcsim.section import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Drop:
+    """One placement of the users. The arrays are [user], unless they say otherwise."""
+
+    x_m: Floats
+    y_m: Floats
+    serving_beams: Ints
+    """[user, rank]: the numbers of its beams, the strongest first, and -1 where it sees no more."""
+    is_lit: Flags
+    """[beam]"""
+    sinr_db: Floats
+    is_served: Flags
+    rate_bps: Floats | None
+    """After sharing, for an electrical link."""
+
+    def __repr__(self) -> str:
+        return brief(self, users=len(self.x_m), served=int(self.is_served.sum()), lit=int(self.is_lit.sum()))
+
+
+def drop(scene: Scene, height_m: float, divergence_deg: float, number: int = 0) -> Drop:
+    """Return one of the drops that ``serve`` averages over."""
+    check_traffic(scene)
+    check_height(scene, height_m)
+    checked_divergences_for(scene, [divergence_deg])
+    if not 0 <= number < scene.traffic.drop_count:
+        raise ValueError(f"number = {number}: the drops are 0 to {scene.traffic.drop_count - 1:,}")
+    users = users_of(scene, height_m, range(number, number + 1))
+    powers_w = []
+    for x_m, y_m, normal in zip(*users, strict=True):
+        (path,) = dense.paths(scene, np.array([[x_m, y_m, height_m]]), [tuple(normal)])
+        powers_w.append(dense.received_power(path, divergence_deg)[0])
+    by_beam = _reflected(scene, height_m, divergence_deg, users) if scene.reflections.is_on else None
+    found = dense.served(scene, np.array(powers_w), by_beam)
+    has_rates = scene.link.model == "electrical"
+    return Drop(
+        x_m=users.x_m,
+        y_m=users.y_m,
+        serving_beams=found.servers,
+        is_lit=found.is_lit,
+        sinr_db=decibels(found.sinr),
+        is_served=found.sinr >= scene.link.threshold,
+        rate_bps=dense.rate_bps(scene.link, found.sinr) * found.time_share if has_rates else None,
+    )
+
+
+def _reflected(scene: Scene, height_m: float, divergence_deg: float, users: Users) -> dense.Reflected:
+    """Return each beam's reflected light, [user, beam]. If all are lit, the squares are interpolated, as in a map."""
+    reflected = Reflected(scene)
+    normals = echo_normals(scene)
+    by_beam_w = reflected.by_beam(height_m, normals, divergence_deg)
+    shape = reflected.grid_shape(height_m, normals[0])
+    sides_m = scene.room.length_m, scene.room.width_m
+    watts = []
+    squares = []
+    for x_m, y_m, normal in zip(*users, strict=True):
+        on_the_grid_w = by_beam_w[np.argmax(np.array(normals) @ normal)]
+        weights = nearness_on(shape, sides_m, x_m, y_m)
+        watts.append(on_the_grid_w @ weights)
+        squares.append(on_the_grid_w**2 @ weights if scene.traffic.activation == "all" else watts[-1] ** 2)
+    return dense.Reflected(np.array(watts), np.array(squares))
