@@ -29,7 +29,7 @@ class Digest(NamedTuple):
     rate_p5_bps: Floats
 
 
-def _detector(link: Link, complete: bool) -> Detector:
+def detector_of(link: Link, *, complete: bool) -> Detector:
     """Express a link in watts of light. The electrical SINR's terms are all divided by (R / 3)^2."""
     log_negligible = -math.inf if complete else math.log(negligible_w(link))
     if link.model == "optical":
@@ -79,7 +79,7 @@ class Fields:
         return sample.arranged(values.reshape(*shape, -1, WIDTH))
 
     def _filler(self, view: View, divergences_deg: Floats, complete: bool) -> Filler:
-        detector = _detector(self.link, complete)
+        detector = detector_of(self.link, complete=complete)
         if self._optics:
             return self._optics.filler(view, detector, divergences_deg, complete=complete)
         u = sharpness(divergences_deg)
@@ -94,7 +94,7 @@ def can_be_sifted(scene: Scene) -> bool:
 def sifted_counts(scene: Scene, sample: Sample, heights_m: Floats, divergences_deg: Floats) -> Iterator[Ints]:
     """Yield for each height the number of covered points [group, divergence], without keeping any SINR."""
     optics = Optics(scene)
-    detector = _detector(scene.link, complete=False)
+    detector = detector_of(scene.link, complete=False)
     widest_first = np.argsort(-divergences_deg, kind="stable")
     for views_at_height in views(scene, heights_m.tolist(), float(divergences_deg.max())):
         counts = np.zeros((sample.groups, len(divergences_deg)), np.int64)

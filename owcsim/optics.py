@@ -54,7 +54,7 @@ class Optics:
         self, view: View, detector: Detector, widest_first: Floats, rows: Ints, glow: Glow, complete: bool
     ) -> Filler:
         disc, follows_the_spot = self._disc(view, widest_first)
-        light = self._light(view, widest_first, follows_the_spot, None if complete else negligible_w(self._scene.link))
+        light = self.light(view, widest_first, follows_the_spot, None if complete else negligible_w(self._scene.link))
         ranks = min(detector.serving_beams, self._scene.array.beam_count)
 
         def fill(tiles: Floats, out: Floats) -> None:
@@ -69,7 +69,7 @@ class Optics:
         angles = len(widest_first)
         glow = self._glow(view, widest_first)
         least_competition_w = link.optical_noise_w + (glow.sums.min(axis=0) if len(glow.sums) else 0)
-        light = self._light(view, widest_first, [], sifting.MARGIN / 2 * min(link.threshold, 1) * least_competition_w)
+        light = self.light(view, widest_first, [], sifting.MARGIN / 2 * min(link.threshold, 1) * least_competition_w)
         fill = self._filler(view, detector, widest_first, np.arange(angles), glow, complete=False)
 
         def count(tiles: Floats) -> Ints:
@@ -93,7 +93,7 @@ class Optics:
     def _glow(self, view: View, divergences_deg: Floats) -> Glow:
         return self._reflected.glow(view.height, view.normal, divergences_deg) if self._reflected else _NO_GLOW
 
-    def _light(
+    def light(
         self, view: View, widest_first: Floats, follows_the_spot: list[bool], negligible: Floats | float | None
     ) -> Light:
         """Pack the profile. Beams are skipped where together they deliver under ``negligible`` watts, if given."""

@@ -46,7 +46,7 @@ def _slab(start: Lanes, inverse: Lanes, low: float, high: float) -> tuple[Lanes,
 
 
 @helper
-def _is_stopped(solids: Floats, origin: Vector, step: Vector, inverse: Vector, length: Lanes) -> Mask:
+def is_stopped(solids: Floats, origin: Vector, step: Vector, inverse: Vector, length: Lanes) -> Mask:
     """Whether a solid lies on the ray within its length."""
     stopped = length < -1.0
     for solid in range(len(solids)):
@@ -84,7 +84,7 @@ def first_hit(room: Enclosure, origin: Vector, direction: Vector, limit: Lanes) 
     face = where(to_x == distance, where(step[0] > 0.0, 1.0, 0.0), face)
     distance = maximum(distance, 0.0)
     if len(room.solids):
-        face = where(_is_stopped(room.solids, origin, step, inverse, minimum(distance, limit)), ABSORBED, face)
+        face = where(is_stopped(room.solids, origin, step, inverse, minimum(distance, limit)), ABSORBED, face)
     return distance, face
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from owcsim.aperture import INSET, LEAST_SLANT
 from owcsim.kernels.fields import LAYERS, OTHERS_W, REFLECTED_W, SERVER, SIGNAL_W, SINR, SNR, Detector
-from owcsim.kernels.functions import exp, log, squared_angle
+from owcsim.kernels.functions import exp, log, rough_exp, squared_angle
 from owcsim.kernels.jit import helper, kernel
 from owcsim.kernels.lanes import (
     WIDTH,
@@ -96,15 +96,30 @@ def argument(light: Light, squared_chord: Lanes) -> Lanes:
 
 
 @helper
-def intensity(light: Light, width: int, angle: int, q: Lanes) -> Lanes:
-    """This is ``profiles.intensity``."""
-    rate = item(light.terms, width, angle * TERMS + RATE)
-    scale = item(light.terms, width, angle * TERMS + SCALE)
+def shape(light: Light, rate: Lanes, scale: Lanes, ring_scale: Lanes, q: Lanes) -> Lanes:
+    """This is ``profiles.intensity``. The terms may be plain numbers."""
     if light.profile == TABLE:
         position = minimum(q * rate, light.curve.shape[1] - 1)
         step = floor(position)
         return fma(looked_up(light.curve, 1, step), position - step, looked_up(light.curve, 0, step)) * scale
-    return fma(q, item(light.terms, width, angle * TERMS + RING_SCALE), scale) * exp(q * -rate)
+    return fma(q, ring_scale, scale) * exp(q * -rate)
+
+
+@helper
+def rough_shape(light: Light, rate: Lanes, scale: Lanes, ring_scale: Lanes, q: Lanes) -> Lanes:
+    """Do the same to 4e-6, in half the time."""
+    if light.profile == TABLE:
+        return shape(light, rate, scale, ring_scale, q)
+    exponent = q * -rate
+    return where(exponent > -80.0, fma(q, ring_scale, scale) * rough_exp(exponent), 0.0)
+
+
+@helper
+def intensity(light: Light, width: int, angle: int, q: Lanes) -> Lanes:
+    """Return the intensity of a class of width at one angle."""
+    rate = item(light.terms, width, angle * TERMS + RATE)
+    scale = item(light.terms, width, angle * TERMS + SCALE)
+    return shape(light, rate, scale, item(light.terms, width, angle * TERMS + RING_SCALE), q)
 
 
 @helper

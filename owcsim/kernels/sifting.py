@@ -10,9 +10,8 @@ import math
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from owcsim.kernels.functions import rough_exp
 from owcsim.kernels.jit import helper, kernel
-from owcsim.kernels.lanes import Lanes, bits, fill, fma, item, load, maximum, minimum, store, where
+from owcsim.kernels.lanes import Lanes, bits, fill, item, load, maximum, minimum, store, where
 from owcsim.kernels.points import GROUP, WEIGHT
 from owcsim.kernels.shaped import (
     GLOW,
@@ -22,13 +21,12 @@ from owcsim.kernels.shaped import (
     SCALE,
     SQUARED_REACH,
     STRONGEST,
-    TABLE,
     TERMS,
     Glow,
     Light,
     add_glow,
     argument,
-    intensity,
+    rough_shape,
     sight_from,
 )
 from owcsim.kernels.tiles import NUMBER, ORIGIN, POWER, WIDTH_CLASS, View, shortlist, squared_chord_of
@@ -40,13 +38,9 @@ MARGIN = 1e-4
 
 @helper
 def _rough_intensity(light: Light, width: int, angle: int, q: Lanes) -> Lanes:
-    if light.profile == TABLE:
-        return intensity(light, width, angle, q)
-    scale = fma(
-        q, item(light.terms, width, angle * TERMS + RING_SCALE), item(light.terms, width, angle * TERMS + SCALE)
-    )
-    exponent = q * -item(light.terms, width, angle * TERMS + RATE)
-    return where(exponent > -80.0, scale * rough_exp(exponent), 0.0)
+    rate = item(light.terms, width, angle * TERMS + RATE)
+    scale = item(light.terms, width, angle * TERMS + SCALE)
+    return rough_shape(light, rate, scale, item(light.terms, width, angle * TERMS + RING_SCALE), q)
 
 
 @helper

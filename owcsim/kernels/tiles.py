@@ -24,7 +24,7 @@ ORIGIN = 0
 DIRECTION = 3
 LOG_WEIGHT = 6
 SPREAD = 7
-# For ``shaped``: its watts, and the place of its width among the distinct ones.
+# For ``shaped`` and ``users``: its watts, and the place of its width among the distinct ones.
 POWER = 8
 WIDTH_CLASS = 9
 BEAM_ROWS = 10

@@ -68,7 +68,7 @@ def _packed_beams(scene: Scene, height_m: float) -> _PackedBeams:
     table[DIRECTION : DIRECTION + 3, :count] = source.direction
     table[LOG_WEIGHT, :count] = np.log(weight)
     table[SPREAD, :count] = spread
-    if not scene.has_plain_optics:
+    if not scene.has_plain_optics or scene.traffic.users:
         table[POWER, :count] = source.power_w
         table[WIDTH_CLASS, :count] = np.unique(source.width, return_inverse=True)[1]
     if scene.beam.profile == "lambertian":  # As ``intervals.find_intervals`` takes it.

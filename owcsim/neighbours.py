@@ -1,0 +1,65 @@
+"""Cuts the floor into cells, and lists for each the beams that matter there. A user then looks at those alone."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from owcsim.kernels.tiles import DIRECTION, POWER, View
+from owcsim.kernels.users import BeamLists, Cells
+from owcsim.scene import Scene
+from owcsim.section import Floats
+
+_USERS_PER_CELL = 100
+_MOST_CELLS = 4000
+_MOST_PAIRS = 4_000_000  # Of a cell and a beam.
+
+
+def cells_of(scene: Scene, view: View, reach: float) -> Cells:
+    """List the beams whose axes may come within a chord of ``reach`` of each cell, and those that may serve in it."""
+    room = scene.room
+    beam_count = scene.array.beam_count
+    placements = scene.traffic.users * scene.traffic.drop_count
+    wanted = min(placements / _USERS_PER_CELL, _MOST_CELLS, _MOST_PAIRS / beam_count)
+    step_m = math.sqrt(room.length_m * room.width_m / wanted)
+    nx, ny = (min(math.ceil(side_m / step_m), math.ceil(wanted)) for side_m in (room.length_m, room.width_m))
+    x_m = ((np.arange(nx) + 0.5) / nx - 0.5) * room.length_m
+    y_m = ((np.arange(ny) + 0.5) / ny - 0.5) * room.width_m
+    middles_m = np.column_stack([x_m.repeat(ny), np.tile(y_m, nx), np.full(nx * ny, view.height)])
+    chords, slack = _chords(view, middles_m, math.hypot(room.length_m / nx, room.width_m / ny) / 2)
+
+    reaches = chords <= reach + slack
+    # However faint they are, a user takes the strongest beams. Far from all spots, those have the nearest axes.
+    rank = min(scene.link.serving_beams, view.beams_each) - 1
+    last_server = np.partition(chords, rank, axis=2)[..., rank, None] if rank else chords.min(axis=2, keepdims=True)
+    width_ratio = max(scene.beam.edge_scale, 1 / scene.beam.edge_scale)
+    may_serve = chords <= (last_server + slack) * width_ratio + slack
+    if not _nearest_is_strongest(scene, view):
+        may_serve |= reaches
+    return Cells((nx, ny), (room.length_m, room.width_m), _listed(may_serve), _listed(reaches))
+
+
+def _chords(view: View, middles_m: Floats, cell_radius_m: float) -> tuple[Floats, Floats]:
+    """Return the chords [cell, access point, beam] from the axes to the rays, and by how much a user's may differ."""
+    access_points = len(view.access_points)
+    ray_m = middles_m[:, None] - view.access_points[:, :3]  # [cell, access point, xyz]
+    distance_m = np.linalg.norm(ray_m, axis=2, keepdims=True)
+    axes = view.beams[DIRECTION : DIRECTION + 3, : access_points * view.beams_each].reshape(3, access_points, -1)
+    cosines = np.einsum("cax,xab->cab", ray_m / distance_m, axes)
+    # Moving the ends of a ray of length d by r in all turns it by a chord of at most 2r / (2d - r).
+    shift = (cell_radius_m + view.access_points[:, 3:]) / distance_m
+    slack = 2 * shift / (2 - np.minimum(shift, 1)) + 1e-7
+    return np.sqrt((2 - 2 * cosines).clip(min=0)), slack
+
+
+def _nearest_is_strongest(scene: Scene, view: View) -> bool:
+    """Whether an access point's beams differ only in their axes, and fall off steadily from them."""
+    powers_w = view.beams[POWER, : scene.array.beam_count]
+    are_alike = scene.beam.edge_scale == 1 and powers_w.min() == powers_w.max() and not view.access_points[:, 3].any()
+    return are_alike and scene.beam.profile in ("gaussian", "flat_top", "lambertian")
+
+
+def _listed(is_in: NDArray[np.bool_]) -> BeamLists:
+    by_cell = is_in.reshape(len(is_in), -1)
+    starts = np.concatenate([[0], np.count_nonzero(by_cell, axis=1).cumsum()])
+    return BeamLists(starts, np.flatnonzero(by_cell) % by_cell.shape[1])
