@@ -18,9 +18,12 @@ from owcsim.methods.ucb import Ucb, ucb
 from owcsim.policy import Policy
 from owcsim.safety import EyeSafety, eye_safety
 from owcsim.scene import Scene
+from owcsim.service import Service, serve, user_rate_percentiles
+from owcsim.snapshot import Drop, drop
 
 __all__ = [
     "Cause",
+    "Drop",
     "Dynamics",
     "Estimate",
     "EyeSafety",
@@ -33,12 +36,14 @@ __all__ = [
     "QLearning",
     "Remeasure",
     "Scene",
+    "Service",
     "SinrMap",
     "SmoothUcb",
     "Ucb",
     "VCSELEnv",
     "ValueIteration",
     "coverage",
+    "drop",
     "estimate",
     "exact_optimum",
     "exhaustive",
@@ -50,9 +55,11 @@ __all__ = [
     "measure",
     "q_learning",
     "remeasure",
+    "serve",
     "sinr_map",
     "smooth_ucb",
     "ucb",
+    "user_rate_percentiles",
     "value_iteration",
 ]
 

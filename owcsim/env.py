@@ -17,8 +17,13 @@ from owcsim.kernels.world import TOTALS, Record, State, World, begin, take_step
 from owcsim.lattice import for_search
 from owcsim.scene import Scene
 from owcsim.section import Floats, Ints
+from owcsim.service import serve
 
-Reward = Literal["coverage", "rate_mean", "rate_p5"]
+Reward = Literal["coverage", "rate_mean", "rate_p5", "served", "sum_rate", "user_rate_p5"]
+#: These are percentages, and the others are data rates in Gbit/s.
+REWARDS_IN_POINTS = ("coverage", "served")
+#: These are of the users of ``scene.traffic``, and the others of the service area.
+TRAFFIC_REWARDS = ("served", "sum_rate", "user_rate_p5")
 
 MAX_TABLE = 10_000_000
 _FIRST_EPISODES = 64  # A run through ``step`` has room for so many episodes, and doubles it when that is used.
@@ -30,13 +35,15 @@ def check_env(
     """Raise ValueError if these do not make an environment. Return the scene of each phase."""
     if reward not in get_args(Reward):
         raise ValueError(f"reward = {reward}: must be one of {', '.join(get_args(Reward))}")
-    if reward != "coverage" and scene.link.model != "electrical":
+    if reward not in REWARDS_IN_POINTS and scene.link.model != "electrical":
         raise ValueError(f"reward = {reward}: a data rate needs link.model = electrical")
-    if reward != "coverage" and dynamics.is_on:
-        raise ValueError(f"reward = {reward}: with dynamics the reward must be coverage")
+    if reward not in REWARDS_IN_POINTS and dynamics.is_on:
+        raise ValueError(f"reward = {reward}: with dynamics the reward must be coverage or served")
     phases = dynamics.phases(scene)
     for phase in phases:  # A change can lower the ceiling.
         heights = len(checked_heights(phase, heights_m))
+        if reward in TRAFFIC_REWARDS and not phase.traffic.users:
+            raise ValueError(f"reward = {reward}: needs traffic.users of 1 or more")
         if phase.beam.profile == "lambertian":
             checked_divergences_for(phase, divergences_deg)
 
@@ -69,7 +76,7 @@ class VCSELEnv(gymnasium.Env[np.int64, np.int64]):
 
     Observation: the index of the height. If the lens is costly or slow, ``height * actions + lens``.
     Action: an index into ``divergences_deg``. A slow lens goes as far towards it as it can.
-    Reward: coverage in percent (or a data rate in Gbit/s), less the cost of moving the lens.
+    Reward: coverage or the served share in percent, or a data rate in Gbit/s, less the cost of moving the lens.
     Ending: an episode has as many steps as there are heights. It is ``terminated`` if nothing carries over, as in
     the paper. If heights follow a Markov chain or the lens is part of the state it is ``truncated``, and ``reset()``
     goes on from the same state. ``reset(seed=...)`` starts a new run, with the clock of scheduled changes at 0.
@@ -122,11 +129,35 @@ class VCSELEnv(gymnasium.Env[np.int64, np.int64]):
         return [measure(for_search(phase), self.heights_m, self.divergences_deg) for phase in self.phases]
 
     @cached_property
+    def rewards(self) -> Floats:
+        """The reward that methods see, [phase, height, action]. Reading it does not count as evaluations."""
+        if self.reward in TRAFFIC_REWARDS:
+            tables = [self._traffic_rewards(phase, self.heights_m, self.divergences_deg) for phase in self.phases]
+        else:
+            tables = [self.reward_of(measures) for measures in self.measures]
+        return np.array(tables)
+
+    def _traffic_rewards(self, scene: Scene, heights_m: ArrayLike, divergences_deg: ArrayLike) -> Floats:
+        service = serve(for_search(scene), heights_m, divergences_deg)
+        rate_bps = {"sum_rate": service.sum_rate_bps, "user_rate_p5": service.user_rate_p5_bps}.get(self.reward)
+        return service.served_pct if rate_bps is None else rate_bps / 1e9
+
+    def reward_at(self, height_m: float, divergence_deg: float, phase: int) -> float:
+        """Return the reward of any height and angle, without counting an evaluation."""
+        if self.reward not in TRAFFIC_REWARDS:
+            return self.reward_of(self.measure_at(height_m, divergence_deg, phase)).item()
+        rows = np.flatnonzero(self.heights_m == height_m)
+        columns = np.flatnonzero(self.divergences_deg == divergence_deg)
+        if rows.size and columns.size:
+            return self.rewards.item(phase, rows[0], columns[0])
+        return self._traffic_rewards(self.phases[phase], height_m, divergence_deg).item()
+
+    @cached_property
     def world(self) -> World:
         """The tables that compiled learners step through."""
         dynamics = self.dynamics
         heights = len(self.heights_m)
-        rewards = np.array([self.reward_of(table) for table in self.measures])
+        rewards = self.rewards
         change_episodes = [change.episode for change in dynamics.changes]
         return World(
             rewards=rewards,
@@ -153,6 +184,8 @@ class VCSELEnv(gymnasium.Env[np.int64, np.int64]):
 
     def reward_of(self, measures: Measures) -> Floats:
         """Pick the measure that is the reward, in the reward's unit."""
+        if self.reward in TRAFFIC_REWARDS:
+            raise ValueError(f"reward = {self.reward} is not among the measures of the area: read rewards or reward_at")
         rates_bps = {"rate_mean": measures.rate_mean_bps, "rate_p5": measures.rate_p5_bps}
         rate_bps = rates_bps.get(self.reward)
         return measures.coverage_pct if rate_bps is None else rate_bps / 1e9
@@ -184,14 +217,14 @@ class VCSELEnv(gymnasium.Env[np.int64, np.int64]):
 
     def evaluate(self, height_m: float, divergence_deg: float) -> float:
         """Return the true reward of any height and angle in the present scene, and count it as an evaluation."""
-        measures = self.measure_at(height_m, divergence_deg, self._phase)
+        reward = self.reward_at(height_m, divergence_deg, self._phase)
         self._evaluated.add((float(height_m), float(divergence_deg)))
-        return float(self.reward_of(measures)[0, 0])
+        return reward
 
     def evaluate_all(self) -> Floats:
         """Return the true reward [height, action] in the present scene, and count every pair as an evaluation."""
         self._evaluated_all = True
-        return self.reward_of(self.measures[self._phase]).copy()
+        return np.array(self.rewards[self._phase])
 
     @property
     def _phase(self) -> int:

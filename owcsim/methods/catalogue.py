@@ -34,7 +34,7 @@ class Method:
     settings: type[Section] | None = None
     """These become the config's section of the same name as the method."""
     needs_coverage: bool = False
-    """Whether its settings are in points of coverage, so that it can take no other reward."""
+    """Whether its settings are in points of coverage, so that it cannot take a data rate as reward."""
     check: Callable[[Scene, Dynamics], None] | None = None
     """Raises ValueError for an environment that the method cannot solve."""
     meaning: str = ""

@@ -27,8 +27,7 @@ def exhaustive(env: VCSELEnv, seed: int = 0) -> Outcome:
 
     With dynamics this is the stale table: computed once, before any change, and followed to the end of the run.
     """
-    first_phase = env.measures[0]  # This is where coverage is computed.
-    table = env.reward_of(first_phase)
+    table = env.rewards[0]  # This is where the simulation runs.
     return _followed(env, env.best_actions(table), seed, table.size)
 
 

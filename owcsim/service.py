@@ -1,0 +1,237 @@
+"""What several users get at once, as means over many drops. docs/model.md has the model, under "Traffic"."""
+
+import math
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numba
+import numpy as np
+from numpy.typing import ArrayLike
+
+from owcsim.arguments import check_height, check_traffic, checked_divergences_for, checked_heights
+from owcsim.display import brief
+from owcsim.drops import users_of
+from owcsim.fields import detector_of
+from owcsim.glow import Reflected, echo_normals
+from owcsim.kernels import users as kernel
+from owcsim.kernels.intervals import TOLERANCE
+from owcsim.kernels.lanes import WIDTH, aligned_zeros
+from owcsim.kernels.shaped import SQUARED_REACH, TERMS
+from owcsim.kernels.tiles import POWER, View
+from owcsim.kernels.users import Crowd, Echoes, Work
+from owcsim.kernels.views import negligible_w, views
+from owcsim.neighbours import cells_of
+from owcsim.optics import Optics
+from owcsim.scene import Scene
+from owcsim.section import Floats, Ints
+
+_BATCH_USERS = 2**15  # Bounds the memory, and is enough work to be worth a thread.
+_ANGLES_AT_ONCE = 4 * WIDTH
+_TOLERANCE = 5e-6  # Of an SINR, for all the beams that are out of reach.
+_NO_ECHOES = Echoes(np.empty((0, 0)), (0, 0), 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Service:
+    """What the users of ``scene.traffic`` get, each [height, divergence]. An optical link has no rates."""
+
+    served_pct: Floats
+    """The share of users whose SINR reaches the threshold."""
+    served_error_pct: Floats
+    """Half the width of its 95 % interval, from the differences between drops."""
+    active_beams: Floats
+    """The mean number of beams that are lit."""
+    user_rate_mean_bps: Floats | None = None
+    """After sharing, over all users, served or not."""
+    user_rate_p5_bps: Floats | None = None
+    """The 5th percentile of those rates."""
+    sum_rate_bps: Floats | None = None
+    """The mean of the sum of a drop's rates."""
+    fairness: Floats | None = None
+    """The mean of Jain's index of a drop's rates. It is NaN if no drop has any rate."""
+    optical_j_per_bit: Floats | None = None
+    """The mean lit power over the sum rate. It is NaN if there is no rate."""
+
+    def __repr__(self) -> str:
+        return brief(self, **vars(self))
+
+
+class _Tally(NamedTuple):
+    """All drops at one height."""
+
+    totals: Floats  # [kernel.TOTALS, angle]
+    rate_counts: Ints  # [angle, bin]
+
+
+def serve(scene: Scene, heights_m: ArrayLike, divergences_deg: ArrayLike) -> Service:
+    """Return who is served, at what rate and for how much light. Every divergence meets the same drops.
+
+    Raises ValueError if ``scene.traffic`` has no users.
+    """
+    check_traffic(scene)
+    heights = checked_heights(scene, heights_m)
+    angles = checked_divergences_for(scene, divergences_deg)
+    narrowest_first = np.argsort(angles, kind="stable")
+    tables: dict[str, Floats] = {}
+    keeps_each_beam = scene.reflections.is_on and scene.traffic.activation == "serving"
+    at_once = WIDTH if keeps_each_beam else _ANGLES_AT_ONCE
+    for first in range(0, len(angles), at_once):
+        columns = narrowest_first[first : first + at_once][::-1]
+        for row, tally in enumerate(_tallies(scene, heights, angles[columns])):
+            for name, values in _means(scene, tally).items():
+                table = tables.setdefault(name, np.empty((len(heights), len(angles))))
+                table[row, columns] = values[: len(columns)]
+    return Service(**tables)
+
+
+def user_rate_percentiles(scene: Scene, height_m: float, divergence_deg: float, percents: ArrayLike) -> Floats:
+    """Return percentiles of the users' rates after sharing, in bit/s and to 0.5 %, for an electrical link."""
+    check_traffic(scene)
+    check_height(scene, height_m)
+    if scene.link.model != "electrical":
+        raise ValueError("a data rate needs link.model = electrical")
+    shares = np.atleast_1d(percents) / 100
+    if not ((shares > 0) & (shares <= 1)).all():
+        raise ValueError("percents: must be over 0, and 100 at most")
+    (tally,) = _tallies(scene, np.array([height_m], np.float64), checked_divergences_for(scene, [divergence_deg]))
+    return _percentiles(tally.rate_counts[0], shares)
+
+
+def _percentiles(counts: Ints, shares: Floats) -> Floats:
+    so_far = counts.cumsum()
+    wanted = shares * so_far[-1]
+    bins = so_far.searchsorted(wanted)
+    past_the_start = 1 - (so_far[bins] - wanted) / counts[bins]
+    return np.where(bins > 0, np.exp((bins - 1 + past_the_start) / kernel.BINS_PER_E_FOLD), 0.0)
+
+
+def _means(scene: Scene, tally: _Tally) -> dict[str, Floats]:
+    """Return the fields of ``Service`` for one height."""
+    from scipy.special import stdtrit
+
+    users = scene.traffic.users
+    drops = scene.traffic.drop_count
+    per_drop = tally.totals / drops
+    variance = (per_drop[kernel.SERVED_SQUARED] - per_drop[kernel.SERVED] ** 2).clip(min=0) / (drops - 1)
+    # If every user of every drop is served, 3 more that are not could still have been missed one time in twenty.
+    error = np.maximum(stdtrit(drops - 1, 0.975) * np.sqrt(variance), 3 / drops)
+    means = {
+        "served_pct": 100 * per_drop[kernel.SERVED] / users,
+        "served_error_pct": np.minimum(100 * error / users, 100),
+        "active_beams": per_drop[kernel.LIT],
+    }
+    if scene.link.model == "optical":
+        return means
+    has_a_rate = per_drop[kernel.WITH_A_RATE] > 0
+    return means | {
+        "user_rate_mean_bps": per_drop[kernel.RATES] / users,
+        "user_rate_p5_bps": np.concatenate([_percentiles(counts, np.array([0.05])) for counts in tally.rate_counts]),
+        "sum_rate_bps": per_drop[kernel.RATES],
+        "fairness": per_drop[kernel.JAIN] / np.where(has_a_rate, per_drop[kernel.WITH_A_RATE], np.nan),
+        "optical_j_per_bit": per_drop[kernel.LIT_W] / np.where(has_a_rate, per_drop[kernel.RATES], np.nan),
+    }
+
+
+def _tallies(scene: Scene, heights_m: Floats, widest_first: Floats) -> Iterator[_Tally]:
+    """Yield a tally for each height. Its angles are padded to whole lanes."""
+    padded = np.pad(widest_first, (0, -len(widest_first) % WIDTH), mode="edge")
+    optics = Optics(scene)
+    one_orientation = scene.model_copy(update={"receiver": scene.receiver.model_copy(update={"orientations": 1})})
+    for (view,) in views(one_orientation, heights_m.tolist(), widest_deg=None):
+        yield _Server(scene, view, optics, padded, _echoes(scene, view.height, widest_first)).tally()
+
+
+def _echoes(scene: Scene, height_m: float, divergences_deg: Floats) -> Echoes:
+    if not scene.reflections.is_on:
+        return _NO_ECHOES
+    reflected = Reflected(scene)
+    normals = echo_normals(scene)
+    shape = reflected.grid_shape(height_m, normals[0])
+    sources = 2 if scene.traffic.activation == "all" else scene.array.beam_count
+    angles = len(divergences_deg)
+    watts = np.zeros((len(normals), math.prod(shape), sources, WIDTH * math.ceil(angles / WIDTH)))
+    if scene.traffic.activation == "all":
+        for its_watts, normal in zip(watts, normals, strict=True):
+            glow = reflected.glow(height_m, normal, divergences_deg)
+            its_watts[:, 0, :angles] = glow.sums
+            its_watts[:, 1, :angles] = glow.squares
+    else:
+        for column, divergence_deg in enumerate(divergences_deg.tolist()):
+            watts[..., column] = reflected.by_beam(height_m, normals, divergence_deg).transpose(0, 2, 1)
+    return Echoes(watts.reshape(-1, watts.shape[-1]), shape, sources)
+
+
+class _Server:
+    """Runs the kernel on batches of drops, for one height and some angles."""
+
+    def __init__(self, scene: Scene, view: View, optics: Optics, widest_first: Floats, echoes: Echoes) -> None:
+        self._scene = scene
+        self._view = view
+        self._echoes = echoes
+        self._angles = len(widest_first)
+        light = optics.light(view, widest_first, [], negligible_w(scene.link) * (_TOLERANCE / TOLERANCE))
+        by_angle = light.terms.reshape(-1, self._angles, TERMS)
+        self._light = light._replace(terms=np.ascontiguousarray(by_angle.swapaxes(1, 2)).reshape(-1, self._angles))
+        self._cells = cells_of(scene, view, reach=math.sqrt(by_angle[..., SQUARED_REACH].max()))
+        serving = min(scene.link.serving_beams, scene.array.beam_count)
+        self._link = detector_of(scene.link, complete=False)._replace(serving_beams=serving)
+
+    def tally(self) -> _Tally:
+        """Add up the batches in their order, so that the number of threads changes nothing."""
+        traffic = self._scene.traffic
+        drops = range(traffic.drop_count)
+        batch = max(_BATCH_USERS // traffic.users, 1)
+        threads = numba.config.NUMBA_NUM_THREADS
+        totals, rate_counts = self._empty_tally()
+        with ThreadPoolExecutor(threads) as pool:
+            for first in drops[:: batch * threads]:
+                batches = [drops[start : start + batch] for start in drops[first : first + batch * threads : batch]]
+                for tally in (pool.map if len(batches) > 1 else map)(self._of_batch, batches):
+                    totals += tally.totals
+                    rate_counts += tally.rate_counts
+        if traffic.activation == "all":
+            totals[kernel.LIT] = len(drops) * self._scene.array.beam_count
+            totals[kernel.LIT_W] = len(drops) * self._view.beams[POWER].sum()
+        return _Tally(totals, rate_counts)
+
+    def _empty_tally(self) -> _Tally:
+        bins = kernel.RATE_BINS if self._link.squared else 0
+        return _Tally(aligned_zeros(kernel.TOTALS, self._angles), np.zeros((self._angles, bins), np.int64))
+
+    def _of_batch(self, drops: range) -> _Tally:
+        tally = self._empty_tally()
+        scenery = self._view, self._light, self._echoes, self._link, self._cells
+        kernel.serve_drops(*scenery, self._crowd(drops), self._work(), *tally)
+        return tally
+
+    def _crowd(self, drops: range) -> Crowd:
+        scene = self._scene
+        link = scene.link
+        users = users_of(scene, self._view.height, drops)
+        orientation = np.zeros(len(users.x_m), np.int64)
+        if scene.reflections.is_on:
+            orientation = np.einsum("ux,ox->uo", users.normal, np.array(echo_normals(scene))).argmax(axis=1)
+        return Crowd(
+            *users,
+            orientation,
+            per_drop=scene.traffic.users,
+            all_are_lit=scene.traffic.activation == "all",
+            threshold=link.threshold,
+            gap=link.sinr_gap,
+            bits_per_nat=link.bandwidth_hz / math.log(2) if link.model == "electrical" else 0.0,
+        )
+
+    def _work(self) -> Work:
+        beams = self._scene.array.beam_count
+        links = self._scene.traffic.users * self._link.serving_beams
+        return Work(
+            paths=aligned_zeros(kernel.PATH_ROWS, WIDTH * (beams // WIDTH + 2)),
+            server_w=aligned_zeros(links, self._angles),
+            server=aligned_zeros(links, self._angles),
+            loads=aligned_zeros(beams, self._angles),
+            is_lit=np.zeros(beams, np.int64),
+            lit=np.zeros(beams, np.int64),
+            drop=aligned_zeros(kernel.DROP_ROWS, self._angles),
+        )
