@@ -30,6 +30,8 @@ class Need(Enum):
     WAVELENGTH = "beam.wavelength_nm"
     AREA = "grid.sampling = area"
     EXACT = "method = exact"
+    USERS = "traffic.users"
+    USERS_WITH_RATES = "traffic.users and link.model = electrical"
     NOT_EXACT = "a method other than exact"
 
 
@@ -120,7 +122,8 @@ GAP = Metric(
     "gap",
     "points",
     meaning=(
-        "Optimal less achieved coverage; for `exact` it can be under 0. With a rate as reward, the percentage of the "
+        "Optimal less achieved coverage, or served share if that is the reward; for `exact` it can be under 0. "
+        "With a rate as reward, the percentage of the "
         "best rate that is lost. With `area` it is taken on the points that the method saw, so it is 0 exactly when "
         "the method found their optimum, and it differs from the difference of the two columns by sampling error"
     ),
@@ -311,6 +314,105 @@ COVERAGE_ERROR = Metric(
     error_of=COVERAGE,
 )
 OPTIMAL_COVERAGE_ERROR = _at_the_optimum(COVERAGE_ERROR)
+SERVED = Metric(
+    "served_pct",
+    "served share",
+    "%",
+    meaning="The share of the [users](model.md#traffic) whose SINR reaches the threshold",
+    needs=Need.USERS,
+    direction="maximize",
+    summary=Summary.MEAN_WITH_INTERVAL,
+    heading="served %",
+    reward="served",
+    objective="served",
+)
+SERVED_ERROR = Metric(
+    "served_error_pct",
+    "sampling error of the served share",
+    "points",
+    meaning="Half the width of the 95 % interval of `served_pct` from the drops",
+    needs=Need.USERS,
+    summary=Summary.MEAN,
+    heading="error",
+    error_of=SERVED,
+)
+ACTIVE_BEAMS = Metric(
+    "active_beams",
+    "beams lit",
+    meaning="The mean number of beams that are lit",
+    needs=Need.USERS,
+    direction="minimize",
+    summary=Summary.MEAN,
+    heading="beams lit",
+)
+USER_RATE_MEAN = Metric(
+    "user_rate_mean_bps",
+    "rate per user",
+    "Gbit/s",
+    meaning="The mean rate of a user, after sharing",
+    needs=Need.USERS_WITH_RATES,
+    direction="maximize",
+    summary=Summary.MEAN_WITH_INTERVAL,
+    heading="user Gbit/s",
+    decimals=2,
+    stored_per_unit=1e9,
+)
+USER_RATE_P5 = Metric(
+    "user_rate_p5_bps",
+    "5th percentile user rate",
+    "Gbit/s",
+    meaning="The 5th percentile of the users' rates, after sharing",
+    needs=Need.USERS_WITH_RATES,
+    direction="maximize",
+    summary=Summary.MEAN_WITH_INTERVAL,
+    heading="user p5",
+    decimals=2,
+    stored_per_unit=1e9,
+    reward="user_rate_p5",
+    objective="user_rate_p5",
+)
+SUM_RATE = Metric(
+    "sum_rate_bps",
+    "sum rate",
+    "Gbit/s",
+    meaning="The mean of the sum of all users' rates",
+    needs=Need.USERS_WITH_RATES,
+    direction="maximize",
+    summary=Summary.MEAN_WITH_INTERVAL,
+    heading="sum Gbit/s",
+    stored_per_unit=1e9,
+    reward="sum_rate",
+    objective="sum_rate",
+)
+FAIRNESS = Metric(
+    "fairness",
+    "fairness",
+    meaning="The mean of Jain's index of the rates in a drop: 1 if all are equal, and 1 / users if one has all",
+    needs=Need.USERS_WITH_RATES,
+    direction="maximize",
+    summary=Summary.MEAN,
+    heading="fairness",
+    decimals=2,
+)
+LIGHT_PER_BIT = Metric(
+    "optical_j_per_bit",
+    "light per bit",
+    "pJ/bit",
+    meaning="The optical power of the lit beams over the sum rate",
+    needs=Need.USERS_WITH_RATES,
+    direction="minimize",
+    summary=Summary.MEAN,
+    heading="pJ/bit",
+    stored_per_unit=1e-12,
+)
+OPTIMAL_SERVED = _at_the_optimum(SERVED)
+OPTIMAL_SERVED_ERROR = _at_the_optimum(SERVED_ERROR)
+OPTIMAL_ACTIVE_BEAMS = _at_the_optimum(ACTIVE_BEAMS)
+OPTIMAL_USER_RATE_MEAN = _at_the_optimum(USER_RATE_MEAN)
+OPTIMAL_USER_RATE_P5 = _at_the_optimum(USER_RATE_P5)
+OPTIMAL_SUM_RATE = _at_the_optimum(SUM_RATE)
+OPTIMAL_FAIRNESS = _at_the_optimum(FAIRNESS)
+OPTIMAL_LIGHT_PER_BIT = _at_the_optimum(LIGHT_PER_BIT)
 
 # A new metric goes here, after the last, so that no column moves.
 
@@ -323,6 +425,8 @@ RMS_ERROR = Metric("rms", "RMS error", "points", direction="minimize", objective
 
 #: For each metric that is stored at the optimal divergence too, that column.
 AT_THE_OPTIMUM = {metric.optimum_of: metric for metric in METRICS if metric.optimum_of}
+#: The columns that are the fields of ``owcsim.Service``.
+TRAFFIC_METRICS = tuple(metric for metric in AT_THE_OPTIMUM if metric.needs in (Need.USERS, Need.USERS_WITH_RATES))
 #: By the value of ``reward``.
 REWARDS = {metric.reward: metric for metric in METRICS if metric.reward}
 #: By the value of ``tune.objective``.

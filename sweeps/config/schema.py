@@ -114,7 +114,7 @@ class _CommonSettings(SceneSections):
     divergences_deg: Angles = tuple(Range.model_validate(DEFAULT_DIVERGENCES).values())
     """The half-angles to choose from, as a list or a range. They are a learner's actions."""
     reward: Reward = "coverage"
-    """What the method maximises: `coverage`, or with an `electrical` link the data rate `rate_mean` or `rate_p5`."""
+    """What the method maximises: `coverage`, `rate_mean`, `rate_p5`, `served`, `sum_rate` or `user_rate_p5`."""
     dynamics: Dynamics = Dynamics()
     method: str = "exhaustive"
     """A built-in method, or `module:function`, which runs that code. From Python, also a function."""

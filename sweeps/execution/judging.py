@@ -12,6 +12,7 @@ import numpy as np
 
 from owcsim import Estimate, Measures, Scene, VCSELEnv, estimate
 from owcsim.counting import can_be_screened
+from owcsim.env import TRAFFIC_REWARDS
 from owcsim.section import Floats
 
 
@@ -53,6 +54,15 @@ def as_seen(choice: Choice) -> Measures:
     for height_m, divergence_deg in zip(env.heights_m, choice.chosen_deg, strict=True):
         cells.append(_Cell(env.measure_at(height_m, divergence_deg, choice.phase), row=0, column=0))
     return Measures(**_gathered(cells, Measures._fields))
+
+
+def rewards_as_seen(choice: Choice) -> list[float]:
+    """Return the reward at each height, on the points or the drops that methods see."""
+    env = choice.env
+    if env.reward not in TRAFFIC_REWARDS:
+        return list(env.reward_of(as_seen(choice)).tolist())
+    pairs = zip(env.heights_m.tolist(), choice.chosen_deg, strict=True)
+    return [env.reward_at(height_m, divergence_deg, choice.phase) for height_m, divergence_deg in pairs]
 
 
 def as_reported(choice: Choice) -> Estimate:

@@ -9,12 +9,15 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
-from owcsim import EyeSafety, Outcome, Scene, VCSELEnv, eye_safety
+import numpy as np
+
+from owcsim import EyeSafety, Outcome, Scene, VCSELEnv, eye_safety, serve
 from owcsim.emitters import Array, Beam
+from owcsim.env import REWARDS_IN_POINTS
 from owcsim.scene import Room
 from owcsim.section import Floats
 from sweeps import metrics
-from sweeps.execution.judging import Choice, as_reported, as_seen
+from sweeps.execution.judging import Choice, as_reported, rewards_as_seen
 from sweeps.metrics import Metric
 
 Values = dict[Metric, Sequence[Any]]
@@ -40,6 +43,7 @@ def _of_choice(choice: Choice) -> Values:
     return {
         metrics.DIVERGENCE: choice.chosen_deg,
         **_coverage_and_rates(choice),
+        **_traffic(choice),
         **_eye_safety(choice),
     }
 
@@ -71,6 +75,23 @@ def _coverage_and_rates(choice: Choice) -> Values:
     return {metric: values.tolist() for metric, values in arrays.items() if values is not None}
 
 
+def _traffic(choice: Choice) -> Values:
+    """These come from the scene's own drops. Methods see others."""
+    if not choice.scene.traffic.users:
+        return {}
+    pairs = zip(choice.env.heights_m.tolist(), choice.chosen_deg, strict=True)
+    by_height = [_service_at(choice.scene, height_m, divergence_deg) for height_m, divergence_deg in pairs]
+    values: Values = {}
+    for metric in metrics.TRAFFIC_METRICS:
+        cells = [getattr(service, metric.column) for service in by_height]
+        if cells[0] is not None:
+            values[metric] = [None if math.isnan(cell.item()) else cell.item() for cell in cells]
+    return values
+
+
+_service_at = lru_cache(maxsize=256)(serve)
+
+
 def _eye_safety(choice: Choice) -> Values:
     scene = choice.scene
     if scene.beam.wavelength_nm is None:
@@ -94,7 +115,7 @@ def _eye_safety_of(room: Room, array: Array, beam: Beam, divergence_deg: float, 
 
 def _rewards(env: VCSELEnv, phase: int) -> Floats:
     """Return the table [height, action] that methods choose from."""
-    return env.reward_of(env.measures[phase])
+    return np.asarray(env.rewards[phase])
 
 
 @lru_cache(maxsize=64)
@@ -125,7 +146,7 @@ def _optimum_at_edge(env: VCSELEnv, phase: int) -> Values:
     """Flag an optimum at an end of the range, unless it is nothing or cannot be bettered."""
     rewards = _rewards(env, phase)
     is_a_range = len(env.divergences_deg) > 2
-    ceiling = 100 if env.reward == "coverage" else math.inf
+    ceiling = 100 if env.reward in REWARDS_IN_POINTS else math.inf
     flags = []
     for row, best in enumerate(_best_rewards(env, phase)):
         is_at_an_end = best in (rewards.item(row, 0), rewards.item(row, -1))
@@ -135,10 +156,10 @@ def _optimum_at_edge(env: VCSELEnv, phase: int) -> Values:
 
 def _gap(chosen: Choice) -> Values:
     env = chosen.env
-    reached_rewards = env.reward_of(as_seen(chosen)).tolist()
+    reached_rewards = rewards_as_seen(chosen)
     gaps = []
     for best, reached in zip(_best_rewards(env, chosen.phase), reached_rewards, strict=True):
-        points_per_reward = 1.0 if env.reward == "coverage" else 100 / (best or 1.0)
+        points_per_reward = 1.0 if env.reward in REWARDS_IN_POINTS else 100 / (best or 1.0)
         gaps.append((best - reached) * points_per_reward)
     return {metrics.GAP: gaps}
 
@@ -165,7 +186,7 @@ def _plateau(outcome: Outcome) -> Values:
 def regret_curve_pct(env: VCSELEnv, outcome: Outcome) -> Floats:
     """Return the regret per step in each episode. That of a data rate is a percentage of the mean best rate."""
     assert outcome.history is not None
-    if env.reward == "coverage":
+    if env.reward in REWARDS_IN_POINTS:
         return outcome.history.regret
     best_rewards = _best_rewards(env, last_phase(env, outcome))
     points_per_reward = 100 * len(best_rewards) / (sum(best_rewards) or 1.0)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from owcsim import Dynamics, Outcome, Scene, VCSELEnv
+from owcsim.env import REWARDS_IN_POINTS
 from owcsim.methods.catalogue import BUILT_IN, Method
 from sweeps.errors import InputError
 from sweeps.plugins.user_code import UserCode
@@ -23,8 +24,10 @@ def check_built_in(name: str, scene: Scene, dynamics: Dynamics, reward: str) -> 
     method = BUILT_IN[name]
     if method.check:
         method.check(scene, dynamics)
-    if method.needs_coverage and reward != "coverage":
+    if method.needs_coverage and reward not in REWARDS_IN_POINTS:
         raise InputError(f"method = {name} works in points of coverage, and cannot take reward = {reward}")
+    if name == "exact" and reward != "coverage":
+        raise InputError(f"method = exact maximises coverage, and cannot take reward = {reward}: use exhaustive")
 
 
 def run_method(name: str, env: VCSELEnv, settings: Any, seed: int, code: UserCode) -> Outcome:

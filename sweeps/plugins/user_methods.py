@@ -38,6 +38,7 @@ def run_user_method(function: UserFunction, env: VCSELEnv, options: Mapping[str,
 def _fresh_copy(env: VCSELEnv, seed: int) -> VCSELEnv:
     copy = VCSELEnv(env.scene, env.heights_m, env.divergences_deg, deepcopy(env.dynamics), env.reward)
     copy.measures = deepcopy(env.measures)
+    copy.rewards = env.rewards.copy()
     copy.reset(seed=seed)
     copy.action_space.seed(seed)
     return copy

@@ -5,7 +5,7 @@ from typing import Any
 import polars as pl
 
 from sweeps.config.keys import kinds
-from sweeps.metrics import COVERAGE, DIVERGENCE, EYE_MARGIN, RATE_MEAN, REGRET
+from sweeps.metrics import COVERAGE, DIVERGENCE, EYE_MARGIN, RATE_MEAN, REGRET, SERVED
 from sweeps.store.own_columns import own_columns
 
 _MOST_COLUMNS = 12
@@ -14,7 +14,7 @@ _MAIN_RESULTS = (
     COVERAGE.column,
     f"{COVERAGE.column}_ci95",
     "coverage_error_pct",
-    *(metric.column for metric in (DIVERGENCE, RATE_MEAN, EYE_MARGIN, REGRET)),
+    *(metric.column for metric in (DIVERGENCE, SERVED, RATE_MEAN, EYE_MARGIN, REGRET)),
 )
 _MOST_KEYS = 6
 

@@ -25,6 +25,7 @@ from sweeps.metrics import (
     MISSES,
     OBJECTIVES,
     REGRET,
+    TRAFFIC_METRICS,
     Metric,
     Need,
     is_own,
@@ -73,6 +74,11 @@ class Tuning:
         """Search, and then score the winner and the start afresh. Those runs are the study's results."""
         config = self._config
         self._check_own_objectives(session)
+        leading = self._metrics[0]
+        if leading in TRAFFIC_METRICS and config.reward != leading.reward:
+            log.warning(
+                "The divergences are chosen by reward = %s: you may want reward=%s", config.reward, leading.reward
+            )
         goal = Goal(self._metrics, self._judge, identity=self._searched_code or None, prune=_prunes(self.prepared))
         search = Search(session, self.prepared, self._space)
         study = search.run(config.name, goal, lambda done: progress(done, config.tune.trials))
@@ -82,8 +88,8 @@ class Tuning:
         best_settings = {} if winner.trial.number == 0 else self._space.settings(winner.trial.params)
         write_best(session, config, best_settings, self.prepared.code)
 
-        # The winner was chosen on the search's sample points too. On ``points`` this key has no effect.
-        fresh_points = {"grid.seed": (config.grid.seed + _FIRST_FRESH_SEED) % 2**63}
+        # The winner was chosen on the search's sample points and drops too.
+        fresh_points = fresh_samples(config)
         fresh_seeds = _fresh_seeds(config)
         best_scenarios = self.prepared.scenarios_with(best_settings | fresh_points)
         start_scenarios = self.prepared.scenarios_with(fresh_points)
@@ -185,11 +191,15 @@ def _check_objectives(tune: Tune, settings: Settings) -> None:
     """Refuse an objective that a scenario cannot give, unless the search may switch on what it needs."""
     method_takes_steps = settings.method not in BUILT_IN or BUILT_IN[settings.method].is_stepped
     takes_steps = method_takes_steps or settings.dynamics.is_on or "method" in tune.space
+    has_users = settings.traffic.users > 0 or "traffic.users" in tune.space
+    has_rates = settings.link.model == "electrical" or "link.model" in tune.space
     is_met: dict[Need | None, bool] = {
         Need.STEPS: takes_steps,
         Need.CHANGES: bool(settings.dynamics.changes) or "dynamics.changes" in tune.space,
         Need.NOT_EXACT: settings.method != "exact" or "method" in tune.space,
-        Need.ELECTRICAL_LINK: settings.link.model == "electrical" or "link.model" in tune.space,
+        Need.ELECTRICAL_LINK: has_rates,
+        Need.USERS: has_users,
+        Need.USERS_WITH_RATES: has_users and has_rates,
     }
     for name in tune.objective:
         if not is_met.get(objective_named(name).needs, True):  # Any other need shows when a trial is scored.
@@ -213,6 +223,12 @@ def _prunes(prepared: Prepared) -> bool:
     seeded_scenarios = sum(scenario.is_seeded for scenario in prepared.scenarios)
     steps = seeded_scenarios * len(config.seed_list) * episodes * len(config.heights_m)
     return steps >= _LONG_TRIAL_STEPS
+
+
+def fresh_samples(config: Config) -> dict[str, int]:
+    """Return settings that give other sample points and drops. They have no effect on ``points`` and without users."""
+    seeds = {"grid.seed": config.grid.seed, "traffic.seed": config.traffic.seed}
+    return {key: (seed + _FIRST_FRESH_SEED) % 2**63 for key, seed in seeds.items()}
 
 
 def _fresh_seeds(config: Config) -> list[int]:
