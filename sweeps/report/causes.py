@@ -22,12 +22,15 @@ def point_detector_doubt(scene: Scene, height_m: float, divergence_deg: float) -
     if error <= _MOST_DETECTOR_ERROR:
         return None
     amount = f"by up to {100 * error:.3g} %" if error < 1 else f"by a factor of up to {1 + error:,.0f}"
-    sampled = scene.with_settings({"grid.sampling": "area", "grid.samples": _SAMPLES_TO_COMPARE})
+    sampled = scene.with_settings({"grid.sampling": "area", "grid.samples": _SAMPLES_TO_COMPARE, "traffic.users": 0})
     with_a_disc = sampled.with_settings({"receiver.aperture": "disc"})
+    cure = "To integrate over the detector, set receiver.aperture=disc" + " and traffic.users=0" * bool(
+        scene.traffic.users
+    )
     point_pct, disc_pct = (owcsim.coverage(each, height_m, divergence_deg).item() for each in (sampled, with_a_disc))
     return (
         f"the spot is not much wider than the detector, so the received power is off {amount}, and coverage by about "
-        f"{abs(disc_pct - point_pct):.1f} points. To integrate over the detector, set receiver.aperture=disc"
+        f"{abs(disc_pct - point_pct):.1f} points. {cure}"
     )
 
 

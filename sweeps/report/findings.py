@@ -8,7 +8,7 @@ import polars as pl
 
 from sweeps.config.datasheets import CONVERSIONS
 from sweeps.config.schema import Settings
-from sweeps.metrics import REGRET
+from sweeps.metrics import REGRET, TRAFFIC_METRICS
 from sweeps.report.causes import point_detector_doubt, why_nothing_is_covered
 from sweeps.report.labels import Row, describe
 from sweeps.report.published import published_tables
@@ -53,6 +53,11 @@ class Findings:
     def has_an_answer(self) -> bool:
         """Whether there are results to recommend a design from. A calibration's cover only the measured angles."""
         return self.sweep.has_results and self.sweep.manifest["kind"] != "calibration" and not self.published
+
+    @property
+    def is_for_users(self) -> bool:
+        """Whether the divergences were chosen for the users of ``traffic``. Coverage is then beside the point."""
+        return self.sweep.reward in TRAFFIC_METRICS
 
     @cached_property
     def published(self) -> list[Table]:
@@ -148,6 +153,8 @@ class Findings:
     @cached_property
     def sampling_warning(self) -> str | None:
         """A warning if results on ``grid.sampling: points`` are over a point from the covered area."""
+        if self.is_for_users:
+            return None
         return sampling_warning(audit(self.sweep), self.sweep.plan_file, self.design_keys)
 
     @cached_property
@@ -167,7 +174,8 @@ class Findings:
 
     def _without_coverage(self) -> list[str]:
         """Say where no angle covers anything, and why in a few of those cases."""
-        cases = self._cases((pl.col("optimal_coverage_pct") == 0) & (pl.col("coverage_pct") == 0))
+        serves_nobody = pl.col("optimal_served_pct").fill_null(0) == 0
+        cases = self._cases((pl.col("optimal_coverage_pct") == 0) & (pl.col("coverage_pct") == 0) & serves_nobody)
         if not cases.number:
             return []
         reasons: dict[str, str] = {}  # By their kind, which stands before any figures.

@@ -7,12 +7,19 @@ from sweeps.metrics import COVERAGE, RATE_MEAN
 from sweeps.report import eye_limit
 from sweeps.report.findings import Findings
 from sweeps.report.labels import Row, coverage_text, describe, metric_text, number
+from sweeps.report.traffic import has_traffic, learners_gaps, traffic_answer
 
 _LEARNERS_BY_REGRET = 8
 _LEARNERS_BY_COVERAGE = 3
 
 
 def answer(found: Findings) -> list[str]:
+    """Say what the best design covers, or what its users get, or both."""
+    about_the_area = [] if found.is_for_users else _best_coverage(found)
+    return about_the_area + traffic_answer(found) if has_traffic(found) else about_the_area
+
+
+def _best_coverage(found: Findings) -> list[str]:
     """Name the best design, and say what speaks against it: the eye-safety estimate, or others as good."""
     best = found.best_design
     when = ", after its last change" if found.best_settings.dynamics.changes else ""
@@ -105,6 +112,8 @@ def _ties(found: Findings) -> str:
 
 def comparison_of_methods(found: Findings) -> list[str]:
     """Say what a fixed angle would cost, and how each learner did with its best settings."""
+    if found.is_for_users:
+        return learners_gaps(found)
     best_method = found.methods.row(0, named=True)
     cost = best_method["optimal_coverage_pct"] - best_method["fixed_coverage_pct"]
     averaged = ", averaged over the designs" if len(found.designs) > 1 else ""

@@ -16,6 +16,9 @@ from sweeps.metrics import (
     RATE_MEAN,
     RATE_P5,
     REGRET,
+    SERVED,
+    SUM_RATE,
+    USER_RATE_MEAN,
     Metric,
     Summary,
     is_own,
@@ -33,7 +36,7 @@ from sweeps.store.shelves import Shelf
 
 log = logging.getLogger("owcsweep")
 
-_USUAL_METRICS = (DIVERGENCE, COVERAGE, RATE_MEAN, RATE_P5, EYE_MARGIN, REGRET)
+_USUAL_METRICS = (DIVERGENCE, COVERAGE, RATE_MEAN, RATE_P5, SERVED, USER_RATE_MEAN, SUM_RATE, EYE_MARGIN, REGRET)
 _MOST_ROWS = 2000
 _ROWS_OF_A_PAGE = 55
 _CHARACTERS_OF_A_COLUMN = 52  # In a paper of two columns.

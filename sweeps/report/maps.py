@@ -88,14 +88,27 @@ def draw_values(
     extent = (-edge_x_m, edge_x_m, -edge_y_m, edge_y_m)
     plot.imshow(pixels, origin="lower", extent=extent, interpolation="none" if for_print else None)
 
+    _draw_outlines(plot, scene)
+    return colours
+
+
+def draw_plan(plot: Axes, scene: Scene) -> None:
+    """Draw the empty room from above, with the access points and the outlines of obstacles."""
+    _draw_outlines(plot, scene)
+    plot.set(aspect="equal", xlabel="x (m)", ylabel="y (m)")
+    plot.grid(False)
+
+
+def _draw_outlines(plot: Axes, scene: Scene) -> None:
+    half_length_m = scene.room.length_m / 2
+    half_width_m = scene.room.width_m / 2
     for solid in solids(scene)[:_MOST_OUTLINES]:
         plot.add_patch(_outline(solid))
     x_m, y_m = zip(*scene.array.positions_m, strict=True)
-    plot.plot(x_m, y_m, **_ACCESS_POINT)
+    plot.plot(x_m, y_m, zorder=3, **_ACCESS_POINT)
     plot.set(xlim=(-half_length_m, half_length_m), ylim=(-half_width_m, half_width_m))
     plot.locator_params(nbins=4)
     plot.spines[:].set_visible(True)
-    return colours
 
 
 def _outline(solid: Solid) -> Patch:

@@ -21,6 +21,8 @@ from sweeps.report.studies import study_pictures
 from sweeps.report.study_tables import study_tables
 from sweeps.report.style import Picture, rendered
 from sweeps.report.sweep_tables import answer_tables, failure_table
+from sweeps.report.traffic import has_traffic, load_keys
+from sweeps.report.traffic_pictures import traffic_pictures
 from sweeps.report.trends import trend_pictures
 from sweeps.results.sweep import Sweep
 from sweeps.store.files import write
@@ -47,9 +49,14 @@ def pictures(found: Findings) -> dict[str, list[Picture]]:
     if found.sweep.has_results:
         best = found.best_design
         name = f"the best design ({describe(best, found.design_keys)})" if found.design_keys else "the design"
-        if not found.study:  # There the searched keys differ between just two designs, which shows no trend.
+        if has_traffic(found):
+            sections["Several users"] = traffic_pictures(found)
+        # In a study the searched keys differ between just two designs, which shows no trend.
+        is_shown_already = found.is_for_users and set(found.sweep.varying) <= set(load_keys(found))
+        if not found.study and not is_shown_already:
             sections["Across the sweep"] = trend_pictures(found)
-        sections["Divergence and maps"] = scene_pictures(found.sweep, best["design"], name, optimal=True)
+        if not found.is_for_users:
+            sections["Divergence and maps"] = scene_pictures(found.sweep, best["design"], name, optimal=True)
         sections["Learning"] = learning_pictures(found, name)
     return {heading: drawn for heading, drawn in sections.items() if drawn}
 

@@ -5,10 +5,20 @@ from functools import partial
 
 import polars as pl
 
-from sweeps.metrics import COVERAGE, COVERAGE_ERROR, EVALUATIONS, LENS_MOVES, METRICS, own_metric
+from sweeps.metrics import (
+    COVERAGE,
+    COVERAGE_ERROR,
+    EVALUATIONS,
+    LENS_MOVES,
+    METRICS,
+    TRAFFIC_METRICS,
+    Metric,
+    own_metric,
+)
 from sweeps.report.findings import Findings
 from sweeps.report.labels import EMPTY, Row, count, describe, distinct_texts, metric_text, text
 from sweeps.report.tables import Cells, Table, metric_cells, table_of
+from sweeps.report.traffic import has_traffic, methods_by_traffic, traffic_table
 from sweeps.results.analysis import MEANS, spread_out
 from sweeps.results.rankings import DESIGN_METRICS
 from sweeps.results.sweep import Sweep
@@ -35,7 +45,7 @@ def design_table(found: Findings, most: int) -> Table:
     cells["error"] = partial(metric_text, COVERAGE_ERROR)
     if len(found.designs) > 1:
         cells["place"] = _place
-    cells |= metric_cells([metric for metric in DESIGN_METRICS if metric is not COVERAGE])
+    cells |= metric_cells([metric for metric in DESIGN_METRICS if metric not in (COVERAGE, *TRAFFIC_METRICS)])
 
     title = "The optimum by full search: the best divergence and its coverage (%) at each receiver height"
     return table_of(title, designs, found.design_keys, cells, most, _design_note(found, optima), len(found.designs))
@@ -75,12 +85,17 @@ def choice_tables(found: Findings) -> list[Table]:
 
 def answer_tables(found: Findings, most_designs: int, most_others: int) -> list[Table]:
     """Return the tables of a sweep with an answer. They begin with what the methods that were asked for found."""
+    for_users = [traffic_table(found, most_others)] if has_traffic(found) else []
+    if found.is_for_users:
+        compares_methods = found.method_count > 1 or not found.has_searched_fully
+        methods = [methods_by_traffic(found, most_others)] if compares_methods else []
+        return [*for_users, *methods, *own_metric_tables(found, most_others)]
     optima = [design_table(found, most_designs)]
     choices = choice_tables(found)
     by_height = optima + choices if found.has_searched_fully else choices + optima
     # A mean over a study's winner and its start would describe neither.
     methods = [] if _searched_design_keys(found) else [method_table(found, most_others)]
-    return [*by_height, *methods, *own_metric_tables(found, most_others)]
+    return [*by_height, *for_users, *methods, *own_metric_tables(found, most_others)]
 
 
 def _choice_text(choice: Row | None, decimals: int) -> str:
@@ -135,7 +150,7 @@ def method_table(found: Findings, most: int) -> Table:
     if found.is_by_area:
         sentences.append(f"{_SAMPLING_NOTE}.")
     sentences.append("The fixed angle is the one divergence that exhaustive search finds best over all heights.")
-    cells = _mean_cells(found.methods)
+    cells = _mean_cells(found.methods, left_out=TRAFFIC_METRICS)
     return table_of(title, found.methods, found.method_keys, cells, most, " ".join(sentences), found.method_count)
 
 
@@ -168,8 +183,8 @@ def _own_cells(means: pl.DataFrame) -> Cells:
     return {column: partial(metric_text, own_metric(column)) for column in own_columns(means)}
 
 
-def _mean_cells(means: pl.DataFrame) -> Cells:
-    cells = metric_cells([metric for metric in METRICS if metric.column in MEANS])
+def _mean_cells(means: pl.DataFrame, left_out: Sequence[Metric] = ()) -> Cells:
+    cells = metric_cells([metric for metric in METRICS if metric.column in MEANS and metric not in left_out])
     cells[EVALUATIONS.heading] = _evaluations
     if means["recovery_steps"].is_null().all():  # In a room that never changes, the lens moves only to learn.
         del cells[LENS_MOVES.heading]

@@ -1,0 +1,149 @@
+"""What a sweep found for several users at once, in sentences and a table."""
+
+from functools import partial
+
+import polars as pl
+
+from sweeps.metrics import (
+    ACTIVE_BEAMS,
+    GAP,
+    SERVED,
+    SUM_RATE,
+    TRAFFIC_METRICS,
+    USER_RATE_MEAN,
+    USER_RATE_P5,
+    Metric,
+)
+from sweeps.report import eye_limit
+from sweeps.report.findings import Findings
+from sweeps.report.labels import Row, count, coverage_text, describe, listing, metric_text, number
+from sweeps.report.tables import Cells, Table, metric_cells, table_of
+from sweeps.results.intervals import with_key
+from sweeps.results.rankings import ranked
+from sweeps.store.shelves import reduced
+
+USERS = "traffic.users"
+ACTIVATION = "traffic.activation"
+HAS_USERS = pl.col(SERVED.column).is_not_null()
+_MOST_LEARNERS = 3
+
+
+def has_traffic(found: Findings) -> bool:
+    """Whether any design has users."""
+    return found.designs.count(HAS_USERS) > 0
+
+
+def load_keys(found: Findings) -> list[str]:
+    """Return those of the activation and the number of users that vary."""
+    return [key for key in (ACTIVATION, USERS) if key in found.design_keys]
+
+
+def best_at_each_load(found: Findings) -> pl.DataFrame:
+    """Return the best design for each activation and number of users, in their order."""
+    keys = load_keys(found)
+
+    def best(designs: pl.DataFrame) -> pl.DataFrame:
+        in_order = designs.filter(HAS_USERS).sort(with_key(found.design_keys, "design"), nulls_last=True)
+        best_first = ranked(in_order, found.sweep.reward)
+        return best_first.unique(keys, keep="first").sort(keys) if keys else best_first.head(1)
+
+    return reduced(found.designs.means, best)
+
+
+def busiest_design(found: Findings) -> Row:
+    """Return the best design of those with the most users."""
+    designs = best_at_each_load(found)
+    if USERS in designs.columns:
+        designs = designs.filter(pl.col(USERS) == pl.max(USERS))
+    return ranked(designs, found.sweep.reward).row(0, named=True)
+
+
+def traffic_answer(found: Findings) -> list[str]:
+    """Say what the users get. A design with fewer users is not a better one, so their number is never ranked."""
+    designs = best_at_each_load(found)
+    if USERS in designs.columns and designs[USERS].n_unique() > 1:
+        groups = designs.partition_by(ACTIVATION) if ACTIVATION in designs.columns else [designs]
+        lines = [_as_the_room_fills(found, group) for group in groups]
+    else:
+        lines = [_at_one_load(found, busiest_design(found))]
+    reward = found.sweep.reward
+    if reward in TRAFFIC_METRICS:
+        lines.append(f"The divergences are the best by the {reward.label}.")
+    else:
+        lines.append(f"These divergences are the best by the {reward.label}: reward=served chooses them for the users.")
+    return lines
+
+
+def _with_unit(metric: Metric, design: Row) -> str:
+    return f"{metric_text(metric, design)} {metric.unit}"
+
+
+def _at_one_load(found: Findings, design: Row) -> str:
+    subject = f"The best design ({describe(design, found.design_keys)})" if found.design_keys else "The design"
+    users = count(found.sweep.settings(design["design"]).traffic.users, "user")
+    served = coverage_text(design[SERVED.column], design["served_error_pct"])
+    caveat = eye_limit.caveat(design["eye_margin_db"])
+    sentence = (
+        f"{subject} serves {served} of {users}, with a divergence of {design['divergence_deg']:.3g}° and "
+        f"{metric_text(ACTIVE_BEAMS, design)} beams lit, averaged over heights{caveat}."
+    )
+    if design[SUM_RATE.column] is None:
+        return sentence
+    return (
+        f"{sentence} A user gets {_with_unit(USER_RATE_MEAN, design)} on average, "
+        f"and 19 of 20 get {_with_unit(USER_RATE_P5, design)} or more."
+    )
+
+
+def _change(label: str, before: str, after: str) -> str:
+    return f"the {label} stays at {after}" if before == after else f"the {label} goes from {before} to {after}"
+
+
+def _as_the_room_fills(found: Findings, designs: pl.DataFrame) -> str:
+    fewest, most = designs.row(0, named=True), designs.row(-1, named=True)
+    changes = [_change("best divergence", f"{fewest['divergence_deg']:.3g}°", f"{most['divergence_deg']:.3g}°")]
+    for metric in (SERVED, USER_RATE_MEAN):
+        if fewest[metric.column] is not None and most[metric.column] is not None:
+            changes.append(_change(metric.label, _with_unit(metric, fewest), _with_unit(metric, most)))
+    activation = found.sweep.settings(most["design"]).traffic.activation
+    lit = "all beams lit" if activation == "all" else "only the serving beams lit"
+    others = " of the best designs" if set(found.design_keys) - {USERS, ACTIVATION} else ""
+    margins_db = designs["eye_margin_db"].drop_nulls().to_list()
+    caveat = eye_limit.caveat(min(margins_db, default=None))
+    return f"With {lit}, from {fewest[USERS]:,} to {most[USERS]:,} users{others}, {listing(changes)}{caveat}."
+
+
+def learners_gaps(found: Findings) -> list[str]:
+    """Say how far each learner ended from the optimum of a reward of the users."""
+    learners = found.methods.drop_nulls("regret_pct").unique("method", keep="first", maintain_order=True)
+    unit = "points" if found.sweep.reward is SERVED else "%"
+    return [
+        f"{describe(row, found.method_keys)} ends {number(row[GAP.column])} {unit} under the best "
+        f"{found.sweep.reward.label}, after {row['evaluations']:,.0f} evaluations."
+        for row in learners.head(_MOST_LEARNERS).to_dicts()
+    ]
+
+
+def traffic_table(found: Findings, most: int) -> Table:
+    """Tabulate what the users get: by their number if that varies, and else with the best design first."""
+    keys = load_keys(found)
+    designs = best_at_each_load(found) if USERS in keys else found.designs.first(most, HAS_USERS)
+    total = len(designs) if USERS in keys else found.designs.count(HAS_USERS)
+    cells: Cells = {"divergence": lambda design: f"{design['divergence_deg']:.2f}°"}
+    cells |= metric_cells(TRAFFIC_METRICS)
+    cells["eye margin dB"] = lambda design: number(design["eye_margin_db"])
+    note = "Means over heights. The error is the 95 % interval from the drops. Rates are after sharing."
+    if total < found.designs.count(HAS_USERS):
+        note += " Each row is the best over the other settings."
+    title = f"Several users at once, at the divergence with the best {found.sweep.reward.label}"
+    return table_of(title, designs, found.design_keys, cells, most, note, total)
+
+
+def methods_by_traffic(found: Findings, most: int) -> Table:
+    """Tabulate what the users get at the divergences that each method chose."""
+    cells = metric_cells([SERVED, SUM_RATE, USER_RATE_P5])
+    cells["gap"] = partial(metric_text, GAP)
+    title = f"Methods, mean of {len(found.designs):,} designs" if len(found.designs) > 1 else "Methods"
+    unit = "points" if found.sweep.reward is SERVED else "per cent of the best rate"
+    note = f"The gap is what a method loses against exhaustive search, in {unit}."
+    return table_of(title, found.methods, found.method_keys, cells, most, note, found.method_count)
