@@ -35,6 +35,12 @@ BARRY = {
     "B": ((2.85, 0.05), "239.0, 18.5, 39.8, 9.6", 19.5, "307; 19.5"),
     "D": ((2.25, -1.95), "0, 549.4, 92.1, 45.0", 32.0, "689.8; 32"),
 }
+SERVED = {
+    1: "98.4, 100, 100, 100; 1",
+    4: "98.3, 99.4, 97.5, 91.5; 3.95",
+    16: "97.6, 97.3, 88.1, 61.6; 15.07",
+    64: "95.6, 90.7, 58.1, 11.5; 50.7",
+}
 SAFE_POWERS_MW = {850: "0.82, 19.1", 940: "1.24, 28.9", 1550: "19.2, 943"}
 
 
@@ -90,6 +96,14 @@ def komine() -> Rows:
     yield "The same", SEPARATE, "-2.83, 3.98, 2.11", ours, "test_the_lighting_of_komine"
 
 
+def users() -> Rows:
+    for count, theirs in SERVED.items():
+        found = owcsim.serve(owcsim.Scene(traffic={"users": count, "activation": "serving"}), 1, [2.25, 4, 8, 14])
+        ours = f"{listed(found.served_pct, '.1f')}; {found.active_beams[0, 0]:.4g}"
+        what = f"Default scene at 1 m, `users: {count}`, `serving`: % served at 2.25°, 4°, 8° and 14°; beams lit"
+        yield what, SEPARATE, theirs, ours, "test_several_users_give_the_reference_values"
+
+
 def eyes() -> Rows:
     for wavelength_nm, theirs in SAFE_POWERS_MW.items():
         scene = owcsim.Scene(array={"size": 1}, beam={"wavelength_nm": wavelength_nm})
@@ -105,5 +119,7 @@ def eyes() -> Rows:
 
 
 if __name__ == "__main__":
-    rows = [(*cells, f"`{test}`") for group in (covered_areas, disc, barry, komine, eyes) for *cells, test in group()]
+    rows = [
+        (*cells, f"`{test}`") for group in (covered_areas, disc, barry, komine, users, eyes) for *cells, test in group()
+    ]
     fill("validation.md", "validation", ["Quantity", "Source", "Theirs", "Ours", "Test"], rows)
