@@ -10,6 +10,7 @@ from owcsim.display import brief
 from owcsim.glow import Reflected, at_a_point
 from owcsim.impulse import ImpulseResponse, impulse_response
 from owcsim.maps import decibels
+from owcsim.safety import with_power_used
 from owcsim.scene import Scene
 from owcsim.section import Floats
 
@@ -59,6 +60,7 @@ def link_budget(
     check_orientation(scene, orientation)
     checked_divergences_for(scene, [divergence_deg])
     scene.check_inside(x_m, y_m, f"x = {x_m:g}, y = {y_m:g}", "the point")
+    scene = with_power_used(scene, height_m, divergence_deg)
     point_m = np.array([[x_m, y_m, height_m]], np.float64)
     path = dense.paths(scene, point_m)[orientation]
     power_w = dense.received_power(path, divergence_deg)  # [1, beam]

@@ -16,6 +16,7 @@ from owcsim.lattice import lattice_points
 from owcsim.layout import beams, grid_axes
 from owcsim.link import BIAS_RATIO, Link
 from owcsim.occupants import Solid, normals, outside_obstacles, service_area, solids
+from owcsim.safety import with_power_used
 from owcsim.scene import Scene
 from owcsim.section import Floats, Ints
 
@@ -365,6 +366,9 @@ def sinr_table(scene: Scene, height_m: float, divergences_deg: ArrayLike) -> Flo
     With ``area`` each orientation has points of its own, and all of them stand in one row.
     """
     angles_deg = np.atleast_1d(divergences_deg)
+    if scene.array.power_limit != "none":
+        tables = [sinr_table(with_power_used(scene, height_m, each), height_m, each) for each in angles_deg]
+        return np.concatenate(tables)
     if scene.grid.sampling == "area":
         return _sinr_on_lattice(scene, height_m, angles_deg)[:, None, :]
     by_orientation = paths(scene, grid_points(scene, height_m))

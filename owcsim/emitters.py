@@ -70,6 +70,8 @@ class Array(Section):
     """A list of beams, or in a config the name of a CSV file of them. It replaces size and layout."""
     height_m: Length | None = None
     """The height of the emitters, which must be above the receiver. If null, they are on the ceiling."""
+    power_limit: Literal["none", "eye_safe"] = "none"
+    """With `eye_safe`, all powers are scaled down at each divergence as far as the eye-safety estimate demands."""
 
     @field_validator("size", mode="wrap")
     @classmethod
@@ -107,6 +109,17 @@ class Array(Section):
     def beam_count(self) -> int:
         """Beams of all access points together."""
         return math.prod(self.shape) * len(self.positions_m)
+
+    @property
+    def strongest_power_w(self) -> float:
+        """The power of the strongest emitter, before any limit."""
+        return max((beam.power_w or self.power_w for beam in self.beams), default=self.power_w)
+
+    def scaled_to(self, strongest_w: float) -> "Array":
+        """Return the array with no limit, and with all powers scaled so that the strongest emitter has this."""
+        factor = strongest_w / self.strongest_power_w
+        beams = [beam.model_copy(update={"power_w": (beam.power_w or self.power_w) * factor}) for beam in self.beams]
+        return self.model_copy(update={"power_w": strongest_w, "beams": tuple(beams), "power_limit": "none"})
 
     @property
     def follows_receiver(self) -> bool:

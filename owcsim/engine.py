@@ -11,6 +11,7 @@ from owcsim.counting import can_be_screened, covered_counts
 from owcsim.display import brief
 from owcsim.fields import can_be_sifted, digests, sifted_counts
 from owcsim.lattice import sampling_error_pct
+from owcsim.safety import at_each_power
 from owcsim.samples import sample_of
 from owcsim.scene import Scene
 from owcsim.section import Floats, Ints
@@ -64,6 +65,8 @@ def estimate(scene: Scene, heights_m: ArrayLike, divergences_deg: ArrayLike) -> 
     """
     heights = checked_heights(scene, heights_m)
     angles = checked_divergences_for(scene, divergences_deg)
+    if scene.array.power_limit != "none":
+        return at_each_power(estimate, scene, heights, angles)
     # Where a point is covered on an interval of angles, finding its ends is far quicker than trying every angle.
     count = covered_counts if can_be_screened(scene) else sifted_counts
     needs_fields = not can_be_sifted(scene)

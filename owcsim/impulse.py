@@ -22,6 +22,7 @@ from owcsim.kernels.lanes import WIDTH
 from owcsim.layout import beams
 from owcsim.occupants import solids
 from owcsim.profiles import equal_rings
+from owcsim.safety import with_power_used
 from owcsim.scene import Scene
 from owcsim.section import Floats, Ints
 from owcsim.surfaces import enclosure
@@ -86,6 +87,7 @@ def impulse_response(
     check_orientation(scene, orientation)
     checked_divergences_for(scene, [divergence_deg])
     scene.check_inside(x_m, y_m, f"x = {x_m:g}, y = {y_m:g}", "the point")
+    scene = with_power_used(scene, height_m, divergence_deg)
     point_m = np.array([x_m, y_m, height_m], np.float64)
     path = dense.paths(scene, point_m[None])[orientation]
     direct_w = dense.received_power(path, divergence_deg)[0]

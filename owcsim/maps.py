@@ -18,6 +18,7 @@ from owcsim.kernels.views import views
 from owcsim.layout import grid_axes
 from owcsim.occupants import service_area
 from owcsim.reflections import Reflections
+from owcsim.safety import with_power_used
 from owcsim.samples import GridSample
 from owcsim.scene import Grid, Scene
 from owcsim.section import Floats, Ints
@@ -174,6 +175,7 @@ def _without_obstacles(view: View) -> View:
 
 
 def _map(scene: Scene, height_m: float, divergence_deg: float, orientation: int, *, every_beam: bool) -> SinrMap:
+    scene = with_power_used(scene, height_m, divergence_deg)
     link = scene.link
     angles_deg = np.array([divergence_deg], np.float64)
     sample = GridSample(scene, weighted=False)

@@ -1,17 +1,21 @@
 """An estimate of eye safety. It is no certification: docs/model.md lists what it assumes."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from owcsim import profiles
 from owcsim.arguments import check_height, checked_divergences_for
-from owcsim.emitters import Beam
+from owcsim.emitters import Array, Beam
 from owcsim.kernels.pupil import Shapes, climb, on_peaks
 from owcsim.layout import Beams, beams
-from owcsim.scene import Scene
+from owcsim.scene import Room, Scene
 from owcsim.section import Floats, Ints
+
+Tables = TypeVar("Tables")
 
 _MAX_AXES = 1000
 _CLIMBS = 4
@@ -51,13 +55,56 @@ def eye_safety(scene: Scene, divergence_deg: float, height_m: float = 0.0) -> Ey
     """Estimate the worst power through a pupil. The receiver's height matters to the ``steered`` layout only.
 
     The pupil is tried where each beam is brightest, and then moved from the worst few to where it collects most.
-    margin_db = 10 log10(limit_w / pupil_power_w).
+    margin_db = 10 log10(limit_w / pupil_power_w). It is that of the power after ``array.power_limit``.
     """
     if scene.beam.wavelength_nm is None:
         raise ValueError("beam.wavelength_nm is not set: without it nothing can be said of eye safety")
     check_height(scene, height_m)
-    divergence_rad = math.radians(checked_divergences_for(scene, [divergence_deg])[0])
-    radius_m, limit_w = exposure_limit(scene.beam.wavelength_nm)
+    angle_deg = checked_divergences_for(scene, [divergence_deg]).item()
+    aimed_at_m = float(height_m) if scene.array.follows_receiver else 0.0  # So that all heights share one estimate.
+    found = _at_full_power(scene.room, scene.array, scene.beam, angle_deg, aimed_at_m)
+    if scene.array.power_limit == "eye_safe" and found.margin_db < 0:
+        return found._replace(pupil_power_w=found.limit_w, margin_db=0.0)
+    return found
+
+
+def power_used_w(scene: Scene, divergence_deg: float, height_m: float = 0.0) -> float:
+    """Return the power of the strongest emitter, after ``array.power_limit``."""
+    full_w = scene.array.strongest_power_w
+    if scene.array.power_limit == "none":
+        return full_w
+    return min(full_w, eye_safety(scene, divergence_deg, height_m).max_safe_power_w)
+
+
+def with_power_used(scene: Scene, height_m: float, divergence_deg: float) -> Scene:
+    """Return the scene with the powers that its limit allows at a divergence, in place of that limit."""
+    if scene.array.power_limit == "none":
+        return scene
+    return scene.model_copy(update={"array": scene.array.scaled_to(power_used_w(scene, divergence_deg, height_m))})
+
+
+def at_each_power(
+    compute: Callable[[Scene, Floats, Floats], Tables], scene: Scene, heights_m: Floats, divergences_deg: Floats
+) -> Tables:
+    """Put together a dataclass of tables [height, divergence], each part at the power that its limit allows."""
+    groups_of_heights = heights_m[:, None] if scene.array.follows_receiver else heights_m[None]
+    parts = []
+    for its_heights_m in groups_of_heights:
+        scenes = [with_power_used(scene, its_heights_m[0], angle_deg) for angle_deg in divergences_deg.tolist()]
+        parts.append([compute(each, its_heights_m, divergences_deg[[column]]) for column, each in enumerate(scenes)])
+    first = parts[0][0]
+    names = [name for name, table in vars(first).items() if table is not None]
+    tables = {name: np.block([[getattr(part, name) for part in row] for row in parts]) for name in names}
+    return type(first)(**vars(first) | tables)
+
+
+@lru_cache(maxsize=1024)
+def _at_full_power(room: Room, array: Array, beam: Beam, divergence_deg: float, height_m: float) -> EyeSafety:
+    """Only these sections matter, so scenes that differ in others share an estimate."""
+    assert beam.wavelength_nm is not None
+    scene = Scene.model_construct(room=room, array=array, beam=beam)
+    divergence_rad = math.radians(divergence_deg)
+    radius_m, limit_w = exposure_limit(beam.wavelength_nm)
     source = beams(scene, height_m)
     thetas = source.width * divergence_rad
     shapes, shape_of_beam = _shapes(scene.beam, thetas)
@@ -68,7 +115,7 @@ def eye_safety(scene: Scene, divergence_deg: float, height_m: float = 0.0) -> Ey
     on_peak_w = np.empty(len(tried))
     on_peaks(table, shapes, radius_m, tried, on_peak_w)
     worst_first = tried[np.argsort(-on_peak_w, kind="stable")]
-    pupil_power_w = max(climb(table, shapes, radius_m, beam) for beam in worst_first[:_CLIMBS])
+    pupil_power_w = max(climb(table, shapes, radius_m, start) for start in worst_first[:_CLIMBS])
     return EyeSafety(
         pupil_power_w=pupil_power_w,
         limit_w=limit_w,

@@ -147,9 +147,11 @@ class Scene(SceneSections):
         return self
 
     @model_validator(mode="after")
-    def _has_its_pattern(self) -> Self:
+    def _has_what_its_choices_need(self) -> Self:
         if self.beam.profile == "table" and self.beam.pattern is None:
             raise ValueError("beam.profile = table: needs beam.pattern")
+        if self.array.power_limit == "eye_safe" and self.beam.wavelength_nm is None:
+            raise ValueError("array.power_limit = eye_safe: needs beam.wavelength_nm")
         return self
 
     @model_validator(mode="after")

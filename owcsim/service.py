@@ -24,6 +24,7 @@ from owcsim.kernels.users import Crowd, Echoes, Work
 from owcsim.kernels.views import negligible_w, views
 from owcsim.neighbours import cells_of
 from owcsim.optics import Optics
+from owcsim.safety import at_each_power, with_power_used
 from owcsim.scene import Scene
 from owcsim.section import Floats, Ints
 
@@ -73,6 +74,8 @@ def serve(scene: Scene, heights_m: ArrayLike, divergences_deg: ArrayLike) -> Ser
     check_traffic(scene)
     heights = checked_heights(scene, heights_m)
     angles = checked_divergences_for(scene, divergences_deg)
+    if scene.array.power_limit != "none":
+        return at_each_power(serve, scene, heights, angles)
     narrowest_first = np.argsort(angles, kind="stable")
     tables: dict[str, Floats] = {}
     keeps_each_beam = scene.reflections.is_on and scene.traffic.activation == "serving"
@@ -95,6 +98,7 @@ def user_rate_percentiles(scene: Scene, height_m: float, divergence_deg: float, 
     shares = np.atleast_1d(percents) / 100
     if not ((shares > 0) & (shares <= 1)).all():
         raise ValueError("percents: must be over 0, and 100 at most")
+    scene = with_power_used(scene, height_m, divergence_deg)
     (tally,) = _tallies(scene, np.array([height_m], np.float64), checked_divergences_for(scene, [divergence_deg]))
     return _percentiles(tally.rate_counts[0], shares)
 

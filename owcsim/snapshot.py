@@ -10,6 +10,7 @@ from owcsim.display import brief
 from owcsim.drops import Users, users_of
 from owcsim.glow import Reflected, echo_normals, nearness_on
 from owcsim.maps import Flags, decibels
+from owcsim.safety import with_power_used
 from owcsim.scene import Scene
 from owcsim.section import Floats, Ints
 
@@ -40,6 +41,7 @@ def drop(scene: Scene, height_m: float, divergence_deg: float, number: int = 0) 
     checked_divergences_for(scene, [divergence_deg])
     if not 0 <= number < scene.traffic.drop_count:
         raise ValueError(f"number = {number}: the drops are 0 to {scene.traffic.drop_count - 1:,}")
+    scene = with_power_used(scene, height_m, divergence_deg)
     users = users_of(scene, height_m, range(number, number + 1))
     powers_w = []
     for x_m, y_m, normal in zip(*users, strict=True):

@@ -413,6 +413,16 @@ OPTIMAL_USER_RATE_P5 = _at_the_optimum(USER_RATE_P5)
 OPTIMAL_SUM_RATE = _at_the_optimum(SUM_RATE)
 OPTIMAL_FAIRNESS = _at_the_optimum(FAIRNESS)
 OPTIMAL_LIGHT_PER_BIT = _at_the_optimum(LIGHT_PER_BIT)
+POWER_USED = Metric(
+    "power_used_w",
+    "power used",
+    "mW",
+    meaning="The optical power of the strongest emitter, after `array.power_limit`",
+    summary=Summary.MEAN,
+    decimals=2,
+    stored_per_unit=1e-3,
+)
+OPTIMAL_POWER_USED = _at_the_optimum(POWER_USED)
 
 # A new metric goes here, after the last, so that no column moves.
 

@@ -11,10 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from owcsim import EyeSafety, Outcome, Scene, VCSELEnv, eye_safety, serve
-from owcsim.emitters import Array, Beam
+from owcsim import Outcome, VCSELEnv, eye_safety, serve
 from owcsim.env import REWARDS_IN_POINTS
-from owcsim.scene import Room
+from owcsim.safety import power_used_w
 from owcsim.section import Floats
 from sweeps import metrics
 from sweeps.execution.judging import Choice, as_reported, rewards_as_seen
@@ -45,6 +44,7 @@ def _of_choice(choice: Choice) -> Values:
         **_coverage_and_rates(choice),
         **_traffic(choice),
         **_eye_safety(choice),
+        **_power_used(choice),
     }
 
 
@@ -96,10 +96,8 @@ def _eye_safety(choice: Choice) -> Values:
     scene = choice.scene
     if scene.beam.wavelength_nm is None:
         return {}
-    estimates = []
-    for height_m, divergence_deg in zip(choice.env.heights_m.tolist(), choice.chosen_deg, strict=True):
-        aimed_at_m = height_m if scene.array.follows_receiver else 0.0  # So that all heights share one estimate.
-        estimates.append(_eye_safety_of(scene.room, scene.array, scene.beam, divergence_deg, aimed_at_m))
+    pairs = zip(choice.env.heights_m.tolist(), choice.chosen_deg, strict=True)
+    estimates = [eye_safety(scene, divergence_deg, height_m) for height_m, divergence_deg in pairs]
     return {
         metrics.PUPIL_POWER: [estimate.pupil_power_w for estimate in estimates],
         metrics.EYE_MARGIN: [estimate.margin_db for estimate in estimates],
@@ -107,10 +105,9 @@ def _eye_safety(choice: Choice) -> Values:
     }
 
 
-@lru_cache(maxsize=1024)
-def _eye_safety_of(room: Room, array: Array, beam: Beam, divergence_deg: float, height_m: float) -> EyeSafety:
-    """Only these sections matter, so scenes that differ in others share an estimate."""
-    return eye_safety(Scene.model_construct(room=room, array=array, beam=beam), divergence_deg, height_m)
+def _power_used(choice: Choice) -> Values:
+    pairs = zip(choice.env.heights_m.tolist(), choice.chosen_deg, strict=True)
+    return {metrics.POWER_USED: [power_used_w(choice.scene, angle_deg, height_m) for height_m, angle_deg in pairs]}
 
 
 def _rewards(env: VCSELEnv, phase: int) -> Floats:

@@ -22,6 +22,7 @@ _WORDS = {
     "array.pitch_m": "emitter pitch",
     "array.power_w": "power per emitter",
     "array.positions_m": "access points",
+    "array.power_limit": "power limit",
     "array.height_m": "emitter height",
     "beam.order": "flat-top order",
     "beam.ring_share": "share of power in the ring",

@@ -11,6 +11,7 @@ from sweeps.metrics import (
     EVALUATIONS,
     LENS_MOVES,
     METRICS,
+    POWER_USED,
     TRAFFIC_METRICS,
     Metric,
     own_metric,
@@ -46,9 +47,15 @@ def design_table(found: Findings, most: int) -> Table:
     if len(found.designs) > 1:
         cells["place"] = _place
     cells |= metric_cells([metric for metric in DESIGN_METRICS if metric not in (COVERAGE, *TRAFFIC_METRICS)])
+    if _has_a_power_limit(found):
+        cells["mW used"] = partial(metric_text, POWER_USED)
 
     title = "The optimum by full search: the best divergence and its coverage (%) at each receiver height"
     return table_of(title, designs, found.design_keys, cells, most, _design_note(found, optima), len(found.designs))
+
+
+def _has_a_power_limit(found: Findings) -> bool:
+    return "eye_safe" in found.sweep.plan_file.sample["array.power_limit"]
 
 
 def _searched_design_keys(found: Findings) -> list[str]:

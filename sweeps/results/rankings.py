@@ -39,9 +39,11 @@ def best_by_height(results: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
 
 def _at_the_optimum(results: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
     """Put each row's values at the optimum in place of those at the angle that its method chose."""
-    # The safe power is in proportion to the margin, so that at the optimum follows from that at the chosen angle.
+    # The safe power goes as the margin and the power used, so that at the optimum follows from the chosen angle's.
     gained_db = pl.col("optimal_eye_margin_db") - pl.col("eye_margin_db")
-    results = results.with_columns(optimal_max_safe_power_w=pl.col("max_safe_power_w") * 10 ** (gained_db / 10))
+    power_ratio = (pl.col("optimal_power_used_w") / pl.col("power_used_w")).fill_null(1)
+    safe_power_w = pl.col("max_safe_power_w") * 10 ** (gained_db / 10) * power_ratio
+    results = results.with_columns(optimal_max_safe_power_w=safe_power_w)
     values = []
     for metric in DESIGN_METRICS:
         value = pl.when(IS_EXACT).then(metric.column).otherwise(f"optimal_{metric.column}")

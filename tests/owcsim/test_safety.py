@@ -1,10 +1,12 @@
 import math
+from functools import partial
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import owcsim
+from owcsim import dense
 
 #: In mW: through the pupil; then one beam with a FWHM of 2, 4 and 6 degrees, and a half-angle of 8, 10 and 14.
 TABLE = {
@@ -42,3 +44,46 @@ def test_nothing_is_claimed_outside_the_formulas():
         owcsim.Scene(beam={"wavelength_nm": 1310})
     with pytest.raises(ValueError, match="wavelength_nm is not set"):
         owcsim.eye_safety(owcsim.Scene(), 5)
+
+
+LIMITED = {"array.power_limit": "eye_safe", "beam.wavelength_nm": 850}
+UNEQUAL_BEAMS = [{"tilt_deg": 0, "azimuth_deg": 0, "power_w": 0.5}, {"tilt_deg": 30, "azimuth_deg": 0}]
+
+
+def test_a_power_limit_scales_down_and_never_up():
+    scene = owcsim.Scene(array={"size": 1}).with_settings(LIMITED)
+    emitted_mw = [1e3 * owcsim.link_budget(scene, 1, angle, 0, 0).beams[0].emitted_w for angle in (8, 14)]
+    assert emitted_mw == pytest.approx([6.50, 10], rel=0.01)
+    margins_db = [owcsim.eye_safety(scene, angle).margin_db for angle in (8, 14)]
+    assert margins_db == [0, pytest.approx(10 * math.log10(1.91), abs=0.05)]
+    with pytest.raises(ValueError, match=r"needs beam\.wavelength_nm"):
+        owcsim.Scene(array={"power_limit": "eye_safe"})
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"link.noise_w": 1e-6},
+        {"link.model": "electrical", "link.bandwidth_hz": 1e8, "array.layout": "steered", "reflections.bounces": 1},
+        {"link.noise_w": 1e-6, "array.beams": UNEQUAL_BEAMS},
+    ],
+)
+def test_every_result_is_that_of_the_safe_power(changes):
+    room = {"room": {"length_m": 4, "width_m": 3}, "array": {"size": 5, "max_angle_deg": 35, "power_w": 1}}
+    limited = owcsim.Scene(**room, traffic={"users": 3, "drops": 50}).with_settings(LIMITED | changes)
+    heights, angles = [1, 1.8], [9, 4]
+    table, service = owcsim.coverage(limited, heights, angles), owcsim.serve(limited, heights, angles)
+    full = limited.with_settings({"array.power_limit": "none"})
+    assert (table < owcsim.coverage(full, heights, angles)).all()
+    for (row, column), coverage_pct in np.ndenumerate(table):
+        height, angle = heights[row], angles[column]
+        safe_w = owcsim.eye_safety(full, angle, height).max_safe_power_w
+        beams = [beam.model_dump() | {"power_w": beam.power_w and beam.power_w * safe_w} for beam in full.array.beams]
+        by_hand = full.with_settings({"array.power_w": safe_w, "array.beams": beams})
+        assert owcsim.eye_safety(by_hand, angle, height).margin_db == pytest.approx(0, abs=1e-6)
+        assert coverage_pct == owcsim.coverage(by_hand, height, angle)
+        assert dense.coverage(limited, height, angle) == dense.coverage(by_hand, height, angle)
+        assert owcsim.sinr_map(limited, height, angle).coverage_pct == pytest.approx(coverage_pct)
+        assert service.served_pct[row, column] == owcsim.serve(by_hand, height, angle).served_pct
+        for function, name in ((owcsim.drop, "sinr_db"), (partial(owcsim.impulse_response, x_m=0, y_m=0), "power_w")):
+            np.testing.assert_allclose(*(getattr(function(scene, height, angle), name) for scene in (limited, by_hand)))

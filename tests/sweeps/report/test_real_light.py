@@ -88,3 +88,12 @@ def test_the_picture_of_the_impulse_response_holds_the_received_power():
     assert watts_per_ns @ np.diff(edges_ns) == pytest.approx(2423.7e-9, rel=0.01)
     assert edges_ns[watts_per_ns.argmax()] == pytest.approx(np.sqrt(4 + 2.25 + 9) / 0.2998, abs=0.3)
     assert not any("$" in label.get_text() for label in plot.get_yticklabels())
+
+
+def test_with_a_power_limit_the_best_angle_is_chosen_at_the_power_that_it_may_have(cli):
+    run = "run", "paper", "sweep=null", "method=exhaustive", "array.size=1", "heights_m=[1]", "divergences_deg=[8,14]"
+    status, out, _ = cli(*run, "array.power_w=1", "beam.wavelength_nm=940", "array.power_limit=none,eye_safe", *BARE)
+    results = sweeps.load("runs/paper").results
+    assert status == 0 and "mW used" in out
+    assert results["power_used_w"].to_list() == pytest.approx([1, 0.0289], rel=0.01)
+    assert results["eye_margin_db"].to_list() == pytest.approx([-15.4, 0], abs=0.05)
