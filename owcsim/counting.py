@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from owcsim.fields import detector_of
 from owcsim.kernels.intervals import INTERVAL_ROWS, Question, find_intervals, tally
 from owcsim.kernels.ladder import Ladder, ladder_of
 from owcsim.kernels.lanes import WIDTH
@@ -20,17 +21,23 @@ from owcsim.section import Floats, Ints
 
 def can_be_screened(scene: Scene) -> bool:
     """Whether this module can count a scene's tables."""
-    return scene.link.serving_beams == 1 and scene.link.model == "optical" and scene.has_plain_optics
+    is_a_plain_link = scene.link.serving_beams == 1 and scene.link.model == "optical"
+    return is_a_plain_link and scene.has_plain_optics and scene.array.power_limit == "none"
 
 
 def question_for(link: Link, low_u: float, high_u: float, *, is_lambertian: bool = False) -> Question:
     """Pack a link and a range of u = 1 / divergence^2 (radians) for the interval solver."""
+    detector = detector_of(link, complete=False)
+    root = 0.5 if detector.squared else 1.0
     return Question(
         low=float(low_u),
         high=float(high_u),
-        log_threshold=math.log(link.threshold),
-        log_noise=math.log(link.optical_noise_w),
+        log_threshold=root * math.log(link.threshold),
+        log_noise=root * math.log(detector.constant),
         is_lambertian=is_lambertian,
+        is_electrical=detector.squared,
+        shot=detector.linear / math.sqrt(detector.constant),
+        intensity=detector.quadratic,
     )
 
 

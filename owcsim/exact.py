@@ -70,8 +70,8 @@ def _obstacle_to_exactness(scene: Scene) -> tuple[str, str] | None:
     beam = scene.beam
     if scene.link.serving_beams > 1:
         return f"link.serving_beams = {scene.link.serving_beams}", not_one_interval
-    if scene.link.model == "electrical":
-        return "link.model = electrical", no_solver
+    if scene.array.power_limit != "none":
+        return f"array.power_limit = {scene.array.power_limit}", not_one_interval
     if scene.reflections.is_on:
         return f"reflections.bounces = {scene.reflections.bounces}", not_one_interval
     if scene.receiver.aperture == "disc":

@@ -25,13 +25,16 @@ LOW_U, HIGH_U, POINT_WEIGHT, POINT_GROUP, INTERVAL_ROWS = range(5)
 
 
 class Question(NamedTuple):
-    """The range of u to search, and the link."""
+    """The range of u to search, and the link. Of an electrical link, it has the roots of threshold and noise."""
 
     low: float
     high: float
     log_threshold: float
     log_noise: float
     is_lambertian: bool
+    is_electrical: bool
+    shot: float  # ``Detector.linear`` over the root of its constant
+    intensity: float  # ``Detector.quadratic``
 
 
 @helper
@@ -97,8 +100,43 @@ def _load_at(scratch: Floats, terms: int, noise: Lanes, slope: Lanes, u: Lanes) 
 
 
 @helper
+def _electrical_load_at(
+    scratch: Floats, terms: int, question: Question, noise: Lanes, slope: Lanes, u: Lanes
+) -> tuple[Lanes, Lanes]:
+    """Do the same for an electrical link. With n and t the terms above, and s the root of the threshold:
+
+    load = n^2 + sum(t^2) + shot x n x current + intensity x current^2,    current = s + sum(t)
+    """
+    inverse = 1.0 / u
+    thermal = exp(minimum(fma(slope, u, noise), 300.0)) * inverse
+    thermal_rise = thermal * (slope - inverse)
+    total = thermal * thermal
+    rise = 2.0 * thermal * thermal_rise
+    current = fill(math.exp(question.log_threshold))
+    current_rise = fill(0.0)
+    for row in range(terms):
+        gradient = load(scratch, row, SPARE_B)
+        term = exp(fma(gradient, u, load(scratch, row, SPARE_A)))
+        total = fma(term, term, total)
+        rise = fma(2.0 * term * term, gradient, rise)
+        current += term
+        current_rise = fma(term, gradient, current_rise)
+    total += question.shot * thermal * current + question.intensity * current * current
+    rise += question.shot * fma(thermal_rise, current, thermal * current_rise)
+    return total, fma(2 * question.intensity * current, current_rise, rise)
+
+
+@helper
 def _walk(
-    scratch: Floats, terms: int, noise: Lanes, slope: Lanes, u: Lanes, stop: Lanes, heading: float, alive: Mask
+    scratch: Floats,
+    terms: int,
+    question: Question,
+    noise: Lanes,
+    slope: Lanes,
+    u: Lanes,
+    stop: Lanes,
+    heading: float,
+    alive: Mask,
 ) -> tuple[Lanes, Mask]:
     """Move u towards ``stop``, up if ``heading`` is 1 and down if it is -1, until the load is 1 or less.
 
@@ -106,7 +144,10 @@ def _walk(
     """
     moving = alive
     for _ in range(_MAX_STEPS):
-        total, rise = _load_at(scratch, terms, noise, slope, u)
+        if question.is_electrical:
+            total, rise = _electrical_load_at(scratch, terms, question, noise, slope, u)
+        else:
+            total, rise = _load_at(scratch, terms, noise, slope, u)
         moving &= total > 1 + TOLERANCE
         if not bits(moving):
             break
@@ -175,8 +216,8 @@ def _interval(
     alive &= low <= high
     if bits(alive):
         terms = _terms(scratch, count, server, usable_level, slope, low, high, alive)
-        low, alive = _walk(scratch, terms, noise, slope, low, high, 1.0, alive)
-        high, alive = _walk(scratch, terms, noise, slope, high, low, -1.0, alive)
+        low, alive = _walk(scratch, terms, question, noise, slope, low, high, 1.0, alive)
+        high, alive = _walk(scratch, terms, question, noise, slope, high, low, -1.0, alive)
     return low, high, alive
 
 

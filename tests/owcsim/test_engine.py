@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import settings as hypothesis_settings
+from hypothesis import strategies as st
 
 import owcsim
 from owcsim import dense
@@ -71,9 +72,11 @@ def test_rates(case):
 
 
 @thorough
-@given(scenes(options=True))
-def test_no_scan_beats_the_exact_optimum(case):
+@given(scenes(options=True, any_link=True), st.sampled_from([0.01, 0.3, 30]))
+@pytest.mark.parametrize("model", ["optical", "electrical"])
+def test_no_scan_beats_the_exact_optimum(model, case, power_w):
     scene, height, angles = case
+    scene = scene.with_settings({"link.serving_beams": 1, "link.model": model, "array.power_w": power_w})
     (best,) = owcsim.exact_optimum(scene, [height], angles)
     scan = np.geomspace(min(angles), max(angles), 120).clip(min(angles), max(angles))
     least, most = bounds(scene, height, [*scan, best.divergence_deg])
@@ -109,7 +112,7 @@ def test_the_ends_of_plateau_and_tolerance_are_where_coverage_drops():
         best.coverage_at([21])
 
 
-@pytest.mark.parametrize("setting", [{"link.serving_beams": 2}, {"link.model": "electrical"}])
+@pytest.mark.parametrize("setting", [{"link.serving_beams": 2}, {"beam.profile": "flat_top"}])
 def test_exact_refuses_by_name(setting):
     with pytest.raises(ValueError, match=next(iter(setting))):
         owcsim.exact_optimum(owcsim.Scene().with_settings(setting), [1], [1, 20])
