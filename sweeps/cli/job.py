@@ -9,6 +9,7 @@ from pathlib import Path
 _NEEDED = (
     "chardet",
     "cloudpickle",
+    "cmaes",
     "filelock",
     "fsspec",
     "gymnasium",

@@ -17,7 +17,7 @@ PARTS: dict[str, Any] = {
 }
 
 #: In these mappings a dotted key is one name, and not a path.
-HOLDERS_OF_DOTTED_KEYS = ("sweep.product", "sweep.zip", "sweep.sample.space", "tune.space")
+HOLDERS_OF_DOTTED_KEYS = ("sweep.product", "sweep.zip", "sweep.sample.space", "tune.space", "design.space")
 
 
 def _plain_types(annotation: Any) -> Iterator[Any]:

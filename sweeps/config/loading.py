@@ -126,7 +126,9 @@ def _check_while_reading(key: str, items: int) -> None:
     if not key:
         raise InputError("a config is a mapping of keys to values, not a list")
     known = dotted_keys(Config)
-    is_in_an_open_mapping = part_of(key) in ("sweep", "tune", "method_options") or is_within(key, "dynamics.changes")
+    is_in_an_open_mapping = part_of(key) in ("sweep", "tune", "design", "method_options") or is_within(
+        key, "dynamics.changes"
+    )
     is_merged_in = "<<" in key
     if key not in known and not is_in_an_open_mapping and not is_merged_in:
         raise InputError(f"{key}: unknown key: {key_suggestion(key, known)}")

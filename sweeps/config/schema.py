@@ -204,6 +204,35 @@ class Tune(Section):
     """How many more fits a calibration makes, each leaving out a share of the rows. With 0 or 1 it makes none."""
 
 
+class Require(Section):
+    """What `owcsweep design` must deliver, at every height."""
+
+    coverage_pct: Annotated[Number, Field(gt=0, le=99.99)] | None = None
+    """The least covered share of the room. If null, it is 95 where `rate_bps` is given."""
+    rate_bps: Annotated[Number, Field(ge=1)] | None = None
+    """A place counts as covered only if it also reaches this data rate."""
+    user_rate_bps: Annotated[Number, Field(ge=1)] | None = None
+    """The least 5th percentile of the rates of the users of `traffic`, after sharing."""
+    eye_safe: bool = False
+    """Whether the design must be within the eye-safety estimate. It needs `beam.wavelength_nm`."""
+
+    @property
+    def required_coverage_pct(self) -> float | None:
+        """The least coverage, if any is required."""
+        return self.coverage_pct or (95.0 if self.rate_bps else None)
+
+
+class Design(Section):
+    """The search of `owcsweep design`."""
+
+    max_access_points: Annotated[Whole, Field(ge=1, le=200)] = 12
+    """The most access points that a design may have."""
+    space: Space = Field(default_factory=dict)
+    """The hardware's keys to search, as in `tune.space`. If empty, they are `array.size` and `array.max_angle_deg`."""
+    seed: Seed = 0
+    """The seed of the search."""
+
+
 class Tracking(Section):
     """Logging to MLflow."""
 
@@ -239,6 +268,8 @@ class Config(Settings):
     """A list of seeds, or a count n for 0 to n-1. A scenario with nothing random in it runs only once."""
     sweep: Axes = Axes()
     tune: Tune = Tune()
+    require: Require = Require()
+    design: Design = Design()
     tracking: Tracking = Tracking()
     execution: Execution = Execution()
 

@@ -92,6 +92,7 @@ QUANTITIES = {
     "_deg": ANGLE,
     "_db": LEVEL,
     "_hz": Quantity("a frequency", _prefixed("Hz", "kMGT")),
+    "_bps": Quantity("a data rate", _prefixed("bit/s", "kMGT")),
     "_k": Quantity("a temperature", {"K": OWN, "degC": Unit(Decimal(1), offset=Decimal("273.15"))}),
     "_ohm": Quantity("a resistance", _prefixed("ohm", "kM")),
     "_pct": Quantity("a percentage", {"%": OWN}),
@@ -109,6 +110,7 @@ _SYNONYMS = {
     r"met(er|re)s?": "m",
     r"watts?": "W",
     r"hertz": "Hz",
+    r"(?-i:b)(ps|/s|its/s)$": "bit/s",  # A capital B would be bytes.
     r"ohms|Ω": "ohm",
     r"degrees?|degs|°": "deg",
     r"radians?": "rad",

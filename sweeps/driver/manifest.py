@@ -8,11 +8,12 @@ from datetime import UTC, datetime
 from importlib import metadata
 from typing import Any, Literal
 
+from sweeps.results.design import DesignRecord
 from sweeps.results.study import StudyRecord
 from sweeps.store.owner import Owner
 from sweeps.version import FORMAT_VERSION, MODEL_VERSION, __version__
 
-Kind = Literal["sweep", "study", "calibration"]
+Kind = Literal["sweep", "study", "calibration", "design"]
 State = Literal["running", "interrupted", "failed", "done"]
 
 _PACKAGES = ("numpy", "numba", "polars", "ray", "optuna", "mlflow")
@@ -41,6 +42,7 @@ class Manifest:
     seeds: Sequence[int] = ()
     executor: str | None = None
     study: StudyRecord | None = None
+    design: DesignRecord | None = None
     owner: Owner | None = None
     versions: dict[str, str] = field(default_factory=_installed_versions)
 
@@ -67,4 +69,6 @@ class Manifest:
             data["executor"] = self.executor
         if self.study:
             data["study"] = self.study.as_data()
+        if self.design:
+            data["design"] = self.design.as_data()
         return data

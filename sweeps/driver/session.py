@@ -20,6 +20,7 @@ from sweeps.execution.choice import executor_for
 from sweeps.planning.packed import Scenarios
 from sweeps.planning.prepared import Prepared
 from sweeps.planning.scenario import Scenario
+from sweeps.results.design import DesignRecord
 from sweeps.results.study import StudyRecord
 from sweeps.results.sweep import Sweep
 from sweeps.store.folder import PLAN, REPORT, RESULTS_FILE
@@ -47,7 +48,7 @@ class Options:
 
 
 class Work(Protocol):
-    """A checked sweep, study or calibration."""
+    """A checked sweep, study, calibration or design."""
 
     kind: Kind
     prepared: Prepared
@@ -191,7 +192,9 @@ class Session:
         self._manifest.executor = executor.name
         executor.close()
 
-    def finish(self, study: StudyRecord | None = None, state: State | None = None) -> Sweep:
+    def finish(
+        self, study: StudyRecord | None = None, state: State | None = None, design: DesignRecord | None = None
+    ) -> Sweep:
         """Release the workers, and write ``results.parquet`` and the final manifest."""
         self.save()
         self._release_workers()
@@ -199,6 +202,7 @@ class Session:
         write_parquet(self.store.path / RESULTS_FILE, sweep.result_tables(), row_group_size=20_000)
         self._manifest.state = state or ("failed" if len(sweep.failures) else "done")
         self._manifest.study = study
+        self._manifest.design = design
         sweep.manifest = self._manifest.as_data()
         self.store.write_manifest(sweep.manifest)
         _ = sweep.trials  # Read now, as the plan and the rows are: a later study may take the folder.

@@ -15,6 +15,7 @@ from sweeps.metrics import COVERAGE_ERROR, Metric
 from sweeps.planning.packed import id_text
 from sweeps.planning.scenario import settings_of
 from sweeps.results import analysis
+from sweeps.results.design import design_in
 from sweeps.results.display import shown_briefly
 from sweeps.results.rankings import ranked, reward_metric
 from sweeps.results.slices import POSITION, Slice, Slices
@@ -71,16 +72,20 @@ class Sweep:
             score = leader[self.reward.column] / self.reward.stored_per_unit
             lines.append(f"{self.reward.label_with_unit}: {score:.4g}")
             margin_db = leader["eye_margin_db"]
+        design = design_in(self.manifest)
+        if design:
+            lines.append(f"The requirement is {'met' if design.is_met else 'not met'}.")
         if margin_db is not None and margin_db < 0:
             lines.append(f"It is {max(-margin_db, 0.1):.1f} dB over the eye-safety estimate.")
         return "\n  ".join(lines)
 
     @cached_property
     def best(self) -> dict[str, Any]:
-        """The winner's searched settings in a study. In a sweep, the varying settings of the first in ``ranking``."""
+        """The winner's settings in a study or design. In a sweep, the varying settings of the first in ``ranking``."""
         study = study_in(self.manifest)
-        if study:
-            return dict(study.best)
+        record = study or design_in(self.manifest)
+        if record:
+            return dict(record.best)
         if not self.has_results:
             return {}
         leader = self.leaders(1).row(0, named=True)
@@ -183,7 +188,9 @@ class Sweep:
 
     @cached_property
     def trials(self) -> pl.DataFrame | None:
-        """A row per trial, if this is a study that has finished."""
+        """A row per trial, if this is a study or a design that has finished."""
+        if "design" in self.manifest:
+            return pl.read_parquet(self.path / TRIALS, glob=False)
         if "study" not in self.manifest:
             return None
         stored = pl.read_parquet(self.path / TRIALS, glob=False)
