@@ -90,6 +90,10 @@ class Space:
         values = map(_values, self.distributions.values())
         return [dict(zip(self.distributions, point, strict=True)) for point in itertools.product(*values)]
 
+    def values_of(self, key: str) -> Sequence[Any]:
+        """Return every value of a key that has few."""
+        return _values(self.distributions[key])
+
     def point_at(self, shares: Iterable[float]) -> Params:
         """Return the point that lies some share of the way, from 0 to 1, along each key."""
         params = {}
