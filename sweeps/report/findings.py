@@ -16,6 +16,7 @@ from sweeps.report.sampling import sampling_warning
 from sweeps.report.tables import Table
 from sweeps.results import analysis, rankings
 from sweeps.results.audit import audit
+from sweeps.results.design import design_in
 from sweeps.results.designs import Designs
 from sweeps.results.intervals import mean, with_key
 from sweeps.results.slices import ROWS_PER_SLICE
@@ -45,14 +46,16 @@ class Findings:
     def __init__(self, sweep: Sweep) -> None:
         self.sweep = sweep
         self.study = study_in(sweep.manifest)
+        self.design = design_in(sweep.manifest)
         self.design_keys = analysis.design_keys(sweep.varying)
         method_settings = [key for key in sweep.varying if key not in self.design_keys and key != "method"]
         self.method_keys = ["method", *method_settings]
 
     @property
     def has_an_answer(self) -> bool:
-        """Whether there are results to recommend a design from. A calibration's cover only the measured angles."""
-        return self.sweep.has_results and self.sweep.manifest["kind"] != "calibration" and not self.published
+        """Whether there are results to recommend a design from. Calibrations and designs tell their own."""
+        tells_its_own = self.sweep.manifest["kind"] in ("calibration", "design") or bool(self.published)
+        return self.sweep.has_results and not tells_its_own
 
     @property
     def is_for_users(self) -> bool:
@@ -160,7 +163,8 @@ class Findings:
     @cached_property
     def doubts(self) -> list[str]:
         """Warnings of results that are probably not of what the user meant."""
-        messages = [self.sampling_warning, *self._without_coverage(), self._datasheet_hint(), self._detector_doubt()]
+        of_a_sweep = [] if self.design else [self.sampling_warning, *self._without_coverage(), self._datasheet_hint()]
+        messages = [*of_a_sweep, self._detector_doubt()]
         return [message for message in messages if message]
 
     @cached_property

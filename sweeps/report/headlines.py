@@ -6,7 +6,7 @@ from owcsim.methods.catalogue import BUILT_IN
 from sweeps.metrics import COVERAGE, RATE_MEAN
 from sweeps.report import eye_limit
 from sweeps.report.findings import Findings
-from sweeps.report.labels import Row, coverage_text, describe, metric_text, number
+from sweeps.report.labels import Row, coverage_text, degrees, describe, metric_text, number
 from sweeps.report.traffic import has_traffic, learners_gaps, traffic_answer
 
 _LEARNERS_BY_REGRET = 8
@@ -86,7 +86,7 @@ def _divergences(found: Findings, design: Row) -> str:
 
 def _span(angles_deg: list[float]) -> str:
     narrowest, widest = min(angles_deg), max(angles_deg)
-    return f"{narrowest:.3g}°" if narrowest == widest else f"{narrowest:.3g}° to {widest:.3g}°"
+    return degrees(narrowest) if narrowest == widest else f"{degrees(narrowest)} to {degrees(widest)}"
 
 
 def _best_safe_design(found: Findings) -> str:

@@ -146,6 +146,12 @@ def sampling_error(error_pct: float | None) -> str:
     return f"± {max(error_pct, 0.01):.2f}"
 
 
+def degrees(angle_deg: float) -> str:
+    """Write an angle with three digits, or with four if that is all of it, as for 12.25."""
+    digits = 4 if float(f"{angle_deg:.4g}") == angle_deg else 3
+    return f"{angle_deg:.{digits}g}°"
+
+
 def coverage_text(coverage_pct: float, error_pct: float | None) -> str:
     """Write a coverage for a sentence or a title, with its sampling error if it has one."""
     written = f"{coverage_pct:.1f} %"

@@ -18,7 +18,7 @@ from owcsim import Cause, ImpulseResponse, Scene, SinrMap, fine_map
 from owcsim.maps import fine_step_m, spot_radius_m
 from owcsim.occupants import Solid, solids
 from sweeps.report.impulse import draw_impulse
-from sweeps.report.labels import coverage_text
+from sweeps.report.labels import coverage_text, degrees
 from sweeps.report.style import COLOURS, FOR_THE_SCREEN, StyledFigure, styled
 
 _MOST_PIXELS = 420  # Along a map's longer side.
@@ -280,7 +280,7 @@ def over_heights(scene: Scene, choices: Sequence[Choice]) -> Figure:
         draw_causes(cause_plot, scene, result)
 
         coverage = coverage_text(choice.coverage_pct, choice.coverage_error_pct)
-        sinr_plot.set(title=f"{choice.height_m:g} m, {choice.divergence_deg:.3g}°: {coverage}", xticks=[])
+        sinr_plot.set(title=f"{choice.height_m:g} m, {degrees(choice.divergence_deg)}: {coverage}", xticks=[])
         cause_plot.set_xlabel("x (m)")
         for plot in (sinr_plot, cause_plot):
             if column == 0:

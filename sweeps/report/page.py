@@ -12,6 +12,8 @@ from sweeps.config.keys import kinds
 from sweeps.planning.hints import CHECKED_PARTS, likely_mistakes
 from sweeps.planning.scenario import Pieces
 from sweeps.report import study_findings
+from sweeps.report.design import design_headline, design_tables
+from sweeps.report.design_pictures import design_pictures
 from sweeps.report.findings import Findings
 from sweeps.report.headlines import answer, comparison_of_methods
 from sweeps.report.labels import count, describe
@@ -24,6 +26,7 @@ from sweeps.report.sweep_tables import answer_tables, failure_table
 from sweeps.report.traffic import has_traffic, load_keys
 from sweeps.report.traffic_pictures import traffic_pictures
 from sweeps.report.trends import trend_pictures
+from sweeps.results.design import DesignRecord
 from sweeps.results.sweep import Sweep
 from sweeps.store.files import write
 from sweeps.store.folder import REPORT
@@ -43,6 +46,8 @@ _ASSUMED = (
 
 def pictures(found: Findings) -> dict[str, list[Picture]]:
     """Draw the figures that suit this sweep, under their headings."""
+    if found.design:
+        return _of_a_design(found, found.design)
     sections = {}
     if found.study:
         sections["The study"] = study_pictures(found.sweep, found.study)
@@ -59,6 +64,13 @@ def pictures(found: Findings) -> dict[str, list[Picture]]:
             sections["Divergence and maps"] = scene_pictures(found.sweep, best["design"], name, optimal=True)
         sections["Learning"] = learning_pictures(found, name)
     return {heading: drawn for heading, drawn in sections.items() if drawn}
+
+
+def _of_a_design(found: Findings, record: DesignRecord) -> dict[str, list[Picture]]:
+    scenario_id = found.best_design["design"]
+    _, maps = scene_pictures(found.sweep, scenario_id, "the design", optimal=True)
+    sections = {"The design": [*design_pictures(found.sweep, record), maps]}
+    return sections | {"Several users": traffic_pictures(found)} if has_traffic(found) else sections
 
 
 def save_figures(found: Findings, folder: Path, kind: str) -> list[Path]:
@@ -81,6 +93,10 @@ def write_report(found: Findings) -> Path:
     if found.study:
         headlines += study_findings.headline(sweep, found.study)
         tables += study_tables(sweep, found.study, _ROWS)
+    if found.design:
+        headlines += design_headline(sweep, found.design)
+        tables += design_tables(sweep, found.design)
+        warnings += found.doubts
     if found.published:
         headlines.append("These rooms are from the literature. The tables give our values beside the published ones.")
         tables += found.published

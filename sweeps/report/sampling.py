@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sweeps.report.labels import coverage_text, describe
+from sweeps.report.labels import coverage_text, degrees, describe
 from sweeps.results.audit import Check
 from sweeps.store.plan_file import PlanFile
 
@@ -22,7 +22,7 @@ def sampling_warning(checks: Sequence[Check], plan: PlanFile, keys: Sequence[str
         return None
     worst = max(misleading, key=lambda check: check.difference_pct)
     settings = plan.rows_of([worst.case.scenario_id]).row(0, named=True)
-    place = f"{worst.case.height_m:g} m and {worst.case.divergence_deg:.3g}°"
+    place = f"{worst.case.height_m:g} m and {degrees(worst.case.divergence_deg)}"
     described = describe(settings, keys)
     if described:
         place += f" ({described})"

@@ -16,7 +16,7 @@ from sweeps.metrics import (
 )
 from sweeps.report import eye_limit
 from sweeps.report.findings import Findings
-from sweeps.report.labels import Row, count, coverage_text, describe, listing, metric_text, number
+from sweeps.report.labels import Row, count, coverage_text, degrees, describe, listing, metric_text, number
 from sweeps.report.tables import Cells, Table, metric_cells, table_of
 from sweeps.results.intervals import with_key
 from sweeps.results.rankings import ranked
@@ -84,7 +84,7 @@ def _at_one_load(found: Findings, design: Row) -> str:
     served = coverage_text(design[SERVED.column], design["served_error_pct"])
     caveat = eye_limit.caveat(design["eye_margin_db"])
     sentence = (
-        f"{subject} serves {served} of {users}, with a divergence of {design['divergence_deg']:.3g}° and "
+        f"{subject} serves {served} of {users}, with a divergence of {degrees(design['divergence_deg'])} and "
         f"{metric_text(ACTIVE_BEAMS, design)} beams lit, averaged over heights{caveat}."
     )
     if design[SUM_RATE.column] is None:
@@ -101,7 +101,7 @@ def _change(label: str, before: str, after: str) -> str:
 
 def _as_the_room_fills(found: Findings, designs: pl.DataFrame) -> str:
     fewest, most = designs.row(0, named=True), designs.row(-1, named=True)
-    changes = [_change("best divergence", f"{fewest['divergence_deg']:.3g}°", f"{most['divergence_deg']:.3g}°")]
+    changes = [_change("best divergence", degrees(fewest["divergence_deg"]), degrees(most["divergence_deg"]))]
     for metric in (SERVED, USER_RATE_MEAN):
         if fewest[metric.column] is not None and most[metric.column] is not None:
             changes.append(_change(metric.label, _with_unit(metric, fewest), _with_unit(metric, most)))

@@ -17,7 +17,7 @@ from owcsim import Cause, Scene, SinrMap
 from sweeps.config.messages import explain
 from sweeps.errors import InputError
 from sweeps.report import maps
-from sweeps.report.labels import coverage_text
+from sweeps.report.labels import coverage_text, degrees
 from sweeps.report.plots import output
 from sweeps.report.plots.sheet import drawing_on
 
@@ -64,7 +64,7 @@ def plot_map(
             colours = _draw_panel(plot, scene, result, show, results)
             maps.mark_point(plot, at)
             coverage = coverage_text(choice.coverage_pct, choice.coverage_error_pct)
-            setting = f"{choice.height_m:g} m, {choice.divergence_deg:.3g}°"
+            setting = f"{choice.height_m:g} m, {degrees(choice.divergence_deg)}"
             title = (
                 f"({letter}) {setting}\n{coverage} covered"
                 if len(choices) > 1

@@ -1,0 +1,149 @@
+"""What ``owcsweep design`` found, in sentences and tables."""
+
+from sweeps.config.schema import Require
+from sweeps.report import eye_limit
+from sweeps.report.labels import count, listing, number, text
+from sweeps.report.tables import Table
+from sweeps.results.design import DesignRecord, Result
+from sweeps.results.sweep import Sweep
+
+_SMALL_SHARE = 0.1
+_EXPLAINED = {
+    "safety": "the signal is too weak at the most power that the eye-safety estimate allows",
+    "noise": "the signal is too weak at this power",
+    "interference": "beams overlap",
+    "shadow": "obstacles hide the access points",
+    "field of view": "no access point is in the receiver's view",
+    "reflected light": "it drowns the signal",
+    "other users": "one alone would get the rate, but they share beams and interfere",
+}
+_SHOWN_APART = ("array.positions_m", "divergences_deg", "array.power_w", "link.threshold_db")
+
+
+def requirement_of(sweep: Sweep) -> Require:
+    """Return what a design was asked for."""
+    return Require.model_validate(sweep.manifest["config"]["require"])
+
+
+def rate_text(rate_bps: float) -> str:
+    """Write a rate with three digits and its unit."""
+    return f"{rate_bps / 1e9:.3g} Gbit/s" if rate_bps >= 999.5e6 else f"{rate_bps / 1e6:.3g} Mbit/s"
+
+
+def design_headline(sweep: Sweep, record: DesignRecord) -> list[str]:
+    """Say whether the requirement is met and with what, or what holds the closest design back."""
+    require = requirement_of(sweep)
+    power = eye_limit.milliwatts(sweep.rows["power_used_w"][0] * (1 + 1e-9))
+    each = count(record.emitters // record.access_points, "emitter")
+    hardware = (
+        f"{count(record.access_points, 'access point')} of {each} ({record.emitters:,} in all), "
+        f"with a divergence of {record.best['divergences_deg'][0]:g}° and {power} an emitter"
+    )
+    delivered = _delivered(require, record.result) + eye_limit.caveat(record.result.eye_margin_db)
+    if record.is_met:
+        return [f"The requirement is met by {hardware}.", f"On fresh samples {delivered}.", *_with_one_fewer(record)]
+    most = count(sweep.manifest["config"]["design"]["max_access_points"], "access point")
+    return [
+        f"No design that was found meets the requirement with up to {most}.",
+        f"The closest has {hardware}: {delivered}.",
+        *_rate_reached(sweep, require),
+        _held_back(record),
+    ]
+
+
+def _rate_reached(sweep: Sweep, require: Require) -> list[str]:
+    """Say which rate could be asked for instead."""
+    reached_bps = min(sweep.rows["rate_p5_bps"].drop_nulls(), default=0)
+    is_worth_saying = require.rate_bps and 1e3 <= reached_bps < require.rate_bps
+    return [f"It gives 95 % of the room {rate_text(reached_bps)}."] if is_worth_saying else []
+
+
+def _delivered(require: Require, result: Result) -> str:
+    parts = []
+    if result.coverage_pct is not None:
+        rate = f" at {rate_text(require.rate_bps)}" if require.rate_bps else ""
+        parts.append(
+            f"it covers {result.coverage_pct:.2f} % of the room{rate} "
+            f"(at least {result.coverage_low_pct:.2f} %; {require.required_coverage_pct:g} % is required)"
+        )
+    if result.user_rate_bps is not None and require.user_rate_bps:
+        parts.append(
+            f"19 of 20 users get {rate_text(result.user_rate_bps)} "
+            f"(at least {rate_text(result.user_rate_low_bps or 0)}; {rate_text(require.user_rate_bps)} is required)"
+        )
+    return ", and ".join(parts)
+
+
+def _with_one_fewer(record: DesignRecord) -> list[str]:
+    for step in record.steps:
+        if step.access_points == record.access_points - 1:
+            result = step.result
+            reached = [] if result.coverage_pct is None else [f"{result.coverage_pct:.1f} %"]
+            reached += [] if result.user_rate_bps is None else [rate_text(result.user_rate_bps)]
+            fewer = count(step.access_points, "access point")
+            return [f"With {fewer}, the best of {count(step.trials, 'trial')} reached {listing(reached)}."]
+    return []
+
+
+def _held_back(record: DesignRecord) -> str:
+    shares = record.held_back_by
+    causes = [
+        f"{cause} ({_EXPLAINED[cause]}{f'; {100 * share:.0f} % of the holes' if share < 0.995 else ''})"
+        for cause, share in shares.items()
+        if share >= _SMALL_SHARE
+    ]
+    return f"It is held back by {listing(causes)}." if causes else "It misses by too little for a map to show why."
+
+
+def design_tables(sweep: Sweep, record: DesignRecord) -> list[Table]:
+    """Return the design's settings and positions, what each access point buys, and what small errors cost."""
+    tables = [_settings_table(sweep, record), _steps_table(record)]
+    return [*tables, _deviations_table(record)] if record.deviations else tables
+
+
+def _settings_table(sweep: Sweep, record: DesignRecord) -> Table:
+    best = record.best
+    rows = [[key, text(value)] for key, value in best.items() if key not in _SHOWN_APART]
+    rows.append(["divergence, a half-angle", f"{best['divergences_deg'][0]:g}°"])
+    rows.append(["power of the strongest emitter", f"{1e3 * sweep.rows['power_used_w'][0]:.3g} mW"])
+    rows.append(["SINR threshold", f"{best['link.threshold_db']:.2f} dB"])
+    if record.result.eye_margin_db is not None:
+        rows.append(["eye margin, an estimate", f"{record.result.eye_margin_db:.2f} dB"])
+    for place, (x_m, y_m) in enumerate(best["array.positions_m"], start=1):
+        rows.append([f"access point {place}", f"x = {x_m:5.2f} m, y = {y_m:5.2f} m"])
+    title = "The design" if record.is_met else "The closest design"
+    return Table(title, ["", "value"], rows, 1, "Positions are measured from the middle of the room.")
+
+
+def _result_cells(result: Result) -> dict[str, str]:
+    cells = {}
+    if result.coverage_pct is not None:
+        cells["coverage %"] = number(result.coverage_pct, 2)
+    if result.user_rate_bps is not None:
+        cells["user rate, p5"] = rate_text(result.user_rate_bps)
+    return cells
+
+
+def _steps_table(record: DesignRecord) -> Table:
+    rows = [
+        [str(step.access_points), f"{step.emitters:,}", *_result_cells(step.result).values(), f"{step.trials:,}"]
+        for step in record.steps
+    ]
+    headers = ["access points", "emitters", *_result_cells(record.result), "trials"]
+    note = (
+        "The best that was found with each number, at the worst height. Only the design's own row is from fresh "
+        "samples, and a number with few trials may do somewhat better."
+    )
+    return Table("What each further access point buys", headers, rows, 1, note)
+
+
+def _deviations_table(record: DesignRecord) -> Table:
+    has_eye_margins = record.result.eye_margin_db is not None
+    rows = []
+    for deviation in record.deviations:
+        eye_margin = [number(deviation.result.eye_margin_db, 2)] if has_eye_margins else []
+        cells = _result_cells(deviation.result).values()
+        rows.append([deviation.change, *cells, *eye_margin, "yes" if deviation.is_met else "no"])
+    headers = ["change", *_result_cells(record.result), *["eye margin dB"] * has_eye_margins, "still met"]
+    note = "One thing is off at a time, and nothing is adjusted for it. All rows share their samples."
+    return Table("What is lost if it is a little off", headers, rows, 1, note)

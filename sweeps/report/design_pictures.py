@@ -1,0 +1,72 @@
+"""The figures of a design: its ceiling plan, and what each further access point buys."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+import owcsim
+from owcsim import Cause, Scene
+from sweeps.report.design import requirement_of
+from sweeps.report.maps import aspect, draw_values, first_orientation, marker_legend, outline_legend
+from sweeps.report.style import COLOURS, GREY, WINNER_COLOUR, Picture, legend_below, panels, styled
+from sweeps.results.design import DesignRecord
+from sweeps.results.sweep import Sweep
+
+_MOST_LABELS = 24
+_MOST_WITH_POSITIONS = 6
+_MARGIN_DB = 10
+
+
+@styled
+def design_pictures(sweep: Sweep, record: DesignRecord) -> list[Picture]:
+    """Draw the plan at the worst height, and the steps."""
+    worst = sweep.rows.sort("coverage_pct", maintain_order=True).row(0, named=True)
+    scene = first_orientation(sweep.settings(worst["scenario_id"]).scene(worst["seed"] or 0))
+    return [_plan_picture(scene, worst["height_m"], worst["divergence_deg"]), _steps_picture(sweep, record)]
+
+
+def _plan_picture(scene: Scene, height_m: float, divergence_deg: float) -> Picture:
+    found = owcsim.fine_map(scene, height_m, divergence_deg)
+    margin_db = np.ma.masked_array(found.sinr_db - scene.link.threshold_db, found.cause == Cause.INSIDE_OBSTACLE)
+    figure, (plot,) = panels(1, height=1.3 + 5.6 * min(aspect(scene), 1))
+    colours = draw_values(plot, scene, margin_db, cmap="RdBu", vmin=-_MARGIN_DB, vmax=_MARGIN_DB)
+    figure.colorbar(colours, ax=plot, label="SINR over the threshold (dB)", extend="both", shrink=0.85)
+    plot.set(xlabel="x (m)", ylabel="y (m)", title=f"Access points, and the margin at a height of {height_m:g} m")
+    plot.grid(False)
+    _name_access_points(plot, scene)
+    figure.legend(handles=[*marker_legend(), *outline_legend(scene)], loc="outside lower center", ncols=2)
+    caption = "The ceiling plan, with positions in metres from the middle of the room. Blue is covered, and red is not."
+    if scene.traffic.users and scene.traffic.activation == "serving":
+        caption += " The map lights every beam, so users have less interference than it shows."
+    return Picture("plan", figure, caption + (" It shows one draw of the scene." if scene.is_random else ""))
+
+
+def _name_access_points(plot: Axes, scene: Scene) -> None:
+    box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
+    positions_m = scene.array.positions_m
+    for place, (x_m, y_m) in enumerate(positions_m[:_MOST_LABELS], start=1):
+        label = f"{place}: {x_m:.2f}, {y_m:.2f}" if len(positions_m) <= _MOST_WITH_POSITIONS else str(place)
+        plot.annotate(label, (x_m, y_m), (0, 8), textcoords="offset points", ha="center", fontsize=8, bbox=box)
+
+
+def _steps_picture(sweep: Sweep, record: DesignRecord) -> Picture:
+    require = requirement_of(sweep)
+    quantities = {
+        "coverage_pct": ("Coverage (%)", require.required_coverage_pct, 1.0),
+        "user_rate_bps": ("5th percentile user rate (Gbit/s)", require.user_rate_bps, 1e9),
+    }
+    required = {name: its for name, its in quantities.items() if its[1] is not None}
+    figure, plots = panels(len(required))
+    counts = [step.access_points for step in record.steps]
+    for plot, (name, (label, wanted, unit)) in zip(plots, required.items(), strict=True):
+        assert wanted is not None
+        values = [getattr(step.result, name) / unit for step in record.steps]
+        plot.plot(counts, values, "o-", color=COLOURS[0], label="best found")
+        own_label = "the design" if record.is_met else "the closest design"
+        own = record.access_points, getattr(record.result, name) / unit
+        plot.plot(*own, "*", color=WINNER_COLOUR, markersize=14, label=own_label)
+        plot.axhline(wanted / unit, color=GREY, linestyle="--", linewidth=1, label="required")
+        plot.set(xlabel="Access points", ylabel=label)
+        plot.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    legend_below(figure, plots[0])
+    return Picture("access-points", figure, "What each further access point buys, at the worst height.")
