@@ -13,7 +13,7 @@ from sweeps.errors import InputError, OwcsweepError
 from sweeps.version import __version__
 
 if TYPE_CHECKING:
-    from sweeps.api import calibrate, run, tune
+    from sweeps.api import calibrate, design, run, tune
     from sweeps.config.patterns import MeasuredPattern, read_pattern
     from sweeps.report.plots.api import plot
     from sweeps.report.plots.floor import plot_map
@@ -28,6 +28,7 @@ __all__ = [
     "__version__",
     "aggregate",
     "calibrate",
+    "design",
     "load",
     "plot",
     "plot_map",
@@ -42,6 +43,7 @@ _HOMES = {
     "Sweep": "sweeps.results.sweep",
     "aggregate": "sweeps.results.analysis",
     "calibrate": "sweeps.api",
+    "design": "sweeps.api",
     "load": "sweeps.results.sweep",
     "plot": "sweeps.report.plots.api",
     "plot_map": "sweeps.report.plots.floor",

@@ -1,4 +1,4 @@
-"""``run``, ``tune`` and ``calibrate``. Each checks its input, does the work, and then publishes the views."""
+"""``run``, ``tune``, ``calibrate`` and ``design``. Each checks its input, does the work, and publishes the views."""
 
 import json
 import logging
@@ -21,6 +21,7 @@ from sweeps.driver.session import Options, Progress, Session, Work
 from sweeps.errors import InputError
 from sweeps.planning.idle import idle_settings, warnings_of
 from sweeps.plugins.given import with_named_functions
+from sweeps.report.design import design_headline
 from sweeps.report.findings import Findings
 from sweeps.report.fit_findings import fit_headline, has_failed
 from sweeps.results.analysis import idle_keys
@@ -34,7 +35,7 @@ TableLike = str | Path | pl.DataFrame
 
 
 class Flags(TypedDict, total=False):
-    """The keyword arguments of ``run``, ``tune`` and ``calibrate``, which match the command line's."""
+    """The keyword arguments of ``run``, ``tune``, ``calibrate`` and ``design``, which match the command line's."""
 
     overrides: str | Iterable[str] | Mapping[str, Any]
     executor: str | None
@@ -76,10 +77,23 @@ def calibrate(config: ConfigLike, measured: TableLike, out: str | Path = "runs",
     return findings.sweep
 
 
+def design(config: ConfigLike, out: str | Path = "runs", **flags: Unpack[Flags]) -> Sweep:
+    """Find the fewest access points, and then the fewest emitters, that meet a config's ``require``.
+
+    The result's ``best`` has the design's settings, and its ``manifest["design"]["is_met"]`` says whether it meets the
+    requirement or is only the closest. Its ``results`` are on fresh samples.
+    """
+    findings = carry_out(make_request("design", config, out, **flags))
+    _warn_of(findings)
+    return findings.sweep
+
+
 def _warn_of(findings: Findings) -> None:
     """A caller from Python may never open the report. The command line warns with its other findings."""
-    for message in findings.doubts if findings.has_an_answer else ():
+    for message in findings.doubts if findings.has_an_answer or findings.design else ():
         log.warning("%s", message)
+    if findings.design and not findings.design.is_met:
+        log.warning("%s", " ".join(design_headline(findings.sweep, findings.design)))
     study = findings.study
     if study and study.fit and has_failed(study.fit):
         log.warning("%s", " ".join(fit_headline(study, study.fit)))
@@ -105,6 +119,12 @@ def make_request(
     if unknown:
         raise TypeError(f"{command}() takes no argument {min(unknown)}")
     config, origin = _loaded(source, _overrides(flags))
+    if command == "design":
+        from sweeps.studies.design.start import with_full_space
+
+        config = with_full_space(config)
+    elif config.require.model_dump(exclude_defaults=True):
+        log.warning("require has an effect only in `owcsweep design`")
     measurements = [] if measured is None else _measurements(measured)
     work = _checked_work(command, config, origin, measurements, out)
     for message in warnings_of(work.prepared):
@@ -162,6 +182,10 @@ def _checked_work(
         from sweeps.studies.calibration import Calibration
 
         return Calibration(config, origin, measurements)
+    if command == "design":
+        from sweeps.studies.design.work import Designing
+
+        return Designing(config, origin)
     return PlainSweep(config, origin, out)
 
 
@@ -191,7 +215,10 @@ def _warn_of_idle_keys(request: Request, sweep: Sweep) -> None:
     prepared = request.work.prepared
     axes = request.config.sweep
     set_by_user = [*prepared.origin.overridden, *axes.product, *axes.zip]
-    if request.command != "run":  # A space may hold the keys of several methods, of which a study picks its own.
+    if request.command in (
+        "tune",
+        "calibrate",
+    ):  # A space may hold the keys of several methods, of which a study picks its own.
         set_by_user += [key for key in request.config.tune.space if part_of(key) in SCENE_PARTS]
     explained = idle_settings(prepared)  # Those were named, with the reason, before the run.
     for key in idle_keys(sweep.plan_file.sample, dict.fromkeys(set_by_user)):

@@ -33,7 +33,12 @@ NoReport = Annotated[bool, typer.Option("--no-report", help="Do not write report
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Check, show the plan and what is stored, and write nothing.")]
 RetryFailed = Annotated[bool, typer.Option("--retry-failed", help="Run failed scenarios again.")]
 
-_COMMANDS_FOR_PRESETS = {"calibrate": "calibrate {} MEASURED.csv", "design": "tune {}", "tune": "tune {}"}
+_COMMANDS_FOR_PRESETS = {
+    "calibrate": "calibrate {} MEASURED.csv",
+    "design": "tune {}",
+    "lab": "design {}",
+    "tune": "tune {}",
+}
 
 
 # Typer reads a command's flags from its signature. Their values are then taken from the context, as `submit` does too.
@@ -50,7 +55,7 @@ def run_or_tune(
     dry_run: DryRun = False,
     retry_failed: RetryFailed = False,
 ) -> None:
-    """``run`` and ``tune`` take the same arguments."""
+    """``run``, ``tune`` and ``design`` take the same arguments."""
     _carry_out(context)
 
 
@@ -78,7 +83,7 @@ def calibrate(
 
 
 def request_from(context: typer.Context) -> "Request":
-    """Check the parsed arguments of ``run``, ``tune`` or ``calibrate``."""
+    """Check the parsed arguments of ``run``, ``tune``, ``calibrate`` or ``design``."""
     from sweeps.api import make_request
 
     given = context.params
@@ -110,7 +115,8 @@ def _carry_out(context: typer.Context) -> None:
         findings = carry_out(request, progress)
     show_findings(findings)
     show_ending(request, findings.sweep)
-    if findings.sweep.manifest["state"] == "failed":
+    falls_short = findings.design is not None and not findings.design.is_met
+    if findings.sweep.manifest["state"] == "failed" or falls_short:
         raise typer.Exit(1)
 
 

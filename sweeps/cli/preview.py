@@ -36,6 +36,11 @@ def show_plan(request: Request) -> None:
         stored = ledger.stored_counts(scenarios, seeds).sum()
         failed = runs.sum() - stored - missing.sum()
         sentence += f". In {location.shown}: {stored:,} stored, {failed:,} failed, {missing.sum():,} to compute."
+    elif request.command == "design":
+        searched = ", ".join(["positions", "divergence", *config.design.space])
+        most = count(config.design.max_access_points, "access point")
+        print(f"{config.name}: a search of up to {most} over {searched}. Folder: {location.shown}.")
+        return
     else:
         searched = ", ".join(config.tune.space)
         sentence += f" in each of {count(config.tune.trials, 'trial')} over {searched}. Folder: {location.shown}."

@@ -5,6 +5,7 @@ import shlex
 from sweeps.api import Request
 from sweeps.cli.terminal import note, show_table
 from sweeps.report import study_findings
+from sweeps.report.design import design_headline, design_tables
 from sweeps.report.findings import Findings
 from sweeps.report.headlines import answer
 from sweeps.report.study_tables import study_tables
@@ -29,6 +30,11 @@ def show_findings(found: Findings) -> None:
             note(f"Warning: {warning}")
         for table in answer_tables(found, _DESIGN_ROWS, _OTHER_ROWS):
             show_table(table)
+    if found.design:
+        for warning in found.doubts:
+            note(f"Warning: {warning}")
+        for table in design_tables(sweep, found.design):
+            show_table(table)
     for table in found.published:
         show_table(table)
     if found.study:
@@ -39,6 +45,8 @@ def show_findings(found: Findings) -> None:
 
     if found.study:
         print("", *study_findings.headline(sweep, found.study), sep="\n")
+    elif found.design:
+        print("", *design_headline(sweep, found.design), sep="\n")
     elif found.has_an_answer:
         print("", *answer(found), sep="\n")
 

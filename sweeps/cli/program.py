@@ -37,7 +37,7 @@ def _root(
     """Find how a ceiling array of VCSEL beams should be set to cover a room.
 
     Start with `owcsweep run paper`, or write a config with `owcsweep init`.
-    Exit status: 0 done, 1 some work failed, 2 bad input, 130 interrupted.
+    Exit status: 0 done, 1 some work failed or no design meets the requirement, 2 bad input, 130 interrupted.
     """
 
 
@@ -45,6 +45,7 @@ app.command()(compute.init)
 app.command("run", help="Run a sweep. Only what is not stored yet is computed.")(compute.run_or_tune)
 app.command("tune", help="Search the keys in tune.space for the best score.")(compute.run_or_tune)
 app.command()(compute.calibrate)
+app.command("design", help="Find the least hardware that meets the section require.")(compute.run_or_tune)
 app.command()(inspect.status)
 app.command()(inspect.report)
 app.command()(figures.plot)

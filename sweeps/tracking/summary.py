@@ -9,9 +9,11 @@ from sweeps.config.yamlfile import dump
 from sweeps.errors import OwcsweepError, reason
 from sweeps.metrics import COVERAGE
 from sweeps.redaction import redacted_uri
+from sweeps.results.design import design_in
 from sweeps.results.study import StudyRecord
 from sweeps.results.sweep import Sweep
 from sweeps.store import folder as files
+from sweeps.store.tables import as_text
 from sweeps.tracking import backend
 from sweeps.tracking.experiment import KEY, REPLACED, SWEEP, UNFINISHED, VERSION, Experiment, Logged, search
 from sweeps.tracking.runs import Content, Run, digest, run_name
@@ -143,7 +145,8 @@ def _version(sweep: Sweep) -> str:
     file_names = sorted(path.name for path in sweep.path.glob("[!.]*") if path.is_file())
     timeless_status = sweep.status() | {"updated": None}
     id_digests = [digest(batch["scenario_id"].to_list()) for batch in sweep.plan_file.batches(["scenario_id"])]
-    return digest([file_names, timeless_status, sweep.manifest.get("study", {}), id_digests, list(sweep.seeds)])
+    record = sweep.manifest.get("study") or sweep.manifest.get("design", {})
+    return digest([file_names, timeless_status, record, id_digests, list(sweep.seeds)])
 
 
 def _best_of(sweep: Sweep) -> tuple[dict[str, float], dict[str, str]]:
@@ -164,6 +167,11 @@ def _content(sweep: Sweep, study: StudyRecord | None, best: dict[str, float]) ->
     if study:
         params = {f"best.{key}": value for key, value in study.best.items()}
         metrics |= _study_metrics(study)
+    design = design_in(sweep.manifest)
+    if design:
+        params = {f"best.{key}": as_text(value) for key, value in design.best.items()}
+        metrics |= {"is_met": design.is_met, "access_points": design.access_points, "emitters": design.emitters}
+        metrics |= {f"design_{name}": value for name, value in vars(design.result).items()}
     return Content(params, metrics)
 
 

@@ -84,6 +84,15 @@ def test_a_study_comes_home_through_s3(cluster, cli, tmp_path):
     assert "cannot use s3://nowhere" in cli("run", "paper", "--out", "s3://nowhere/runs").err
 
 
+def test_a_design_that_falls_short_comes_home_from_the_head(cluster, cli, tmp_path):
+    words = "design", "lab", "design.max_access_points=1", "array.power_w=0.01", *BARE
+    status, out, _ = cli("submit", "--address", cluster.url, "--", *words)
+    assert status == 1 and "The closest has 1 access point" in out
+    assert cli("jobs", "fetch", out.split()[0], "--address", cluster.url).status == 0
+    assert cli(*words, "--executor=inline", "--out=here").status == 1
+    assert sweeps.load("here/lab").manifest["design"] == sweeps.load("runs/lab").manifest["design"]
+
+
 def test_a_stopped_job_resumes_and_comes_home_from_the_head(cluster, cli, tmp_path):
     expected = trouble(tmp_path, 100, name="stopped")
     (tmp_path / "slow").touch()

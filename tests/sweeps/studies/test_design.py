@@ -1,0 +1,190 @@
+"""``owcsweep design``: its answers against independent code and closed forms, and its ways of working."""
+
+import math
+from pathlib import Path
+
+import crowds
+import numpy as np
+import pytest
+from polars.testing import assert_frame_equal
+from scipy import stats
+
+import owcsim
+import sweeps
+from independent import Design, directions
+from support import BARE, Command, quick
+from sweeps.config.loading import load_config
+from sweeps.report.design_pictures import design_pictures
+from sweeps.results.design import design_in
+from sweeps.studies.design.geometry import arrangements
+
+# One strong, wide beam covers all that the field of view lets it: a disc of radius 2 m.
+DISCS = {
+    "name": "discs",
+    "room": {"length_m": 7.5, "width_m": 2, "height_m": 3},
+    "array": {"size": 1, "power_w": 1},
+    "receiver": {"fov_deg": 45},
+    "link": {"serving_beams": 4},
+    "heights_m": [0.5, 1],
+    "divergences_deg": [60],
+    "require": {"coverage_pct": 99.5},
+    "design": {"space": {"array.size": [1, 2]}, "max_access_points": 4},
+}
+
+
+def designed(config, out, overrides=(), **flags):
+    flags = {"executor": "inline", "tracking": False, "report": False} | flags
+    sweep = sweeps.design(config, out, overrides=overrides, **flags)
+    return sweep, design_in(sweep.manifest)
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    return designed("lab", tmp_path_factory.mktemp("lab"), report=True)
+
+
+def test_the_lab_needs_four_access_points_and_independent_code_agrees(lab):
+    sweep, record = lab
+    assert record.is_met and record.access_points <= 4 and record.emitters <= 144
+    best = sweep.best
+    (angle,) = best["divergences_deg"]
+    array = Design(7, 5, 2.9, best["array.size"], "equiangular", best["array.max_angle_deg"])
+    x, y = np.meshgrid((np.arange(350) + 0.5) * 0.02 - 3.5, (np.arange(250) + 0.5) * 0.02 - 2.5)
+    points = np.column_stack([x.ravel(), y.ravel(), np.full(x.size, 0.75)])
+    watts = crowds.received_w(array, best["array.positions_m"], points, (0, 0, 1), angle, best["array.power_w"], 60)
+    watts.sort(axis=1)
+    sinr = crowds.electrical_sinr(watts[:, -4:].sum(axis=1), watts[:, :-4])
+    covered_pct = 100 * np.mean(np.log2(1 + sinr * 1.5 / -math.log(5e-3)) >= 1)
+    assert covered_pct >= 99 and covered_pct == pytest.approx(record.result.coverage_pct, abs=0.1)
+
+    # A pupil of 3.5 mm radius, 0.1 m from an access point, looks back from every direction of a fine grid.
+    u, v = np.radians(np.meshgrid(*[np.arange(0, 45, 0.5)] * 2)).reshape(2, -1)
+    tilt = np.hypot(u, v)
+    looks = np.column_stack([np.sinc(tilt / np.pi) * u, np.sinc(tilt / np.pi) * v, -np.cos(tilt)])
+    offsets = np.arccos((looks @ directions(array, 0).T).clip(-1, 1)) / math.radians(angle)
+    shares = stats.ncx2.cdf(4 * (0.035 / math.radians(angle)) ** 2, 2, 4 * offsets**2 + 1e-300)
+    limit_w = 10 * 10 ** (0.002 * 240) * math.pi * 0.0035**2
+    assert 0.95 * limit_w < best["array.power_w"] * shares.sum(axis=1).max() < limit_w
+
+
+def test_run_reproduces_the_design_from_its_config(lab, tmp_path):
+    sweep, _ = lab
+    assert_frame_equal(quick(sweep.path / "best.yaml", tmp_path).results, sweep.results, check_exact=True)
+
+
+def test_the_report_holds_the_plan_the_steps_and_the_tolerances(lab):
+    sweep, record = lab
+    page = (sweep.path / "report.html").read_text()
+    assert all(words in page for words in ("is met by 4 access points", "further access point buys", "a little off"))
+    plan, steps = (picture.figure.axes[0] for picture in design_pictures(sweep, record))
+    np.testing.assert_array_equal(plan.lines[0].get_xydata(), sweep.best["array.positions_m"])
+    counts, coverage = steps.lines[0].get_data()
+    assert list(counts) == [1, 2, 3, 4, 5] and coverage[0] < coverage[1] < 80 < coverage[2] < 99 <= coverage[3]
+
+    by_change = {each.change: each for each in record.deviations}
+    scene = sweep.settings(sweep.results["scenario_id"][0]).scene()
+    wider_pct = owcsim.coverage(scene, 0.75, 1.1 * sweep.best["divergences_deg"][0]).item()
+    assert by_change["divergence 10 % wider"].result.coverage_pct == pytest.approx(wider_pct, abs=0.15)
+    narrower = by_change["divergence 10 % narrower"]
+    assert narrower.result.eye_margin_db < 0 and not narrower.is_met and by_change["none"].is_met
+
+
+def test_the_least_hardware_where_geometry_tells_it(tmp_path):
+    """At the higher receiver a disc spans 3.46 m of the room's length, so two are too few and three enough."""
+    sweep, record = designed(DISCS, tmp_path)
+    assert (record.is_met, record.access_points, record.emitters) == (True, 3, 3)
+    in_a_disc_m2 = 2 * (math.sqrt(3) + 4 * math.asin(0.5))
+    assert record.steps[0].result.coverage_pct == pytest.approx(100 * in_a_disc_m2 / 15, abs=0.5)
+    assert sweep.trials["access_points"].max() == 4 and "is met" in repr(sweep)
+    assert sweep.results["grid.seed"][0] != 0 and record.result.coverage_low_pct >= 99.5
+
+
+WALL = {"x_m": 0, "y_m": 0, "length_m": 0.05, "width_m": 2, "top_m": 3}
+SAFE = {"require.eye_safe": True, "beam.wavelength_nm": 850}
+FOR_USERS = {"link.model": "electrical", "traffic.users": 10, "require.coverage_pct": None}
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({}, "field of view"),
+        ({"receiver.fov_deg": 90, "link.noise_w": 1}, "noise"),
+        ({"receiver.fov_deg": 90, "link.noise_w": 1} | SAFE, "safety"),
+        ({"receiver.fov_deg": 90, "obstacles.boxes": [WALL]}, "shadow"),
+        ({"receiver.fov_deg": 90, "link": {"serving_beams": 1}, "design.space.array.size": [4]}, "interference"),
+        ({"receiver.fov_deg": 90, "array.power_w": 1000, "require.user_rate_bps": 2e9} | FOR_USERS, "other users"),
+    ],
+)
+def test_what_holds_an_impossible_design_back_is_named(tmp_path, caplog, changes, cause):
+    _, record = designed(DISCS, tmp_path, {"design.max_access_points": 1} | changes)
+    assert not record.is_met and next(iter(record.held_back_by)) == cause
+    assert f"held back by {cause}" in caplog.text
+
+
+def test_an_impossible_requirement_ends_with_status_1_and_the_closest_design(cli):
+    status, out, _ = cli("design", "lab", "design.max_access_points=1", "require.rate_bps=2 Gbit/s", "--no-tracking")
+    assert status == 1 and "The closest has 1 access point" in out and "at 2 Gbit/s" in out
+    assert Path("runs/lab/best.yaml").exists() and "No design" in Path("runs/lab/report.html").read_text()
+
+
+def test_a_rate_for_each_user_and_bystanders(tmp_path):
+    changes = FOR_USERS | {"traffic.users": 3, "array.power_w": 100, "receiver.fov_deg": 80, "heights_m": [1]}
+    changes |= {"require.user_rate_bps": 1e8, "obstacles.bystanders_per_m2": 0.07, "design.space.array.size": [1]}
+    sweep, record = designed(DISCS, tmp_path, changes, report=True)
+    assert record.is_met and record.result.user_rate_bps > record.result.user_rate_low_bps >= 1e8
+    assert sweep.results["seed"].n_unique() == 20 and sweep.results["seed"].min() > 1000
+    assert record.result.user_rate_bps == pytest.approx(sweep.results["user_rate_p5_bps"].mean())
+
+
+def test_a_power_that_is_given_is_never_exceeded(tmp_path):
+    """Even if it is the default's own value, and much more would be safe."""
+    sweep, _ = designed(DISCS, tmp_path, SAFE | {"array.power_w": 0.01, "require.coverage_pct": 30})
+    assert sweep.best["array.power_w"] == 0.01 and sweep.results["eye_margin_db"].min() > 10
+
+
+def test_an_interrupted_design_resumes_and_ray_finds_the_same(tmp_path):
+    Path(tmp_path, "c.yaml").write_text(str(DISCS).replace("'", '"'))
+    expected, _ = designed(tmp_path / "c.yaml", tmp_path / "inline")
+    with Command("design", "c.yaml", "--executor=ray", *BARE, cwd=tmp_path) as command:
+        command.wait_until(lambda: any(tmp_path.glob("runs/discs/parts/*.parquet")))
+        command.process.terminate()
+        assert command.result().status == 130
+    resumed, _ = designed(tmp_path / "c.yaml", tmp_path / "runs")
+    assert 0 < resumed.manifest["computed"] < expected.manifest["computed"]
+    assert resumed.manifest["design"] == expected.manifest["design"]
+    assert designed(tmp_path / "c.yaml", tmp_path / "runs")[0].manifest["computed"] == 0
+
+
+def test_a_design_is_logged_to_mlflow(tmp_path, no_figures):
+    from mlflow import MlflowClient
+
+    designed(DISCS, tmp_path, tracking=True)
+    client = MlflowClient(f"sqlite:///{tmp_path}/mlflow.db")
+    runs = client.search_runs([client.get_experiment_by_name("discs").experiment_id])
+    (summary,) = (run for run in runs if run.info.run_name == "summary")
+    assert len(runs) == 2 and summary.data.metrics["access_points"] == 3 and summary.data.metrics["is_met"] == 1
+    assert "best.yaml" in [file.path for file in client.list_artifacts(summary.info.run_id)]
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["paper"], "require: is empty"),
+        (["lab", "link.model=optical"], "needs link.model = electrical"),
+        (["lab", "require.user_rate_bps=1e8"], "needs traffic.users"),
+        (["lab", "beam.wavelength_nm=null"], "needs beam.wavelength_nm"),
+        (["lab", "require.coverage_pct=100"], "99.99"),
+        (["lab", "require.rate_bps=1 GB/s"], "not a known unit of a data rate"),
+        (["lab", "room.length_m=5,6"], "a design is for one room"),
+        (["lab", "design.space.room.length_m=[5,6]"], "cannot be searched here"),
+        (["lab", "design.space.array.sise=[5,6]"], "array.size"),
+    ],
+)
+def test_bad_input_is_refused_before_any_work(cli, words, message):
+    status, _, err = cli("design", *words, *BARE)
+    assert status == 2 and message in err and not Path("runs").exists()
+
+
+def test_arrangements_have_compact_cells():
+    (best, *_) = arrangements(load_config("lab")[0], 6)
+    assert sorted(best.positions_m.round(3).tolist()) == [[x, y] for x in (-2.333, 0, 2.333) for y in (-1.25, 1.25)]
