@@ -15,9 +15,11 @@ from owcsim.scene import Grid
 from sweeps.config import presets
 from sweeps.config.loading import load_config
 from sweeps.config.tables import read_measurements
+from sweeps.report.design_pictures import design_pictures
 from sweeps.report.labels import number
 from sweeps.report.maps import Choice, over_heights
 from sweeps.report.style import rendered
+from sweeps.results.design import design_in
 
 PRESETS = ("paper", "paper-fit")
 QUIET: Any = {"tracking": False, "report": False, "executor": "inline"}
@@ -132,6 +134,10 @@ def figures() -> None:
     office = load_config("furnished")[0]
     best = owcsim.exhaustive(owcsim.VCSELEnv(office.scene(), office.heights_m, office.divergences_deg))
     (folder / "furnished.png").write_bytes(maps(office.scene(), office.heights_m, best.divergences_deg))
+    with tempfile.TemporaryDirectory(prefix="owcsweep-") as workspace:
+        lab = sweeps.design("lab", workspace, executor="inline", tracking=False, report=False)
+        plan, _ = design_pictures(lab, design_in(lab.manifest))
+    (folder / "lab.png").write_bytes(rendered(plan.figure, "png"))
 
 
 def options() -> None:
