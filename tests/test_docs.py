@@ -70,7 +70,7 @@ def test_functions_from_a_notebook_are_swept_on_ray(tmp_path):
     assert_frame_equal(here["sweep"].results, sweep.results, check_exact=True)
 
 
-@pytest.mark.parametrize("page", ["docs/config.md", "docs/studies.md"])
+@pytest.mark.parametrize("page", ["docs/config.md", "docs/studies.md", "docs/design.md"])
 def test_configs(page):
     (text,) = (text for language, text in blocks(page) if language == "yaml")
     assert plan(load_config(Document(text, page).data)[0])
@@ -101,7 +101,7 @@ def test_the_generated_tables_are_up_to_date(tmp_path, monkeypatch):
 
 def test_the_site_has_the_python_reference_and_refuses_a_dead_link(tmp_path):
     shutil.copytree(ROOT / "docs", tmp_path / "docs")
-    for name in ("README.md", "CONTRIBUTING.md"):
+    for name in ("README.md", "CONTRIBUTING.md", "CHANGELOG.md"):
         shutil.copy(ROOT / name, tmp_path)
     with (tmp_path / "docs" / "exact.md").open("a") as page:
         page.write("\n[one](model.md#no-such-heading), [two](no-such-page.md)\n")
