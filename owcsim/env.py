@@ -19,7 +19,7 @@ from owcsim.scene import Scene
 from owcsim.section import Floats, Ints
 from owcsim.service import serve
 
-Reward = Literal["coverage", "rate_mean", "rate_p5", "served", "sum_rate", "user_rate_p5"]
+Reward = Literal["coverage", "rate_mean", "rate_p5", "served", "user_rate_p5", "sum_rate"]
 #: These are percentages, and the others are data rates in Gbit/s.
 REWARDS_IN_POINTS = ("coverage", "served")
 #: These are of the users of ``scene.traffic``, and the others of the service area.

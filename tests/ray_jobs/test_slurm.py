@@ -65,7 +65,7 @@ def test_a_job_without_workers_does_not_wait_for_its_time_limit(slurm, tmp_path)
     [
         ("-- run paper array.size=0", "array.size = 0"),
         ("--nodes 2 -- run paper", "--nodes=2"),
-        ("--nodes=2", "run, tune or calibrate"),
+        ("--nodes=2", "run, tune, calibrate or design"),
         ("--partition=none -- run paper", "Slurm refused the job: sbatch: error: invalid partition"),
         ("-- run paper --address auto", "starts a cluster of its own"),
         ("-- run paper --executor inline", "starts a cluster of its own"),

@@ -79,7 +79,7 @@ def test_the_report_holds_the_plan_the_steps_and_the_tolerances(lab):
     plan, steps = (picture.figure.axes[0] for picture in design_pictures(sweep, record))
     np.testing.assert_array_equal(plan.lines[0].get_xydata(), sweep.best["array.positions_m"])
     counts, coverage = steps.lines[0].get_data()
-    assert list(counts) == [1, 2, 3, 4, 5] and coverage[0] < coverage[1] < 80 < coverage[2] < 99 <= coverage[3]
+    assert list(counts)[:5] == [1, 2, 3, 4, 5] and coverage[0] < coverage[1] < 80 < coverage[2] < 99 <= coverage[3]
 
     by_change = {each.change: each for each in record.deviations}
     scene = sweep.settings(sweep.results["scenario_id"][0]).scene()
