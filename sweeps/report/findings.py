@@ -48,6 +48,8 @@ class Findings:
         self.study = study_in(sweep.manifest)
         self.design = design_in(sweep.manifest)
         self.design_keys = analysis.design_keys(sweep.varying)
+        #: Those that can change coverage, which has all beams lit whoever is in the room.
+        self.coverage_keys = [key for key in self.design_keys if not key.startswith("traffic.")]
         method_settings = [key for key in sweep.varying if key not in self.design_keys and key != "method"]
         self.method_keys = ["method", *method_settings]
 
@@ -90,7 +92,11 @@ class Findings:
             return pl.lit(False)
         its_lower_end: float = best["coverage_pct"] - (best["coverage_error_pct"] or 0)
         upper_end = pl.col("coverage_pct") + pl.col("coverage_error_pct").fill_null(0)
-        return (upper_end >= its_lower_end) & pl.col("design").ne(best["design"])
+        is_another = pl.col("design").ne(best["design"])
+        if not self.is_for_users and self.coverage_keys != self.design_keys:
+            differences = [pl.col(key).ne_missing(best[key]) for key in self.coverage_keys]
+            is_another = pl.any_horizontal(False, *differences)
+        return (upper_end >= its_lower_end) & is_another
 
     @cached_property
     def rivals(self) -> int:

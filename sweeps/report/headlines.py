@@ -70,10 +70,10 @@ def _own_method(found: Findings) -> list[str]:
 
 
 def _subject(found: Findings) -> str:
-    if len(found.designs) == 1:
+    if len(found.designs) == 1 or (found.design_keys and not found.coverage_keys):
         return "The design"
     rank = "One of the best" if found.rivals else "The best"
-    return f"{rank} of {len(found.designs):,} designs ({describe(found.best_design, found.design_keys)})"
+    return f"{rank} of {len(found.designs):,} designs ({describe(found.best_design, found.coverage_keys)})"
 
 
 def _coverage(design: Row) -> str:
@@ -102,7 +102,7 @@ def _best_safe_design(found: Findings) -> str:
 
 def _ties(found: Findings) -> str:
     rival = found.designs.first(1, found.is_a_rival).row(0, named=True)
-    name = describe(rival, found.design_keys)
+    name = describe(rival, found.coverage_keys)
     result = f"covers {_coverage(rival)}{eye_limit.caveat(rival['eye_margin_db'])}"
     advice = "More grid.samples make the error smaller."
     if found.rivals == 1:

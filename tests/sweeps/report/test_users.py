@@ -98,3 +98,13 @@ def test_a_report_with_one_number_of_users(cli, tmp_path, words):
     assert status == 0 and "of 5 users" in out
     page = (tmp_path / "runs" / "paper" / "report.html").read_text()
     assert "with fewer users too" in page and "The first drop" in page
+
+
+@pytest.mark.parametrize(
+    ("words", "subject"),
+    [([], "The design covers"), (["array.size=3,12"], "The best of 4 designs (size=12) covers")],
+)
+def test_designs_that_differ_only_in_their_users_are_no_rivals_for_coverage(cli, words, subject):
+    settings = ["method=exhaustive", "grid.sampling=area", "traffic.users=2,5", "traffic.drops=100"]
+    status, out, _ = cli("run", "paper", *settings, *words, *BARE)
+    assert status == 0 and subject in out and "Sampling cannot tell" not in out
