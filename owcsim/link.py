@@ -131,6 +131,11 @@ class Link(Section):
         )
 
     @property
+    def most_sinr(self) -> float:
+        """The SINR that no power can exceed, since the lasers' own noise grows as the signal does."""
+        return 1 / self.noise_terms.intensity if self.model == "electrical" else math.inf
+
+    @property
     def sinr_gap(self) -> float:
         """-ln(5 BER) / 1.5: the textbook factor by which QAM at the target error ratio needs more SINR than Shannon."""
         return -math.log(5 * self.target_ber) / 1.5

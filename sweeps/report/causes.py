@@ -58,6 +58,9 @@ def _reason(scene: Scene, found: SinrMap, divergence_deg: float) -> str:
         f"at {divergence_deg:g}° the best SINR is {best_db:.1f} dB, "
         f"and link.threshold_db is {scene.link.threshold_db:g}"
     )
+    if scene.link.threshold >= scene.link.most_sinr:
+        cures = "check link.rin_db_per_hz and link.bandwidth_hz"
+        return f"the lasers' own noise keeps the SINR under the threshold at any power ({shortfall}): {cures}"
     if Cause.REFLECTED in causes:
         cures = "try narrower beams, a smaller receiver.fov_deg or darker walls"
         return f"reflected light drowns the signal ({shortfall}): {cures}"
