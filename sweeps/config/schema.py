@@ -228,7 +228,7 @@ class Design(Section):
     max_access_points: Annotated[Whole, Field(ge=1, le=200)] = 12
     """The most access points that a design may have."""
     space: Space = Field(default_factory=dict)
-    """The hardware's keys to search, as in `tune.space`. If empty, they are `array.size` and `array.max_angle_deg`."""
+    """The keys to search, as in `tune.space`. If empty, they are `array.size` and `array.max_angle_deg`, unless set."""
     seed: Seed = 0
     """The seed of the search."""
 

@@ -1,5 +1,7 @@
 """What ``owcsweep design`` found, in sentences and tables."""
 
+import polars as pl
+
 from sweeps.config.schema import Require
 from sweeps.report import eye_limit
 from sweeps.report.labels import count, listing, number, text
@@ -8,14 +10,26 @@ from sweeps.results.design import DesignRecord, Result
 from sweeps.results.sweep import Sweep
 
 _SMALL_SHARE = 0.1
-_EXPLAINED = {
-    "safety": "the signal is too weak at the most power that the eye-safety estimate allows",
-    "noise": "the signal is too weak at this power",
-    "interference": "beams overlap",
-    "shadow": "obstacles hide the access points",
-    "field of view": "no access point is in the receiver's view",
-    "reflected light": "it drowns the signal",
-    "other users": "one alone would get the rate, but they share beams and interfere",
+_MOST_USERS_PCT = 95
+#: What each cause means, and what may help.
+_CAUSES = {
+    "safety": (
+        "the signal is too weak at the most power that the eye-safety estimate allows",
+        "a larger detector, a lower rate, or 1550 nm, where the limit is higher",
+    ),
+    "noise": ("the signal is too weak at this power", "more power, a larger detector or a lower rate"),
+    "laser noise": (
+        "it keeps the SINR under the threshold at any power",
+        "a lower link.rin_db_per_hz or threshold, or more link.bandwidth_hz for the same rate",
+    ),
+    "interference": ("beams overlap", "more link.serving_beams, or narrower divergences"),
+    "shadow": ("obstacles hide the access points", "more access points"),
+    "field of view": ("no access point is in the receiver's view", "more access points, or a wider receiver.fov_deg"),
+    "reflected light": ("it drowns the signal", "a narrower receiver.fov_deg, or darker walls"),
+    "other users": (
+        "one alone would get the rate, but they share beams and interfere",
+        "larger arrays, or traffic.activation=serving",
+    ),
 }
 _SHOWN_APART = ("array.positions_m", "divergences_deg", "array.power_w", "link.threshold_db")
 
@@ -30,25 +44,63 @@ def rate_text(rate_bps: float) -> str:
     return f"{rate_bps / 1e9:.3g} Gbit/s" if rate_bps >= 999.5e6 else f"{rate_bps / 1e6:.3g} Mbit/s"
 
 
+def _power_text(sweep: Sweep) -> str:
+    return eye_limit.milliwatts(sweep.rows["power_used_w"][0] * (1 + 1e-9))  # So that 0.3 is not rounded down to 0.299.
+
+
 def design_headline(sweep: Sweep, record: DesignRecord) -> list[str]:
     """Say whether the requirement is met and with what, or what holds the closest design back."""
     require = requirement_of(sweep)
-    power = eye_limit.milliwatts(sweep.rows["power_used_w"][0] * (1 + 1e-9))
+    power = _power_text(sweep)
     each = count(record.emitters // record.access_points, "emitter")
+    in_all = f" ({record.emitters:,} in all)" if record.access_points > 1 else ""
     hardware = (
-        f"{count(record.access_points, 'access point')} of {each} ({record.emitters:,} in all), "
+        f"{count(record.access_points, 'access point')} of {each}{in_all}, "
         f"with a divergence of {record.best['divergences_deg'][0]:g}° and {power} an emitter"
     )
     delivered = _delivered(require, record.result) + eye_limit.caveat(record.result.eye_margin_db)
     if record.is_met:
-        return [f"The requirement is met by {hardware}.", f"On fresh samples {delivered}.", *_with_one_fewer(record)]
+        return [
+            f"The requirement is met by {hardware}.",
+            f"On fresh samples {delivered}.",
+            *_few_are_served(sweep, record),
+            *_with_one_fewer(record),
+            *_at_the_limits(sweep, record),
+        ]
     most = count(sweep.manifest["config"]["design"]["max_access_points"], "access point")
     return [
         f"No design that was found meets the requirement with up to {most}.",
         f"The closest has {hardware}: {delivered}.",
         *_rate_reached(sweep, require),
         _held_back(record),
+        *_at_the_limits(sweep, record),
     ]
+
+
+def _few_are_served(sweep: Sweep, record: DesignRecord) -> list[str]:
+    """A low rate can be had at an SINR that does not count as served."""
+    if record.result.user_rate_bps is None:
+        return []
+    served_pct = min(sweep.rows.group_by("height_m").agg(pl.mean("served_pct"))["served_pct"])
+    if round(served_pct) >= _MOST_USERS_PCT:
+        return []
+    return [f"Only {served_pct:.0f} % of the users reach link.threshold_db, which user_rate_bps does not ask for."]
+
+
+def _at_the_limits(sweep: Sweep, record: DesignRecord) -> list[str]:
+    """Name what was chosen at an end of its range, where the range and not the room may have decided."""
+    config = sweep.manifest["config"]
+    ends = {key: (each.get("low"), each.get("high")) for key, each in config["design"]["space"].items()}
+    chosen = dict(record.best)
+    if len(config["divergences_deg"]) > 1:
+        ends["divergences_deg"] = (min(config["divergences_deg"]), max(config["divergences_deg"]))
+        chosen["divergences_deg"] = record.best["divergences_deg"][0]
+    if record.emitters == record.access_points:  # No array is smaller, and one beam has no fan.
+        ends = {key: pair for key, pair in ends.items() if key not in ("array.size", "array.max_angle_deg")}
+    at_an_end = [f"{key} ({chosen[key]:g})" for key, pair in ends.items() if None not in pair and chosen[key] in pair]
+    if not at_an_end:
+        return []
+    return [f"It is at an end of the range of {listing(at_an_end)}, so a wider range may do better."]
 
 
 def _rate_reached(sweep: Sweep, require: Require) -> list[str]:
@@ -88,11 +140,14 @@ def _with_one_fewer(record: DesignRecord) -> list[str]:
 def _held_back(record: DesignRecord) -> str:
     shares = record.held_back_by
     causes = [
-        f"{cause} ({_EXPLAINED[cause]}{f'; {100 * share:.0f} % of the holes' if share < 0.995 else ''})"
+        f"{cause} ({_CAUSES[cause][0]}{f'; {100 * share:.0f} % of the holes' if share < 0.995 else ''})"
         for cause, share in shares.items()
         if share >= _SMALL_SHARE
     ]
-    return f"It is held back by {listing(causes)}." if causes else "It misses by too little for a map to show why."
+    if not causes:
+        return "It misses by too little for a map to show why."
+    _, cures = _CAUSES[max(shares, key=shares.__getitem__)]
+    return f"It is held back by {listing(causes)}. Try {cures}."
 
 
 def design_tables(sweep: Sweep, record: DesignRecord) -> list[Table]:
@@ -105,7 +160,7 @@ def _settings_table(sweep: Sweep, record: DesignRecord) -> Table:
     best = record.best
     rows = [[key, text(value)] for key, value in best.items() if key not in _SHOWN_APART]
     rows.append(["divergence, a half-angle", f"{best['divergences_deg'][0]:g}°"])
-    rows.append(["power of the strongest emitter", f"{1e3 * sweep.rows['power_used_w'][0]:.3g} mW"])
+    rows.append(["power of the strongest emitter", _power_text(sweep)])
     rows.append(["SINR threshold", f"{best['link.threshold_db']:.2f} dB"])
     if record.result.eye_margin_db is not None:
         rows.append(["eye margin, an estimate", f"{record.result.eye_margin_db:.2f} dB"])

@@ -74,6 +74,8 @@ def _holes(scene: Scene, heights_m: tuple[float, ...], angle_deg: float) -> dict
     height_m = heights_m[int(owcsim.coverage(mapped, heights_m, angle_deg).argmin())]
     causes = np.array([owcsim.sinr_map(mapped, height_m, angle_deg, each).cause for each in range(orientations)])
     counts = {name: float(np.count_nonzero(causes == cause)) for cause, name in _CAUSES.items()}
+    if scene.link.threshold >= scene.link.most_sinr:  # No power would cure these holes.
+        counts["laser noise"] = counts.pop("noise")
     return {name: count for name, count in counts.items() if count}
 
 
@@ -127,7 +129,7 @@ def _changes(settings: Settings) -> dict[str, list[dict[str, Any]]]:
         f"access points {centimetres} off, the worst of six ways": moved,
         f"power {per_cent} lower": [{"array": weaker.model_dump(include={"power_w", "beams"})}],
     }
-    if "max_angle_deg" not in array.unused():
+    if "max_angle_deg" not in array.unused() and array.beam_count > 1:
         fans = [{"array.max_angle_deg": array.max_angle_deg + off_deg} for off_deg in (-2, 2)]
         changes["largest beam tilt 2° off, the worse way"] = fans
     return changes

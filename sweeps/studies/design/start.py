@@ -18,7 +18,7 @@ log = logging.getLogger("owcsweep")
 POWER = "array.power_w"
 SIZE = "array.size"
 
-_USUAL_SPACE = {SIZE: Dimension(low=2, high=20), "array.max_angle_deg": Dimension(low=10, high=65)}
+_USUAL_SPACE = {SIZE: Dimension(low=1, high=20), "array.max_angle_deg": Dimension(low=10, high=65)}
 _MOST_POWER_W = 1.0  # Of an emitter whose power is left to the eye-safety estimate.
 _SEARCHABLE_PARTS = ("array", "beam", "receiver", "link", "reflections")
 _NOT_SEARCHABLE = ("array.positions_m", "array.power_limit", "link.threshold_db", "link.model")
@@ -28,8 +28,8 @@ def with_full_space(config: Config) -> Config:
     """Write out all that is searched, with the power. The config then means the same once its defaults are dropped."""
     space = dict(config.design.space)
     if not space:
-        unused = {f"array.{key}" for key in config.array.unused()}
-        space = {key: dimension for key, dimension in _USUAL_SPACE.items() if key not in unused}
+        settled = {f"array.{key}" for key in config.array.unused() | config.array.model_fields_set}
+        space = {key: dimension for key, dimension in _USUAL_SPACE.items() if key not in settled}
     is_free = config.require.eye_safe and "power_w" not in config.array.model_fields_set and not config.array.beams
     space.setdefault(POWER, Dimension(choices=[_MOST_POWER_W if is_free else config.array.power_w]))
     return config.model_copy(update={"design": config.design.model_copy(update={"space": space})})
@@ -61,6 +61,11 @@ def _check_requirement(config: Config) -> None:
     require = config.require
     if require.required_coverage_pct is None and require.user_rate_bps is None:
         raise InputError("require: is empty: say what is needed, as in require: {coverage_pct: 99, rate_bps: 1e9}")
+    if require.coverage_pct is not None and require.coverage_pct <= 1:
+        meant_pct = min(100 * require.coverage_pct, 99.99)
+        raise InputError(
+            f"require.coverage_pct = {require.coverage_pct:g}: is in per cent. Did you mean {meant_pct:g}?"
+        )
     for key in ("rate_bps", "user_rate_bps"):
         if getattr(require, key) and config.link.model != "electrical":
             raise InputError(f"require.{key}: a data rate needs link.model = electrical")

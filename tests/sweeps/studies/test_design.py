@@ -14,6 +14,7 @@ import sweeps
 from independent import Design, directions
 from support import BARE, Command, quick
 from sweeps.config.loading import load_config
+from sweeps.report.design import design_headline
 from sweeps.report.design_pictures import design_pictures
 from sweeps.results.design import design_in
 from sweeps.studies.design.geometry import arrangements
@@ -110,6 +111,7 @@ FOR_USERS = {"link.model": "electrical", "traffic.users": 10, "require.coverage_
         ({}, "field of view"),
         ({"receiver.fov_deg": 90, "link.noise_w": 1}, "noise"),
         ({"receiver.fov_deg": 90, "link.noise_w": 1} | SAFE, "safety"),
+        ({"receiver.fov_deg": 90, "link.model": "electrical", "require.rate_bps": 2e10} | SAFE, "laser noise"),
         ({"receiver.fov_deg": 90, "obstacles.boxes": [WALL]}, "shadow"),
         ({"receiver.fov_deg": 90, "link": {"serving_beams": 1}, "design.space.array.size": [4]}, "interference"),
         ({"receiver.fov_deg": 90, "array.power_w": 1000, "require.user_rate_bps": 2e9} | FOR_USERS, "other users"),
@@ -118,7 +120,7 @@ FOR_USERS = {"link.model": "electrical", "traffic.users": 10, "require.coverage_
 def test_what_holds_an_impossible_design_back_is_named(tmp_path, caplog, changes, cause):
     _, record = designed(DISCS, tmp_path, {"design.max_access_points": 1} | changes)
     assert not record.is_met and next(iter(record.held_back_by)) == cause
-    assert f"held back by {cause}" in caplog.text
+    assert f"held back by {cause}" in caplog.text and ". Try " in caplog.text
 
 
 def test_an_impossible_requirement_ends_with_status_1_and_the_closest_design(cli):
@@ -140,6 +142,35 @@ def test_a_power_that_is_given_is_never_exceeded(tmp_path):
     """Even if it is the default's own value, and much more would be safe."""
     sweep, _ = designed(DISCS, tmp_path, SAFE | {"array.power_w": 0.01, "require.coverage_pct": 30})
     assert sweep.best["array.power_w"] == 0.01 and sweep.results["eye_margin_db"].min() > 10
+
+
+@pytest.mark.parametrize(
+    ("array", "searched"),
+    [
+        ({}, ["array.size", "array.max_angle_deg"]),
+        ({"size": 15}, ["array.max_angle_deg"]),
+        ({"size": 2, "max_angle_deg": 30}, []),
+    ],
+)
+def test_with_no_space_what_is_set_is_kept_and_the_rest_is_searched(tmp_path, array, searched):
+    config = DISCS | {
+        "array": {"power_w": 1} | array,
+        "design": {"max_access_points": 1},
+        "require": {"coverage_pct": 30},
+    }
+    sweep, record = designed(config | {"link": {"serving_beams": 225}}, tmp_path)
+    assert record.is_met and record.emitters == array.get("size", 1) ** 2
+    assert [key for key in sweep.best if key in ("array.size", "array.max_angle_deg")] == searched
+    assert any("tilt" in each.change for each in record.deviations) == (record.emitters > 1)
+
+
+def test_the_answer_says_where_a_range_or_the_threshold_may_matter(tmp_path):
+    changes = FOR_USERS | {"traffic.users": 1, "require.user_rate_bps": 1e6, "link.threshold_db": 60}
+    changes |= {"receiver.fov_deg": 90, "divergences_deg": [50, 60], "design.space.array.size": {"low": 2, "high": 3}}
+    sweep, record = designed(DISCS, tmp_path, changes)
+    answer = " ".join(design_headline(sweep, record))
+    assert "Only 0 % of the users reach" in answer and "1000 mW an emitter" in answer
+    assert "at an end of the range of array.size (2) and divergences_deg (60)" in answer
 
 
 def test_an_interrupted_design_resumes_and_ray_finds_the_same(tmp_path):
@@ -174,6 +205,7 @@ def test_a_design_is_logged_to_mlflow(tmp_path, no_figures):
         (["lab", "require.user_rate_bps=1e8"], "needs traffic.users"),
         (["lab", "beam.wavelength_nm=null"], "needs beam.wavelength_nm"),
         (["lab", "require.coverage_pct=100"], "99.99"),
+        (["lab", "require.coverage_pct=0.95"], "Did you mean 95?"),
         (["lab", "require.rate_bps=1 GB/s"], "not a known unit of a data rate"),
         (["lab", "room.length_m=5,6"], "a design is for one room"),
         (["lab", "design.space.room.length_m=[5,6]"], "cannot be searched here"),
