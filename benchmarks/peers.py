@@ -11,7 +11,7 @@ import numpy as np
 from owcsim import Scene
 from owcsim.geometry.lattice import GROUPS, lattice_points
 from owcsim.geometry.layout import beams
-from owcsim.geometry.occupants import service_area
+from owcsim.geometry.service_area import service_area
 from owcsim.physics import line_of_sight
 from owcsim.physics.rates import rate_bps
 from owcsim.physics.sinr import total_noise

@@ -15,8 +15,8 @@ def files_that_read(*attributes):
 
 
 def test_only_the_floor_reads_the_rooms_sides():
-    makes_it = "owcsim/scene/scene.py"
-    reads_those_of_boxes = "owcsim/geometry/occupants.py"
+    makes_it = "owcsim/scene/room.py"
+    reads_those_of_boxes = "owcsim/geometry/solids.py"
     floors = {"owcsim/scene/floor.py", "owcsim/kernels/floor.py"}
     assert files_that_read("length_m", "width_m") == {*floors, makes_it, reads_those_of_boxes}
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from owcsim.analysis.place import at_the_best_branch
 from owcsim.geometry.layout import beams
-from owcsim.geometry.occupants import solids
+from owcsim.geometry.solids import solids
 from owcsim.kernels.impulse_tracing import DIRECTION, PLACE, POWER, RAY_ROWS, Probe, bounce
 from owcsim.kernels.stages.receiver import pack_receiver
 from owcsim.physics.profiles import equal_rings

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from owcsim.geometry.layout import grid_axes
-from owcsim.geometry.occupants import service_area
+from owcsim.geometry.service_area import service_area
 from owcsim.kernels.general import OTHERS_W, REFLECTED_W, SERVER, SIGNAL_W, SINR, SNR
 from owcsim.kernels.packed import PackedScene
 from owcsim.physics.rates import rate_bps

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from owcsim.geometry.occupants import normals, outside_obstacles, tilt_under
+from owcsim.geometry.occupants import normals, tilt_under
+from owcsim.geometry.service_area import outside_obstacles
 from owcsim.scene import Scene
 from owcsim.scene.section import Floats
 from owcsim.scene.traffic import MAX_PLACEMENTS

@@ -27,7 +27,7 @@ class Enclosure(NamedTuple):
     floor: Floor
     height_m: float
     cells: tuple[int, int, int]  # between the nodes along x, y and z
-    solids: Floats  # [obstacle, field of occupants.Solid]
+    solids: Floats  # [obstacle, field of solids.Solid]
 
 
 class Sources(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from owcsim.geometry.device import BODY_RADIUS_M, body_height_m, body_offset_m
-from owcsim.geometry.occupants import Solid, solids
+from owcsim.geometry.solids import Solid, solids
 from owcsim.scene import Scene
 from owcsim.scene.receiver import Receiver
 from owcsim.scene.section import Flags, Floats

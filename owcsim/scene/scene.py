@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from itertools import starmap
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -12,8 +11,10 @@ from owcsim.scene.emitters import Array, Beam
 from owcsim.scene.floor import Floor, Point
 from owcsim.scene.link import Link
 from owcsim.scene.obstacles import Obstacles
+from owcsim.scene.placement import check_emitters, check_inside, check_obstacles
 from owcsim.scene.receiver import OF_A_PART, Receiver, area_bandwidth_hz
 from owcsim.scene.reflections import Reflections
+from owcsim.scene.room import Room
 from owcsim.scene.section import Length, Section, Seed, Whole
 from owcsim.scene.traffic import MAX_LINKS, MAX_PLACEMENTS, MAX_REFLECTING_BEAMS, Traffic
 
@@ -23,33 +24,6 @@ MAX_BEAMS = 100_000
 MAX_OBSTACLES = 10_000
 #: The keys that ``receiver.part`` fills in.
 PART_KEYS = (*(f"receiver.{name}" for name in OF_A_PART), "link.responsivity_a_per_w")
-
-
-class Room(Section):
-    """A box with its origin in the middle of the floor: x along the length, z up."""
-
-    length_m: Length = 8.0
-    """The room's side along x."""
-    width_m: Length = 8.0
-    """The room's side along y."""
-    height_m: Length = 3.0
-    """The height of the ceiling."""
-
-    @property
-    def floor(self) -> Floor:
-        """Its shape from above, which answers every question about where the walls are."""
-        return Floor(self.length_m, self.width_m)
-
-    def from_the_middle(self, points_m: Sequence[Point]) -> list[Point]:
-        """Convert points that were measured from the corner with the least x and y."""
-        low_x_m, low_y_m = self.floor.low_m
-        return [(x_m + low_x_m, y_m + low_y_m) for x_m, y_m in points_m]
-
-
-def positions_text(points_m: Sequence[Point]) -> str:
-    """Write points as a config does; of many, the first."""
-    pairs = [f"[{round(x_m, 9) + 0:g}, {round(y_m, 9) + 0:g}]" for x_m, y_m in points_m[:16]]
-    return f"[{', '.join(pairs)}{', ...' if len(points_m) > len(pairs) else ''}]"
 
 
 class Grid(Section):
@@ -285,39 +259,13 @@ class Scene(SceneSections):
             )
         if self.array.aim_height_m >= self.emitter_height_m and "aim_height_m" not in self.array.unused():
             raise ValueError(f"array.aim_height_m = {self.array.aim_height_m:g}: must be below {self.emitter_level}")
-        self._check_emitters_inside()
-        for key, items in (("boxes", self.obstacles.boxes), ("cylinders", self.obstacles.cylinders)):
-            middles_m = [(item.x_m, item.y_m) for item in items]
-            for item in items:
-                setting = f"obstacles.{key} has x_m = {item.x_m:g}, y_m = {item.y_m:g}"
-                self.check_inside(item.x_m, item.y_m, setting, "an obstacle's middle", middles_m)
+        check_emitters(self.room, self.array)
+        check_obstacles(self.room, self.obstacles)
         return self
-
-    def _check_emitters_inside(self) -> None:
-        array = self.array
-        spacing = ""
-        if array.beams:
-            spacing = " with the offsets in array.beams"
-        elif array.pitch_m:
-            spacing = f" with array.pitch_m = {array.pitch_m:g}"
-        extent = array.extent_m
-        for x_m, y_m in array.positions_m:
-            farthest_x_m = max(abs(x_m + extent.low_x), abs(x_m + extent.high_x))
-            farthest_y_m = max(abs(y_m + extent.low_y), abs(y_m + extent.high_y))
-            setting = f"array.positions_m = [{x_m:g}, {y_m:g}]{spacing}"
-            self.check_inside(farthest_x_m, farthest_y_m, setting, "emitters", array.positions_m)
 
     def check_inside(self, x_m: float, y_m: float, setting: str, what: str, given_m: Sequence[Point] = ()) -> None:
         """Raise ValueError, naming the setting and what it places, unless the point lies within the walls.
 
         ``given_m`` are all the points that the setting has, if it has others.
         """
-        floor = self.floor
-        if floor.contains(x_m, y_m):
-            return
-        message = f"{setting}: {what} must lie in the room, {floor.limits_text}"
-        points_m = given_m or [(x_m, y_m)]
-        centred_m = self.room.from_the_middle(points_m)
-        if all(starmap(floor.contains, centred_m)) and not all(starmap(floor.contains, points_m)):
-            message += f". If you measured from a corner, the values from the middle are {positions_text(centred_m)}"
-        raise ValueError(message)
+        check_inside(self.room, x_m, y_m, setting, what, given_m)

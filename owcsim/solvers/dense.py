@@ -5,7 +5,8 @@ from numpy.typing import ArrayLike
 
 from owcsim.geometry.lattice import lattice_points
 from owcsim.geometry.layout import grid_axes
-from owcsim.geometry.occupants import normals, outside_obstacles, service_area
+from owcsim.geometry.occupants import normals
+from owcsim.geometry.service_area import outside_obstacles, service_area
 from owcsim.physics.line_of_sight import Paths, paths, received_power
 from owcsim.physics.reflections import reflected_power
 from owcsim.physics.serving import by_channel

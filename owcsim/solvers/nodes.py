@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from owcsim.geometry.occupants import Solid, outside_obstacles
+from owcsim.geometry.service_area import outside_obstacles
+from owcsim.geometry.solids import Solid
 from owcsim.kernels.rays import FAN_ROWS, Enclosure
 from owcsim.physics.profiles import spiral
 from owcsim.scene import Room, Scene

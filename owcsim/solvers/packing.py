@@ -7,7 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from owcsim.geometry.layout import Beams, beams
-from owcsim.geometry.occupants import Solid, normals, solids
+from owcsim.geometry.occupants import normals
+from owcsim.geometry.solids import Solid, solids
 from owcsim.kernels.packed import (
     AXIS,
     BEAM_ROWS,

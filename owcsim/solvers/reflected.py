@@ -8,7 +8,8 @@ import numpy as np
 
 from owcsim.geometry.device import branch_normals
 from owcsim.geometry.layout import Beams, beams
-from owcsim.geometry.occupants import Solid, normals, solids
+from owcsim.geometry.occupants import normals
+from owcsim.geometry.solids import Solid, solids
 from owcsim.kernels.rays import Sources, deposit
 from owcsim.kernels.reflected import ReflectedGrid
 from owcsim.physics.profiles import fan_of

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from owcsim.geometry.lattice import COPIES, GROUPS, lattice_points, sampled_sides_m
 from owcsim.geometry.layout import NO_MIRRORS, symmetry
-from owcsim.geometry.occupants import outside_obstacles, service_area
+from owcsim.geometry.service_area import outside_obstacles, service_area
 from owcsim.kernels.points import GROUP, TILE_COLUMNS, TILE_X, TILE_Y, WEIGHT, X, Y, enclose, tile_grid
 from owcsim.scene import Scene
 from owcsim.scene.section import Floats, Ints

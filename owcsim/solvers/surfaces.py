@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from owcsim.geometry.occupants import Solid
+from owcsim.geometry.solids import Solid
 from owcsim.kernels.rays import Sources
 from owcsim.physics.receiver import relative_gain
 from owcsim.scene import Room, Scene

@@ -11,7 +11,8 @@ from scipy import optimize, stats
 import owcsim
 from owcsim import Cause
 from owcsim.geometry.layout import beams
-from owcsim.geometry.occupants import normals, solids
+from owcsim.geometry.occupants import normals
+from owcsim.geometry.solids import solids
 from owcsim.physics import line_of_sight
 from owcsim.physics.sinr import most_sinr
 from scenes import scenes

@@ -10,7 +10,8 @@ from scipy.spatial.transform import Rotation
 import owcsim
 from owcsim import Cause
 from owcsim.geometry.device import branch_normals
-from owcsim.geometry.occupants import normals, service_area
+from owcsim.geometry.occupants import normals
+from owcsim.geometry.service_area import service_area
 from owcsim.physics.rates import rate_bps
 from owcsim.solvers import dense
 from scenes import LAB, SEVEN_BRANCHES, bounds, selective_scenes

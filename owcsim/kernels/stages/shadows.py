@@ -7,7 +7,7 @@ from owcsim.simd.jit import helper
 from owcsim.simd.lanes import Lanes, fill, fma, item, load, maximum, minimum, sqrt, where
 from owcsim.simd.vectors import Vector
 
-# Columns of the table of solids, which are the fields of ``occupants.Solid``.
+# Columns of the table of solids, which are the fields of ``solids.Solid``.
 IS_ROUND, MIDDLE_X, MIDDLE_Y, HALF_X, HALF_Y, BOTTOM, TOP = range(7)
 
 

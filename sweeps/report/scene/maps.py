@@ -16,7 +16,7 @@ from PIL import Image
 
 from owcsim import Cause, ImpulseResponse, Scene, SinrMap, fine_map
 from owcsim.analysis.maps import fine_step_m, spot_radius_m
-from owcsim.geometry.occupants import Solid, solids
+from owcsim.geometry.solids import Solid, solids
 from sweeps.report.common.labels import coverage_text, degrees
 from sweeps.report.common.style import COLOURS, FOR_THE_SCREEN, StyledFigure, styled
 from sweeps.report.scene.impulse import draw_impulse

@@ -7,7 +7,7 @@ import polars as pl
 
 import owcsim
 from owcsim import Scene
-from owcsim.geometry.occupants import outside_obstacles
+from owcsim.geometry.service_area import outside_obstacles
 from sweeps.report.common.eye_limit import deciding_case
 from sweeps.results.analysis import spread_out
 from sweeps.results.sweep import Sweep
