@@ -1,5 +1,6 @@
 """Hypothesis strategies for scenes, and what the definition says of them."""
 
+import math
 from functools import cache
 from itertools import accumulate
 from operator import attrgetter
@@ -31,6 +32,25 @@ LAB = owcsim.Scene(
     },
 )
 
+#: An L-shaped office, for a height of 0.75 m and a divergence of 14 degrees.
+OFFICE = LAB.with_settings(
+    {
+        "room": {"outline_m": [[0, 0], [12, 0], [12, 5.4], [6, 5.4], [6, 9], [0, 9]], "height_m": 2.8},
+        "array": {"max_angle_deg": 42, "power_w": 0.02},
+        "array.positions_m": [[1.5, 1.5], [4.5, 1.5], [8.1, 2.7], [10.5, 2.7], [2.7, 4.5], [5.1, 6.3]],
+        "link.threshold_db": 7.5,
+    }
+)
+PILLAR = {"x_m": 6.3, "y_m": 2.7, "length_m": 0.4, "width_m": 0.4, "top_m": 2.8}
+PARTITION = {"from_m": [0, 5.4], "to_m": [6, 5.4], "thickness_m": 0.02}
+GLAZED = {"obstacles": {"boxes": [PILLAR], "walls": [PARTITION | {"transmittance": 0.66}]}}
+
+
+def moved(points, turn_deg, shift):
+    """Turn points about the origin, and then shift them."""
+    cosine, sine = math.cos(math.radians(turn_deg)), math.sin(math.radians(turn_deg))
+    return [(x * cosine - y * sine + shift[0], x * sine + y * cosine + shift[1]) for x, y in points]
+
 
 @cache
 def between(low, high):
@@ -60,6 +80,20 @@ def profiles(draw):
         "ring_share": draw(between(0, 1)),
         "pattern": pattern,
     }
+
+
+@st.composite
+def outlines(draw, length, width):
+    """Draw a rectangle round the origin with a bay on some of its sides."""
+    corners = []
+    for cosine, sine in ((1, 0), (0, 1), (-1, 0), (0, -1)):
+        half, away = (length / 2, width / 2) if cosine else (width / 2, length / 2)
+        side = [(-half, 0)]
+        if draw(st.booleans()):
+            tips = [(draw(between(-1, -0.1)), draw(between(0.5, 2))), (0.5, draw(between(0.5, 2)))]
+            side += [(-0.5, 0), *tips, (0.5, 0)]
+        corners += [(u * cosine + (away + v) * sine, u * sine - (away + v) * cosine) for u, v in side]
+    return corners[:: draw(st.sampled_from([1, -1]))]
 
 
 @st.composite
@@ -94,7 +128,12 @@ def scenes(draw, options=False, any_link=False, area=False, light=False):
     )
     if options:
         upright = {"x_m": x, "y_m": y, "bottom_m": st.sampled_from([0, 0, 0.5]), "top_m": between(1, 4)}
-        box = st.fixed_dictionaries(upright | {"length_m": between(0.05, 3), "width_m": between(0.05, 3)})
+        sides = {"length_m": between(0.05, 3), "width_m": between(0.05, 3)}
+        box = st.fixed_dictionaries(upright | sides, optional={"rotation_deg": between(-180, 180) | st.just(90)})
+        wall = st.fixed_dictionaries(
+            {"from_m": st.tuples(x, y), "to_m": st.tuples(between(-5, 5), between(-5, 5))},
+            optional={"thickness_m": between(0.01, 0.5), "top_m": between(1, 4), "transmittance": between(0, 0.91)},
+        ).filter(lambda each: math.dist(each["from_m"], each["to_m"]) > 0.01)
         beam = {"x_m": between(-0.3, 0.3), "tilt_deg": between(0, 100), "azimuth_deg": between(-180, 360)}
         beams = st.lists(st.fixed_dictionaries(beam, optional={"power_w": logarithmic(1e-4, 1)}), max_size=12)
         settings |= some(
@@ -111,6 +150,8 @@ def scenes(draw, options=False, any_link=False, area=False, light=False):
                     st.fixed_dictionaries(upright | {"radius_m": between(0.1, 1)}), max_size=2
                 ),
                 "obstacles.bystanders_per_m2": between(0, 0.3),
+                "obstacles.walls": st.lists(wall, max_size=4),
+                "room.outline_m": outlines(length, width),
             },
         ) | {"receiver.orientations": 3}
     if any_link:

@@ -155,7 +155,7 @@ def fine_step_m(scene: Scene, height_m: float, divergence_deg: float) -> float:
     cost_per_pair = 1 if _emitters_coincide(scene) else 5
     pairs_per_point = (scene.array.beam_count + scene.obstacle_count) * cost_per_pair
     affordable_points = min(_MOST_EVALUATIONS, _MOST_PAIRS / pairs_per_point) / scene.receiver.orientation_count
-    affordable_step_m = math.sqrt(floor.area_m2 / affordable_points)
+    affordable_step_m = math.sqrt(math.prod(floor.sides_m) / affordable_points)
     step_m = max(step_m, affordable_step_m, 1e-6)
     return min(step_m, *floor.sides_m)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from owcsim.geometry.occupants import normals, tilt_under
-from owcsim.geometry.service_area import outside_obstacles
+from owcsim.geometry.service_area import ServiceArea
 from owcsim.scene import Scene
 from owcsim.scene.section import Floats
 from owcsim.scene.traffic import MAX_PLACEMENTS
@@ -34,13 +34,14 @@ def users_of(scene: Scene, height_m: float, drops: range) -> Users:
         return uniforms(traffic.seed, stream, 2 * count, 2 * (attempt * MAX_PLACEMENTS + first)).reshape(count, 2)
 
     places_m = scene.floor.at_shares(pairs(USERS))
-    to_check = np.arange(count if scene.obstacle_count else 0)
-    for attempt in range(1, _MOST_TRIES):
-        if len(to_check):
-            to_check = to_check[~outside_obstacles(scene, height_m, *places_m[to_check].T)]
-        if not len(to_check):
-            break
-        places_m[to_check] = scene.floor.at_shares(pairs(USERS, attempt)[to_check])
+    if not scene.is_an_empty_box:
+        area = ServiceArea(scene, height_m)
+        to_check = np.arange(count)
+        for attempt in range(1, _MOST_TRIES):
+            to_check = to_check[~area.holds(*places_m[to_check].T)]
+            if not len(to_check):
+                break
+            places_m[to_check] = scene.floor.at_shares(pairs(USERS, attempt)[to_check])
 
     x_m, y_m = np.ascontiguousarray(places_m.T)
     if scene.receiver.posture == "fixed":

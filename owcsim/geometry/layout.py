@@ -114,7 +114,7 @@ def _widths(beam: Beam, off_centre: Places) -> Floats | float:
 def symmetry(scene: Scene) -> Symmetry:
     """Find the mirrors of a scene. With a symmetric layout in an empty room, the access points' places decide."""
     is_tilted = scene.receiver.tilt_deg != 0 or scene.receiver.posture != "fixed"
-    if is_tilted or scene.obstacle_count or not _is_symmetric(scene.array) or unproved_setting(scene):
+    if is_tilted or not scene.is_an_empty_box or not _is_symmetric(scene.array) or unproved_setting(scene):
         return NO_MIRRORS
     places = sorted(scene.array.positions_m)
     in_x = places == sorted((-x, y) for x, y in places)

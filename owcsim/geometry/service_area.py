@@ -1,41 +1,104 @@
 """Where a receiver can be."""
 
+from functools import cached_property
+
 import numpy as np
-from numpy.typing import NDArray
 
 from owcsim.geometry.layout import grid_axes
-from owcsim.geometry.solids import Solid, solids
+from owcsim.geometry.solids import Solid, boxes_round, solids
 from owcsim.scene import Scene
-from owcsim.scene.section import Floats
+from owcsim.scene.section import Flags, Floats
+from owcsim.scene.shapes import Shape
+
+_WORTH_SORTING = 16  # With more solids than this, points are sorted, and each solid looks at a strip of them.
 
 
-def _contains(solid: Solid, dx: Floats, dy: Floats) -> NDArray[np.bool_] | bool:
-    """Of points within a solid's bounding box, given by their offsets from its middle, say which are inside it."""
-    return np.asarray(np.hypot(dx, dy) < solid.half_x_m) if solid.is_round else True
+class ServiceArea:
+    """The floor at one height, less what obstacles take up there."""
+
+    def __init__(self, scene: Scene, height_m: float) -> None:
+        self._scene = scene
+        self._solids = [solid for solid in solids(scene) if solid.bottom_m < height_m < solid.top_m]
+        self._low_m, self._high_m = boxes_round(self._solids)
+
+    def holds(self, x_m: Floats, y_m: Floats) -> Flags:
+        """Say which points of the floor's bounding box lie in it, in the shape of ``x_m`` and ``y_m``."""
+        is_free = self.is_free(x_m, y_m)
+        floor = self._scene.floor
+        return is_free if floor.is_plain else is_free & floor.contains(x_m, y_m)
+
+    def is_free(self, x_m: Floats, y_m: Floats) -> Flags:
+        """Say which points lie outside every obstacle."""
+        if not self._solids:
+            return np.ones(x_m.shape, np.bool_)
+        x, y = x_m.ravel(), y_m.ravel()
+        low_m, high_m = self._low_m, self._high_m
+        are_near = (low_m[:, :2] < (x.max(), y.max())) & (high_m[:, :2] > (x.min(), y.min()))
+        nearby = np.flatnonzero(are_near.all(axis=1))
+        order: slice | np.ndarray = slice(None)
+        strips = np.tile([0, len(x)], (len(nearby), 1))
+        if len(nearby) > _WORTH_SORTING:
+            order = x.argsort()
+            x, y = x[order], y[order]
+            strips = x.searchsorted(np.column_stack([low_m[nearby, 0], high_m[nearby, 0]]))
+
+        is_blocked = np.zeros(len(x), np.bool_)
+        for number, (first, stop) in zip(nearby.tolist(), strips.tolist(), strict=True):
+            solid = self._solids[number]
+            in_its_box = (y[first:stop] > low_m[number, 1]) & (y[first:stop] < high_m[number, 1])
+            near = first + np.flatnonzero(in_its_box)
+            is_blocked[near] |= _contains(solid, x[near], y[near])
+        is_free = np.empty(len(x), np.bool_)
+        is_free[order] = ~is_blocked
+        return is_free.reshape(x_m.shape)
+
+    def on_the_grid(self) -> Flags:
+        """Say which grid points lie in it, [x, y]."""
+        scene = self._scene
+        x_m, y_m = grid_axes(scene)
+        is_in = np.ones(scene.grid_shape, np.bool_)
+        if not scene.floor.is_plain:
+            is_in &= scene.floor.contains(x_m[:, None], y_m)
+        for solid, low_m, high_m in zip(self._solids, self._low_m, self._high_m, strict=True):
+            near_i, near_j = np.ix_((x_m >= low_m[0]) & (x_m <= high_m[0]), (y_m >= low_m[1]) & (y_m <= high_m[1]))
+            is_in[near_i, near_j] &= ~_contains(solid, x_m[near_i], y_m[near_j])
+        return is_in
+
+    def area_m2(self, within: Shape | None = None) -> float:
+        """Return its area, or that of its part within some of the floor."""
+        if not self._solids:
+            return self._scene.floor.area_m2 if within is None else float(within.area)
+        import shapely
+
+        ground = self._scene.floor.shape if within is None else within
+        on_it = self._footprints.geometries[self._footprints.query(ground)]
+        return float(ground.difference(shapely.union_all(on_it)).area if len(on_it) else ground.area)
+
+    @cached_property
+    def _footprints(self) -> Shape:
+        import shapely
+
+        return shapely.STRtree([solid.footprint for solid in self._solids])
 
 
-def _solids_at(scene: Scene, height_m: float) -> list[Solid]:
-    return [solid for solid in solids(scene) if solid.bottom_m < height_m < solid.top_m]
+def _contains(solid: Solid, x_m: Floats, y_m: Floats) -> Flags:
+    dx = x_m - solid.x_m
+    dy = y_m - solid.y_m
+    if solid.is_round:
+        return np.asarray(np.hypot(dx, dy) < solid.half_x_m)
+    along_m, across_m = solid.in_its_frame(dx, dy)
+    return np.asarray((np.abs(along_m) < solid.half_x_m) & (np.abs(across_m) < solid.half_y_m))
 
 
-def service_area(scene: Scene, height_m: float) -> NDArray[np.bool_]:
-    """Return which grid points lie outside every obstacle, [x, y]."""
-    blocked = np.zeros(scene.grid_shape, np.bool_)
-    x, y = grid_axes(scene)
-    for solid in _solids_at(scene, height_m):
-        dx = x - solid.x_m
-        dy = y - solid.y_m
-        near_i, near_j = np.ix_(np.abs(dx) < solid.half_x_m, np.abs(dy) < solid.half_y_m)
-        blocked[near_i, near_j] |= _contains(solid, dx[near_i], dy[near_j])
-    return ~blocked
+def service_area(scene: Scene, height_m: float) -> Flags:
+    """Return which grid points lie in the service area, [x, y]."""
+    if scene.is_an_empty_box:
+        return np.ones(scene.grid_shape, np.bool_)
+    return ServiceArea(scene, height_m).on_the_grid()
 
 
-def outside_obstacles(scene: Scene, height_m: float, x_m: Floats, y_m: Floats) -> NDArray[np.bool_]:
-    """Return which of any points lie outside every obstacle, in the shape of ``x_m`` and ``y_m``."""
-    blocked = np.zeros(x_m.shape, np.bool_)
-    for solid in _solids_at(scene, height_m):
-        dx = x_m - solid.x_m
-        dy = y_m - solid.y_m
-        near = (np.abs(dx) < solid.half_x_m) & (np.abs(dy) < solid.half_y_m)
-        blocked[near] |= _contains(solid, dx[near], dy[near])
-    return ~blocked
+def outside_obstacles(scene: Scene, height_m: float, x_m: Floats, y_m: Floats) -> Flags:
+    """Return which of any points do, in the shape of ``x_m`` and ``y_m``."""
+    if scene.is_an_empty_box:
+        return np.ones(x_m.shape, np.bool_)
+    return ServiceArea(scene, height_m).holds(x_m, y_m)

@@ -24,7 +24,7 @@ class PackedScene(NamedTuple):
     beams: Floats  # [BEAM_ROWS, beam + WIDTH]; the padding lets the last beams be loaded as lanes
     access_points: Floats  # [access point, (x, y, z, radius that holds its emitters)]
     beams_each: int  # of one access point
-    solids: Floats  # [obstacle, field of solids.Solid]
+    solids: Floats  # of ``stages.shadows.pack_solids``
     receiver: PackedReceiver
     height_m: float
     normal: tuple[float, float, float]

@@ -2,6 +2,7 @@
 
 from owcsim.geometry.layout import Symmetry
 from owcsim.scene.section import Floats
+from owcsim.scene.shapes import Point
 from owcsim.simd.jit import helper, kernel
 from owcsim.simd.lanes import WIDTH, Lanes, fill, item, minimum, numbers, store, where
 
@@ -53,11 +54,11 @@ def _weights(shape: tuple[int, int], mirrors: Symmetry, i: Lanes, j: Lanes) -> L
 
 @kernel
 def tile_grid(
-    shape: tuple[int, int], step_m: tuple[float, float], mirrors: Symmetry, first_j: int, stop_j: int, tiles: Floats
+    shape: tuple[int, int], step_m: Point, middle_m: Point, mirrors: Symmetry, first_j: int, stop_j: int, tiles: Floats
 ) -> int:
     """Write the tiles of grid rows first_j to stop_j, with x running fastest, and return their number.
 
-    Point (i, j) is at x = (i - (nx - 1) / 2) x step in metres, and y likewise. Lanes past a wall repeat its points.
+    Point (i, j) is at x = (i - (nx - 1) / 2) x step + middle, and y likewise. Lanes past a wall repeat its points.
     """
     nx, ny = shape
     upper_row = where(numbers() >= TILE_X, 1.0, 0.0)
@@ -69,8 +70,8 @@ def tile_grid(
         for tile_i in range(first_i, nx, TILE_X):
             i = numbers() - upper_row * TILE_X + tile_i
             j = upper_row + tile_j
-            store(tiles, count, X, (minimum(i, nx - 1) - (nx - 1) / 2) * step_m[0])
-            store(tiles, count, Y, (minimum(j, ny - 1) - (ny - 1) / 2) * step_m[1])
+            store(tiles, count, X, (minimum(i, nx - 1) - (nx - 1) / 2) * step_m[0] + middle_m[0])
+            store(tiles, count, Y, (minimum(j, ny - 1) - (ny - 1) / 2) * step_m[1] + middle_m[1])
             store(tiles, count, WEIGHT, _weights(shape, mirrors, i, j))
             store(tiles, count, GROUP, fill(0.0))
             _enclose(tiles, count, X, LOW_X)

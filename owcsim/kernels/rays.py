@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from owcsim.kernels.floor import in_cells, to_the_walls
 from owcsim.kernels.stages.shadows import between_planes, nonzero, transmitted
-from owcsim.scene.floor import Floor
+from owcsim.scene.floor import Bounds
 from owcsim.scene.section import Floats, Ints
 from owcsim.simd.jit import helper, kernel
 from owcsim.simd.lanes import WIDTH, Lanes, floor, fma, lane, load, maximum, minimum, store, where
@@ -24,10 +24,10 @@ FAN_ROWS = 4
 class Enclosure(NamedTuple):
     """The room and what stands in it."""
 
-    floor: Floor
+    floor: Bounds
     height_m: float
     cells: tuple[int, int, int]  # between the nodes along x, y and z
-    solids: Floats  # [obstacle, field of solids.Solid]
+    solids: Floats  # of ``stages.shadows.pack_solids``
 
 
 class Sources(NamedTuple):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from owcsim.kernels.floor import shares_of
 from owcsim.kernels.points import HIGH_X, HIGH_Y, LOW_X, LOW_Y, X, Y
-from owcsim.scene.floor import Floor
+from owcsim.scene.floor import Bounds
 from owcsim.scene.section import Floats
 from owcsim.simd.jit import helper
 from owcsim.simd.lanes import Lanes, fma, item, load, maximum, store
@@ -19,7 +19,7 @@ class ReflectedGrid(NamedTuple):
     sums_w: Floats
     squares_w2: Floats  # of each beam's watts, added up
     shape: tuple[int, int]
-    floor: Floor
+    floor: Bounds
 
 
 class ReflectedBySource(NamedTuple):
@@ -28,7 +28,7 @@ class ReflectedBySource(NamedTuple):
     watts: Floats  # [orientation x receiver x source, angle]
     shape: tuple[int, int]
     sources: int  # SOURCES_IF_ALL_LIT for each channel, and then the beams if some may be dark
-    floor: Floor
+    floor: Bounds
 
 
 @helper

@@ -11,7 +11,7 @@ from owcsim.kernels.packed import AXIS, ORIGIN, POWER, WIDTH_CLASS, PackedScene
 from owcsim.kernels.stages.profiles import PackedProfile, argument, intensity, terms_of_angles
 from owcsim.kernels.stages.receiver import relative_gain
 from owcsim.kernels.stages.shadows import past_the_body, transmitted
-from owcsim.scene.floor import Floor
+from owcsim.scene.floor import Bounds
 from owcsim.scene.section import Floats, Ints
 from owcsim.simd.jit import helper
 from owcsim.simd.lanes import WIDTH, Lanes, bits, fill, item, lane, load, store
@@ -32,7 +32,7 @@ class Cells(NamedTuple):
     """The floor in cells, with y running fastest."""
 
     shape: tuple[int, int]
-    floor: Floor
+    floor: Bounds
     may_serve: BeamLists
     reaching: BeamLists
 

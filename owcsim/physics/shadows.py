@@ -1,4 +1,4 @@
-"""Stage 1: how much light gets past the obstacles and the user's own body."""
+"""Stage 1: how much light gets past the obstacles, the walls and the user's own body."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from owcsim.geometry.device import BODY_RADIUS_M, body_height_m, body_offset_m
-from owcsim.geometry.solids import Solid, solids
+from owcsim.geometry.solids import Solid, shading
+from owcsim.physics.glass import through_a_pane
 from owcsim.scene import Scene
 from owcsim.scene.receiver import Receiver
 from owcsim.scene.section import Flags, Floats
@@ -22,14 +23,24 @@ class _Span(NamedTuple):
 def transmitted(scene: Scene, origin_m: Floats, ray_m: Floats) -> Floats:
     """Return the share of the light that gets from some origins to the ends of their rays, [point, origin].
 
-    ``origin_m`` is [origin, xyz], and ``ray_m`` is [point, origin, xyz]. Solids are opaque, so the share is 1 or 0.
+    ``origin_m`` is [origin, xyz], and ``ray_m`` is [point, origin, xyz].
     """
     # Origins at one place are traced once.
     places_m, first_origins, place_of_origin = np.unique(origin_m, axis=0, return_index=True, return_inverse=True)
     share = np.ones((len(ray_m), len(places_m)))
-    for solid in solids(scene):
-        share[_crosses(solid, places_m, ray_m[:, first_origins])] = 0.0
+    ray_m = ray_m[:, first_origins]
+    for solid in shading(scene):
+        crosses = _crosses(solid, places_m, ray_m)
+        share[crosses] *= _let_through(solid, ray_m[crosses])
     return share[:, place_of_origin]
+
+
+def _let_through(solid: Solid, ray_m: Floats) -> Floats | float:
+    """Return the share of some rays [ray, xyz] that a solid in their way lets through."""
+    if not solid.transmittance:
+        return 0.0
+    _, across_m = solid.in_its_frame(ray_m[:, 0], ray_m[:, 1])
+    return through_a_pane(solid.transmittance, np.abs(across_m) / np.linalg.norm(ray_m, axis=1))
 
 
 def past_the_body(receiver: Receiver, normal: ArrayLike, origin_m: Floats, ray_m: Floats) -> Floats:
@@ -49,8 +60,9 @@ def _crosses(solid: Solid, origin_m: Floats, ray_m: Floats) -> Flags:
     A solid is the overlap of some simple regions, so a ray crosses it if its spans in all of them overlap.
     """
     x, y, z = np.moveaxis(origin_m - (solid.x_m, solid.y_m, 0), -1, 0)
-    never_zero = np.where(np.abs(ray_m) < 1e-100, 1e-100, ray_m)
-    dx, dy, dz = np.moveaxis(never_zero, 2, 0)
+    x, y = solid.in_its_frame(x, y)
+    step = np.array([*solid.in_its_frame(ray_m[..., 0], ray_m[..., 1]), ray_m[..., 2]])
+    dx, dy, dz = np.where(np.abs(step) < 1e-100, 1e-100, step)
     at_top, at_bottom = (solid.top_m - z) / dz, (solid.bottom_m - z) / dz
     spans = [_Span(np.minimum(at_top, at_bottom), np.maximum(at_top, at_bottom))]
     if solid.is_round:

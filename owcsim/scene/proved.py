@@ -12,7 +12,7 @@ from owcsim.scene.scene import Scene
 from owcsim.scene.section import Section
 
 _BY_SECTION = {
-    "room": "length_m width_m height_m",
+    "room": "length_m width_m height_m outline_m",
     "grid": "resolution_m sampling samples seed",
     "array": "size layout max_angle_deg aim_height_m pitch_m power_w positions_m beams height_m power_limit",
     "beam": "width_scale edge_scale wavelength_nm profile order ring_share pattern",
@@ -20,7 +20,7 @@ _BY_SECTION = {
     "bandwidth_hz photodiodes multiplication excess_noise_index dark_current_a filter_nm",
     "link": "noise_w threshold_db serving_beams model responsivity_a_per_w bandwidth_hz temperature_k load_ohm "
     "noise_figure_db rin_db_per_hz target_ber ambient_w daylight_w_per_m2_nm modulation cooperation",
-    "obstacles": "boxes cylinders bystanders_per_m2 bystander_radius_m bystander_height_m",
+    "obstacles": "boxes cylinders bystanders_per_m2 bystander_radius_m bystander_height_m walls",
     "reflections": "bounces walls ceiling floor",
     "traffic": "users activation drops seed",
 }

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from owcsim.scene.display import brief
 from owcsim.scene.emitters import Array, Beam
-from owcsim.scene.floor import Floor, Point
+from owcsim.scene.floor import Floor
 from owcsim.scene.link import Link
 from owcsim.scene.obstacles import Obstacles
 from owcsim.scene.placement import check_emitters, check_inside, check_obstacles
@@ -16,6 +16,7 @@ from owcsim.scene.receiver import OF_A_PART, Receiver, area_bandwidth_hz
 from owcsim.scene.reflections import Reflections
 from owcsim.scene.room import Room
 from owcsim.scene.section import Length, Section, Seed, Whole
+from owcsim.scene.shapes import Point
 from owcsim.scene.traffic import MAX_LINKS, MAX_PLACEMENTS, MAX_REFLECTING_BEAMS, Traffic
 
 MAX_POINTS = 25_100_000
@@ -167,8 +168,14 @@ class Scene(SceneSections):
 
     @property
     def obstacle_count(self) -> int:
-        """Boxes, cylinders and bystanders together."""
-        return len(self.obstacles.boxes) + len(self.obstacles.cylinders) + self.bystander_count
+        """Boxes, cylinders, inner walls and bystanders together."""
+        given = self.obstacles
+        return len(given.boxes) + len(given.cylinders) + len(given.walls) + self.bystander_count
+
+    @property
+    def is_an_empty_box(self) -> bool:
+        """Whether the service area is all of a plain rectangle."""
+        return not (self.obstacle_count or self.room.outline_m)
 
     @property
     def is_random(self) -> bool:

@@ -26,7 +26,7 @@ from owcsim.solvers.fields import general_call
 from owcsim.solvers.intervals import covered_intervals, search_for
 from owcsim.solvers.optics import OpticsPacker
 from owcsim.solvers.packing import packed_scenes, scratch_for
-from owcsim.solvers.samples import Sample, over_bands
+from owcsim.solvers.samples import Sample, only_in_service, over_bands
 
 _ANGLES_AT_ONCE = 128  # With more, most tiles would have a tie at one of them.
 
@@ -44,7 +44,7 @@ def gaussian_counts(scene: Scene, sample: Sample, heights_m: Floats, divergences
         changes = np.zeros((sample.groups, len(ascending_u) + 1), np.int64)
         for orientation, packed in enumerate(orientations):
             count_band = partial(_gaussian_changes, packed, search, index, sample.groups)
-            for changes_in_band in over_bands(sample, orientation, count_band):
+            for changes_in_band in over_bands(sample, orientation, only_in_service(scene, packed.height_m, count_band)):
                 changes += changes_in_band
         counts = changes.cumsum(axis=1)
         yield counts[:, callers_order]
@@ -74,6 +74,7 @@ def rough_counts(scene: Scene, sample: Sample, heights_m: Floats, divergences_de
             for first in range(0, len(widest_first), _ANGLES_AT_ONCE):
                 columns = widest_first[first : first + _ANGLES_AT_ONCE]
                 count_band = _rough_counter(scene, packed, packer, divergences_deg[columns], sample.groups)
+                count_band = only_in_service(scene, packed.height_m, count_band)
                 counts[:, columns] += sum(over_bands(sample, orientation, count_band))
         yield counts
 

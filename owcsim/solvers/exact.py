@@ -19,7 +19,7 @@ from owcsim.scene.section import Floats
 from owcsim.solvers.catalogue import EXACT
 from owcsim.solvers.intervals import covered_intervals, search_for
 from owcsim.solvers.packing import packed_scenes
-from owcsim.solvers.samples import over_bands, sample_of
+from owcsim.solvers.samples import only_in_service, over_bands, sample_of
 
 #: ``Optimum.tolerance_deg`` holds the angles that lose no more than this.
 TOLERANCE_PCT = 1.0
@@ -124,7 +124,8 @@ def _optima(scene: Scene, heights_m: Floats, ends_deg: Floats) -> Iterator[Optim
         height_m = orientations[0].height_m
         intervals = [whole_range]
         for orientation, packed in enumerate(orientations):
-            intervals += over_bands(sample, orientation, partial(covered_intervals, packed, search))
+            of_band = only_in_service(scene, height_m, partial(covered_intervals, packed, search))
+            intervals += over_bands(sample, orientation, of_band)
         edges_u, counts = _steps(np.concatenate(intervals, axis=1))
 
         edges_deg = _divergences_of(scene.beam, edges_u)

@@ -22,7 +22,7 @@ def cells_of(scene: Scene, packed: PackedScene, cutoff: float) -> Cells:
     beam_count = scene.array.beam_count
     placements = scene.traffic.users * scene.traffic.drop_count
     wanted = min(placements / _USERS_PER_CELL, _MOST_CELLS, _MOST_PAIRS / beam_count)
-    step_m = math.sqrt(floor.area_m2 / wanted)
+    step_m = math.sqrt(math.prod(floor.sides_m) / wanted)
     nx, ny = (min(math.ceil(side_m / step_m), math.ceil(wanted)) for side_m in floor.sides_m)
     x_m, y_m = floor.cell_middles_m((nx, ny))
     middles_m = np.column_stack([x_m.repeat(ny), np.tile(y_m, nx), np.full(nx * ny, packed.height_m)])
@@ -36,7 +36,7 @@ def cells_of(scene: Scene, packed: PackedScene, cutoff: float) -> Cells:
     may_serve = chords <= (last_server + slack) * width_ratio + slack
     if scene.receiver.branch_count > 1 or not _nearest_is_strongest(scene, packed):  # A branch's SINR needs all.
         may_serve |= reaches
-    return Cells((nx, ny), floor, _listed(may_serve), _listed(reaches))
+    return Cells((nx, ny), floor.bounds, _listed(may_serve), _listed(reaches))
 
 
 def _chords(packed: PackedScene, middles_m: Floats, cell_radius_m: float) -> tuple[Floats, Floats]:

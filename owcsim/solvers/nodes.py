@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from owcsim.geometry.service_area import outside_obstacles
 from owcsim.geometry.solids import Solid
 from owcsim.kernels.rays import FAN_ROWS, Enclosure
+from owcsim.kernels.stages.shadows import pack_solids
 from owcsim.physics.profiles import spiral
 from owcsim.scene import Room, Scene
 from owcsim.scene.section import Floats, Ints
@@ -80,8 +81,7 @@ def receiver_grid(scene: Scene) -> ReceiverGrid:
 
 def enclosure(room: Room, obstacles: tuple[Solid, ...]) -> Enclosure:
     """Pack a room for the kernels."""
-    solids = np.array(obstacles).reshape(-1, len(Solid._fields))
-    return Enclosure(room.floor, room.height_m, _surface_cells(room), solids)
+    return Enclosure(room.floor.bounds, room.height_m, _surface_cells(room), pack_solids(list(obstacles)))
 
 
 def node_count(room: Room) -> int:
@@ -101,12 +101,12 @@ def _cells(side_m: float, step_m: float) -> int:
     return max(round(side_m / step_m), 2)
 
 
-def nodes_of(room: Enclosure) -> Nodes:
+def nodes_of(room: Room) -> Nodes:
     lows_m = (*room.floor.low_m, 0.0)
     sides_m = (*room.floor.sides_m, room.height_m)
     lines_m = []
     widths_m = []  # What each line of nodes stands for: a cell, or half of one at an edge.
-    for low_m, side_m, cells in zip(lows_m, sides_m, room.cells, strict=True):
+    for low_m, side_m, cells in zip(lows_m, sides_m, _surface_cells(room), strict=True):
         lines_m.append(np.linspace(low_m, low_m + side_m, cells + 1))
         widths_m.append(np.array([0.5, *[1] * (cells - 1), 0.5]) * side_m / cells)
 

@@ -42,7 +42,7 @@ class OpticsPacker:
         if scene.receiver.aperture == "disc":
             first_axis, second_axis = aperture.plane_axes(packed.normal).tolist()
             axes = tuple(first_axis), tuple(second_axis)
-        reflected = ReflectedGrid(np.empty((0, 0)), np.empty((0, 0)), (0, 0), scene.floor)
+        reflected = ReflectedGrid(np.empty((0, 0)), np.empty((0, 0)), (0, 0), scene.floor.bounds)
         if self._reflected:
             reflected = self._reflected.on_grid(height_m, packed.normal, divergences_deg)
         profile = self.profile(height_m, divergences_deg, negligible_w)

@@ -8,7 +8,7 @@ import numpy as np
 
 from owcsim.geometry.layout import Beams, beams
 from owcsim.geometry.occupants import normals
-from owcsim.geometry.solids import Solid, solids
+from owcsim.geometry.solids import shading
 from owcsim.kernels.packed import (
     AXIS,
     BEAM_ROWS,
@@ -22,13 +22,13 @@ from owcsim.kernels.packed import (
 )
 from owcsim.kernels.shortcuts.gaussian import SCRATCH_COLUMNS, weights_and_spreads
 from owcsim.kernels.stages.receiver import pack_receiver
+from owcsim.kernels.stages.shadows import pack_solids
 from owcsim.scene import Scene
 from owcsim.scene.section import Floats
 from owcsim.simd.lanes import WIDTH, aligned_zeros
 from owcsim.solvers.cutoffs import BeamTotals, cutoff_at_each_height
 
 _THREAD = threading.local()
-_NO_SOLIDS = np.empty((0, len(Solid._fields)))
 
 
 def packed_scenes(scene: Scene, heights_m: list[float], widest_deg: float | None) -> Iterator[list[PackedScene]]:
@@ -38,7 +38,7 @@ def packed_scenes(scene: Scene, heights_m: list[float], widest_deg: float | None
     """
     access_points = _access_points(scene)
     beams_each = scene.array.beam_count // len(access_points)
-    obstacles = solids(scene)
+    obstacles = shading(scene)
     receiver = pack_receiver(scene.receiver)
     receiver_normals = normals(scene)
     table, totals = _table_of_beams(scene, beams(scene, heights_m[0]))
@@ -51,9 +51,9 @@ def packed_scenes(scene: Scene, heights_m: list[float], widest_deg: float | None
         if is_aimed_anew and number > 0:
             table, _ = _table_of_beams(scene, beams(scene, height_m))
         above = [solid for solid in obstacles if solid.top_m > height_m]  # Only these can cast a shadow.
-        shading = np.array(above) if above else _NO_SOLIDS
+        solids = pack_solids(above)
         yield [
-            PackedScene(table, access_points, beams_each, shading, receiver, height_m, normal, cutoff)
+            PackedScene(table, access_points, beams_each, solids, receiver, height_m, normal, cutoff)
             for normal in receiver_normals
         ]
 

@@ -138,7 +138,7 @@ class ReflectedLight:
         """Return the light of all beams at one height and in one orientation."""
         response = self._surfaces.response(self._scene, height_m, normal)
         sums_w, squares_w2 = self._of_all_beams(height_m, response, divergences_deg)
-        floor = self._scene.floor
+        floor = self._scene.floor.bounds
         return ReflectedGrid(np.ascontiguousarray(sums_w.T), np.ascontiguousarray(squares_w2.T), self.grid_shape, floor)
 
     def at_points(self, points_m: Floats, normals: Floats, divergence_deg: float) -> Reflected:

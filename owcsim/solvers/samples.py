@@ -9,9 +9,9 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from owcsim.geometry.lattice import COPIES, GROUPS, lattice_points, sampled_sides_m
+from owcsim.geometry.lattice import COPIES, GROUPS, Frame, frame_of, lattice_in
 from owcsim.geometry.layout import NO_MIRRORS, symmetry
-from owcsim.geometry.service_area import outside_obstacles, service_area
+from owcsim.geometry.service_area import ServiceArea, outside_obstacles, service_area
 from owcsim.kernels.points import GROUP, TILE_COLUMNS, TILE_X, TILE_Y, WEIGHT, X, Y, enclose, tile_grid
 from owcsim.scene import Scene
 from owcsim.scene.section import Floats, Ints
@@ -35,7 +35,9 @@ class GridSample:
         self._mirrors = symmetry(scene) if weighted else NO_MIRRORS
         self._shape = scene.grid_shape
         nx, ny = self._shape
-        self._step_m = scene.floor.grid_steps_m(self._shape)
+        floor = scene.floor
+        self._step_m = floor.grid_steps_m(self._shape)
+        self._middle_m = floor.middle_m
         self._tiles_across = math.ceil(nx / TILE_X)
         rows_per_band = TILE_Y * max(_BAND_POINTS // (TILE_Y * nx), 1)
         first_row = ny // 2 if self._mirrors.y else 0
@@ -48,7 +50,7 @@ class GridSample:
         stop_j = min(first_j + self._first_rows.step, self._shape[1])
         tiles_along_y = math.ceil((stop_j - first_j) / TILE_Y)
         tiles = aligned_zeros(self._tiles_across * tiles_along_y, TILE_COLUMNS)
-        count = tile_grid(self._shape, self._step_m, self._mirrors, first_j, stop_j, tiles)
+        count = tile_grid(self._shape, self._step_m, self._middle_m, self._mirrors, first_j, stop_j, tiles)
         return tiles[:count]
 
     def tiles(self, orientation: int, band: int) -> Floats:
@@ -67,7 +69,7 @@ class GridSample:
         return by_row[..., :ny, :nx].swapaxes(-2, -1)
 
     def in_service(self, height_m: float) -> NDArray[np.bool_]:
-        """Return which points lie outside every obstacle, [orientation, x, y]."""
+        """Return which points lie in the service area, [orientation, x, y]."""
         shape = self._scene.receiver.orientation_count, *self._shape
         return np.broadcast_to(service_area(self._scene, height_m), shape)
 
@@ -76,9 +78,9 @@ class GridSample:
         return np.asarray(np.count_nonzero(flags, axis=(-2, -1)))[..., None]
 
     def service_counts(self, height_m: float) -> Ints:
-        """Return how many points of each group lie outside every obstacle, summed over orientations."""
+        """Return how many points of each group lie in the service area, summed over orientations."""
         scene = self._scene
-        points = np.count_nonzero(service_area(scene, height_m)) if scene.obstacle_count else math.prod(self._shape)
+        points = math.prod(self._shape) if scene.is_an_empty_box else np.count_nonzero(service_area(scene, height_m))
         return np.array([points * scene.receiver.orientation_count])
 
 
@@ -90,11 +92,12 @@ class AreaSample:
 
     groups = GROUPS
 
-    def __init__(self, scene: Scene) -> None:
+    def __init__(self, scene: Scene, frame: Frame) -> None:
         self._scene = scene
-        x_m, y_m = lattice_points(scene)
+        along_m, across_m = lattice_in(scene, frame)
+        x_m, y_m = frame.placed(along_m, across_m)
         orientations, patches, _, points_per_copy = x_m.shape
-        order = _order_in_tiles(scene, y_m)
+        order = _order_in_tiles(frame, across_m)
 
         tiles = aligned_zeros(len(order), TILE_COLUMNS)
         tiles[:, X : X + WIDTH] = x_m.take(order)
@@ -118,7 +121,7 @@ class AreaSample:
         return values
 
     def in_service(self, height_m: float) -> NDArray[np.bool_]:
-        """Return which points lie outside every obstacle, [orientation, tile, lane]."""
+        """Return which points lie in the service area, [orientation, tile, lane]."""
         x_m = self._tiles[..., X : X + WIDTH]
         y_m = self._tiles[..., Y : Y + WIDTH]
         return outside_obstacles(self._scene, height_m, x_m, y_m)
@@ -130,19 +133,19 @@ class AreaSample:
         return np.asarray(by_lane.reshape(*leading, GROUPS, -1).sum(axis=-1))
 
     def service_counts(self, height_m: float) -> Ints:
-        """Return how many points of each group lie outside every obstacle, summed over orientations."""
-        if self._scene.obstacle_count:
+        """Return how many points of each group lie in the service area, summed over orientations."""
+        if not self._scene.is_an_empty_box:
             return np.asarray(self.count(self.in_service(height_m)).sum(axis=0))
         return np.full(GROUPS, self._points_per_group)
 
 
-def _order_in_tiles(scene: Scene, y_m: Floats) -> Ints:
+def _order_in_tiles(frame: Frame, y_m: Floats) -> Ints:
     """Return [tile, lane]: places in the flattened lattices [orientation, patch, copy, point], so that tiles are small.
 
     Each copy is cut into strips along y, so wide that four points in a row fill about a square, and each is walked.
     """
     orientations, patches, _, points_per_copy = y_m.shape
-    length_m, width_m = sampled_sides_m(scene)
+    length_m, width_m = frame.sides_m
     tiles_per_strip = max(round(math.sqrt(points_per_copy * width_m / length_m / _PER_COPY)), 1)
     strip = np.arange(points_per_copy) // (tiles_per_strip * _PER_COPY)  # Along a copy, x ascends.
     order = (y_m + strip * width_m).argsort()
@@ -157,7 +160,27 @@ Sample = GridSample | AreaSample
 
 def sample_of(scene: Scene, *, weighted: bool) -> Sample:
     """Return the points that the scene's ``grid`` asks for. ``weighted`` says that the caller heeds their weights."""
-    return AreaSample(scene) if scene.grid.sampling == "area" else GridSample(scene, weighted=weighted)
+    return AreaSample(scene, frame_of(scene)) if scene.grid.sampling == "area" else GridSample(scene, weighted=weighted)
+
+
+def only_in_service(scene: Scene, height_m: float, work: Callable[[Floats], T]) -> Callable[[Floats], T]:
+    """Return ``work`` for a kernel that counts by weights, with no weight on points outside the service area.
+
+    Those within furniture get no light, so a plain room needs none of this.
+    """
+    if scene.floor.is_plain and not scene.obstacles.walls:
+        return work
+    area = ServiceArea(scene, height_m)
+
+    def on_weighted(tiles: Floats) -> T:
+        in_service = area.holds(tiles[:, X : X + WIDTH], tiles[:, Y : Y + WIDTH])
+        are_needed = in_service.any(axis=1)
+        weighted = aligned_zeros(int(are_needed.sum()), TILE_COLUMNS)
+        weighted[:] = tiles[are_needed]
+        weighted[:, WEIGHT : WEIGHT + WIDTH] *= in_service[are_needed]
+        return work(weighted)
+
+    return on_weighted
 
 
 def over_bands(sample: Sample, orientation: int, work: Callable[[Floats], T]) -> list[T]:

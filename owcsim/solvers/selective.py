@@ -72,7 +72,7 @@ class SelectiveSolver:
             light.on_grid(height_m, tuple(each), angles_deg) for each in normals.tolist() for light in self._lights
         ]
         if not grids:
-            return ReflectedGrid(np.empty((0, 0)), np.empty((0, 0)), (0, 0), self._scene.floor)
+            return ReflectedGrid(np.empty((0, 0)), np.empty((0, 0)), (0, 0), self._scene.floor.bounds)
         sums_w = np.stack([grid.sums_w for grid in grids], axis=2)
         squares_w2 = np.stack([grid.squares_w2 for grid in grids], axis=2)
         receivers = len(sums_w)

@@ -190,7 +190,7 @@ def _tallies(scene: Scene, heights_m: Floats, widest_first: Floats) -> Iterator[
 
 def _reflected_light(scene: Scene, height_m: float, divergences_deg: Floats) -> ReflectedBySource:
     if not scene.reflections.is_on:
-        return ReflectedBySource(np.empty((0, 0)), (0, 0), 0, scene.floor)
+        return ReflectedBySource(np.empty((0, 0)), (0, 0), 0, scene.floor.bounds)
     lights = light_by_channel(scene)
     normals = normals_for_users(scene)
     shape = lights[0].grid_shape
@@ -212,7 +212,7 @@ def _reflected_light(scene: Scene, height_m: float, divergences_deg: Floats) -> 
             if scene.receiver.branch_count > 1:  # Users choose their branch while all beams are lit.
                 sums_w[..., column] = by_channel(scene, by_beam_w)
                 squares_w2[..., column] = by_channel(scene, by_beam_w**2)
-    return ReflectedBySource(watts.reshape(-1, watts.shape[-1]), shape, sources, scene.floor)
+    return ReflectedBySource(watts.reshape(-1, watts.shape[-1]), shape, sources, scene.floor.bounds)
 
 
 class _Server:

@@ -44,7 +44,7 @@ class Surfaces(ABC):
 
     def __init__(self, room: Room, obstacles: tuple[Solid, ...], reflections: Reflections) -> None:
         self.enclosure = enclosure(room, obstacles)
-        self.nodes = nodes_of(self.enclosure)
+        self.nodes = nodes_of(room)
         self._bounces = reflections.bounces
         self._reflectance = np.array(reflections.by_face, np.float32)[self.nodes.face]
         self._responses: dict[object, ResponseMatrix] = {}

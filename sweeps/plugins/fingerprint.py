@@ -14,7 +14,9 @@ import cloudpickle
 import numpy as np
 
 from owcsim.scene.link import Link
+from owcsim.scene.obstacles import Box, Obstacles
 from owcsim.scene.receiver import Receiver
+from owcsim.scene.room import Room
 from owcsim.scene.section import Section
 from sweeps.plugins.reductions import CACHED_FUNCTION, library_name, special_reduction
 from sweeps.plugins.snapshot import names_imported
@@ -26,7 +28,13 @@ _NOT_CONTENT = {
     *("__slotnames__", "_abc_impl", "__signature__"),
 }
 #: Of each section that has grown since release 1.1.0, the first key that it gained.
-_FIRST_LATER_KEYS: dict[type, str] = {Receiver: "bandwidth_hz", Link: "daylight_w_per_m2_nm"}
+_FIRST_LATER_KEYS: dict[type, str] = {
+    Receiver: "bandwidth_hz",
+    Link: "daylight_w_per_m2_nm",
+    Room: "outline_m",
+    Box: "rotation_deg",
+    Obstacles: "walls",
+}
 
 
 class _Import(NamedTuple):
