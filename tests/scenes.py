@@ -1,10 +1,12 @@
 """Hypothesis strategies for scenes, and what the definition says of them."""
 
 import math
+import re
 from functools import cache
 from itertools import accumulate
 from operator import attrgetter
 
+from hypothesis import assume
 from hypothesis import strategies as st
 
 import owcsim
@@ -50,6 +52,14 @@ def moved(points, turn_deg, shift):
     """Turn points about the origin, and then shift them."""
     cosine, sine = math.cos(math.radians(turn_deg)), math.sin(math.radians(turn_deg))
     return [(x * cosine - y * sine + shift[0], x * sine + y * cosine + shift[1]) for x, y in points]
+
+
+def as_an_outline(scene, turn_deg, shift):
+    """Give a plain room as an outline, turned and shifted with its access points."""
+    places = moved(scene.array.positions_m, turn_deg, shift)
+    access_points = [{"x_m": x, "y_m": y, "rotation_deg": turn_deg} for x, y in places]
+    outline = moved(scene.floor.corners_m, turn_deg, shift)
+    return scene.with_settings({"room.outline_m": outline, "array.access_points": access_points})
 
 
 @cache
@@ -134,6 +144,8 @@ def scenes(draw, options=False, any_link=False, area=False, light=False):
             {"from_m": st.tuples(x, y), "to_m": st.tuples(between(-5, 5), between(-5, 5))},
             optional={"thickness_m": between(0.01, 0.5), "top_m": between(1, 4), "transmittance": between(0, 0.91)},
         ).filter(lambda each: math.dist(each["from_m"], each["to_m"]) > 0.01)
+        turn = {"rotation_deg": between(-180, 180), "tilt_deg": between(0, 30), "azimuth_deg": between(0, 360)}
+        access_point = st.fixed_dictionaries({"x_m": x, "y_m": y, "height_m": between(1.8, 2)}, optional=turn)
         beam = {"x_m": between(-0.3, 0.3), "tilt_deg": between(0, 100), "azimuth_deg": between(-180, 360)}
         beams = st.lists(st.fixed_dictionaries(beam, optional={"power_w": logarithmic(1e-4, 1)}), max_size=12)
         settings |= some(
@@ -141,6 +153,7 @@ def scenes(draw, options=False, any_link=False, area=False, light=False):
             {
                 "seed": st.integers(0, 1000),
                 "array.beams": beams,
+                "array.access_points": st.lists(access_point, min_size=1, max_size=3),
                 "beam.edge_scale": logarithmic(0.3, 3),
                 "receiver.tilt_deg": between(0, 100),
                 "receiver.azimuth_deg": between(0, 360),
@@ -163,14 +176,25 @@ def scenes(draw, options=False, any_link=False, area=False, light=False):
         settings |= {"grid.sampling": "area", "grid.samples": draw(st.integers(100, 700))}
         settings |= {"grid.seed": draw(st.integers(0, 2**63 - 1))}
     angles = draw(st.lists(logarithmic(0.05, 60) | between(2, 20), min_size=1, max_size=6))
-    height = draw(between(0, ceiling - 0.2))
+    height = draw(between(0, 1.5 if "array.access_points" in settings else ceiling - 0.2))
     if light:
         settings |= {"beam": draw(profiles())}
         settings |= some(draw, {"receiver.gain": logarithmic(0.5, 50), "link.ambient_w": logarithmic(1e-10, 1e-4)})
         settings |= some(draw, {"array.height_m": between(max(min(height + 0.2, ceiling), 1.6), ceiling)})
         widest = settings.get("beam.width_scale", 1) * max(settings.get("beam.edge_scale", 1), 1)
         angles = [min(angle, 89 / widest) for angle in angles]
-    return owcsim.Scene().with_settings(settings), height, angles
+    scene = possible(owcsim.Scene(), settings)
+    assume(height < scene.emitter_height_m - 0.1)
+    return scene, height, angles
+
+
+def possible(scene, settings):
+    """Change a scene, and give up the example if that puts an access point into something."""
+    try:
+        return scene.with_settings(settings)
+    except ValueError as error:
+        assume(not re.search("lies inside|access_points.* (emitters must|reaches|at [.\\d]+ m)", str(error)))
+        raise
 
 
 @st.composite
@@ -211,7 +235,7 @@ def selective_scenes(draw):
     half_length, half_width = scene.room.length_m / 2 - 0.4, scene.room.width_m / 2 - 0.4
     place = st.tuples(between(-half_length, half_length), between(-half_width, half_width))
     settings = {"array.positions_m": draw(st.lists(place, min_size=2, max_size=5)), "link.serving_beams": 3}
-    return scene.with_settings(settings | draw(selections())), height, angles
+    return possible(scene, settings | {"array.access_points": []} | draw(selections())), height, angles
 
 
 @st.composite

@@ -16,9 +16,9 @@ def files_that_read(*attributes):
 
 def test_only_the_floor_reads_the_rooms_sides():
     makes_it = "owcsim/scene/room.py"
-    reads_those_of_boxes = "owcsim/geometry/solids.py"
+    read_those_of_boxes = {"owcsim/geometry/solids.py", "owcsim/scene/obstacles.py"}
     floors = {"owcsim/scene/floor.py", "owcsim/kernels/floor.py"}
-    assert files_that_read("length_m", "width_m") == {*floors, makes_it, reads_those_of_boxes}
+    assert files_that_read("length_m", "width_m") == {*floors, makes_it, *read_those_of_boxes}
 
 
 def test_only_its_stage_reads_the_edge_of_the_receivers_view():

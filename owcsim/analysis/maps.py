@@ -16,7 +16,7 @@ from owcsim.physics.sinr import decibels
 from owcsim.scene import Grid, Scene
 from owcsim.scene.arguments import check_height, check_orientation, checked_divergences_for
 from owcsim.scene.display import brief
-from owcsim.scene.emitters import NO_EXTENT, Array, Beam
+from owcsim.scene.emitters import NO_EXTENT, Beam
 from owcsim.scene.reflections import Reflections
 from owcsim.scene.section import Flags, Floats, Ints
 from owcsim.solvers.fields import SinrSolver
@@ -175,7 +175,7 @@ def _lines_of_sight(scene: Scene, sample: GridSample, height_m: float, orientati
     point_detector = scene.receiver.model_copy(update={"aperture": "point"})
     scene = scene.model_copy(update={"beam": Beam(), "receiver": point_detector, "reflections": Reflections()})
     if _emitters_coincide(scene):  # Then one beam of each access point tells as much as all.
-        one_beam = Array(size=1, positions_m=scene.array.positions_m, height_m=scene.array.height_m)
+        one_beam = scene.array.model_copy(update={"size": 1, "beams": (), "layout": "equiangular"})
         scene = scene.model_copy(update={"array": one_beam})
     (orientations,) = packed_scenes(scene, [height_m], widest_deg=None)
     packed = orientations[orientation]

@@ -55,22 +55,34 @@ def beams(scene: Scene, height_m: float) -> Beams:
     direction = np.empty((3, *shape))
     for axis, component in enumerate(emitters.direction):
         direction[axis] = component
+    origin_m = emitters.origin_m
+    if scene.array.access_points:
+        origin_m, direction = _turned(scene, origin_m, direction)
     power_w = np.empty(shape)
     power_w[:] = emitters.power_w
     width = np.empty(shape)
     width[:] = _widths(scene.beam, emitters.off_centre)
-    return Beams(emitters.origin_m.reshape(3, -1), direction.reshape(3, -1), power_w.ravel(), width.ravel())
+    return Beams(origin_m.reshape(3, -1), direction.reshape(3, -1), power_w.ravel(), width.ravel())
 
 
 def _origins(scene: Scene, offset_x_m: Floats, offset_y_m: Floats) -> Floats:
     """Return [xyz, access point, nx, ny] in metres, for emitters at these offsets from each access point."""
     array = scene.array
-    origin_m = np.empty((3, len(array.positions_m), *array.shape))
-    for access_point, (x_m, y_m) in enumerate(array.positions_m):
+    origin_m = np.empty((3, array.access_point_count, *array.shape))
+    for access_point, (x_m, y_m) in enumerate(array.places_m):
         origin_m[0, access_point] = x_m + offset_x_m
         origin_m[1, access_point] = y_m + offset_y_m
-    origin_m[2] = scene.emitter_height_m
+    origin_m[2].T[:] = array.heights_m(scene.room.height_m)
     return origin_m
+
+
+def _turned(scene: Scene, origin_m: Floats, direction: Floats) -> tuple[Floats, Floats]:
+    """Turn each array about its access point, with its beams as aimed. All are [xyz, access point, nx, ny]."""
+    array = scene.array
+    turns = np.array([access_point.turn for access_point in array.access_points])
+    pivot_m = np.column_stack([array.places_m, array.heights_m(scene.room.height_m)]).T[..., None, None]
+    offset_m = np.einsum("aij,jaxy->iaxy", turns, origin_m - pivot_m)
+    return np.ascontiguousarray(pivot_m + offset_m), np.ascontiguousarray(np.einsum("aij,jaxy->iaxy", turns, direction))
 
 
 def _laid_out_emitters(scene: Scene, height_m: float) -> _Emitters:
@@ -131,4 +143,4 @@ def symmetry(scene: Scene) -> Symmetry:
 
 
 def _is_symmetric(array: Array) -> bool:
-    return not array.beams and LAYOUTS[array.layout].is_symmetric
+    return not (array.beams or array.access_points) and LAYOUTS[array.layout].is_symmetric

@@ -57,7 +57,8 @@ def _of_access_point(
     cosine = -(mx * scene.normal[0] + my * scene.normal[1] + mz * scene.normal[2])
     if cosine + parallax + 1e-12 < scene.receiver.min_cosine:  # No ray of this access point is in the field of view.
         return count, 0.0
-    greatest_inverse_m = min(inverse_m / max(1 - shift, 1e-12), -1 / dz)
+    least_drop_m = item(access_points, access_point, 4) - scene.height_m
+    greatest_inverse_m = min(inverse_m / max(1 - shift, 1e-12), 1 / least_drop_m)
     peak = min(cosine + parallax + 1e-12, 1.0) * greatest_inverse_m * greatest_inverse_m
     chord = cutoff + parallax
     least_dot = 1 - chord * chord / 2 - 1e-12

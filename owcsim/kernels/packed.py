@@ -22,7 +22,7 @@ class PackedScene(NamedTuple):
     """A scene, for receivers at one height and in one orientation."""
 
     beams: Floats  # [BEAM_ROWS, beam + WIDTH]; the padding lets the last beams be loaded as lanes
-    access_points: Floats  # [access point, (x, y, z, radius that holds its emitters)]
+    access_points: Floats  # [access point, (x, y, z, radius that holds its emitters, z of the lowest)]
     beams_each: int  # of one access point
     solids: Floats  # of ``stages.shadows.pack_solids``
     receiver: PackedReceiver

@@ -22,13 +22,17 @@ def _access_points(scene: Scene) -> Ints:
 
 
 def channels_of(scene: Scene) -> Ints:
-    """Return each beam's channel. The access points take them in turn."""
-    return _access_points(scene) % scene.link.channels
+    """Return each beam's channel, as its place among those in use. Access points name theirs, or take them in turn."""
+    channels = np.arange(scene.array.access_point_count) % scene.link.channels
+    if scene.array.access_points:
+        named = [(each.channel or 0) - 1 for each in scene.array.access_points]
+        _, channels = np.unique(np.where(np.array(named) < 0, channels, named), return_inverse=True)
+    return channels[_access_points(scene)]
 
 
 def channels_in_use(scene: Scene) -> int:
     """Return how many channels have an access point."""
-    return min(scene.link.channels, len(scene.array.positions_m))
+    return int(channels_of(scene).max()) + 1 if scene.link.channels > 1 else 1
 
 
 def teams_of(scene: Scene) -> Ints:

@@ -123,7 +123,7 @@ LAYOUTS = {
         is_symmetric=True,
     ),
     "plane": Layout(
-        meaning="At the centre of cell (i, j) of the room, cut into nx x ny cells, at `aim_height_m`. "
+        meaning="At the centre of cell (i, j) of the floor's bounding box, cut into nx x ny cells, at `aim_height_m`. "
         "Each access point covers the whole room",
         place=_square_lattice,
         aim=_at_a_fixed_plane,

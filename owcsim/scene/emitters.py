@@ -1,14 +1,27 @@
 """The settings of the access points and their beams."""
 
 import math
-from itertools import pairwise
+from itertools import pairwise, product
 from os import PathLike
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
+import numpy as np
 from pydantic import BeforeValidator, Field, field_validator
 
+from owcsim.scene.access_points import AccessPoint
 from owcsim.scene.aiming import AIMING_KEYS, LAYOUTS
-from owcsim.scene.section import Fraction, Length, Number, Section, Whole, listed, one_of_the_forms
+from owcsim.scene.section import (
+    Floats,
+    Fraction,
+    Length,
+    Number,
+    Section,
+    Whole,
+    check_names_differ,
+    listed,
+    one_of_the_forms,
+)
+from owcsim.scene.shapes import Point
 
 Power = Annotated[Number, Field(ge=1e-15, le=1e6)]
 #: Pairs of an angle off the axis in degrees and an intensity in any unit.
@@ -65,13 +78,21 @@ class Array(Section):
     power_w: Power = 0.01
     """The optical power of one emitter."""
     positions_m: Annotated[tuple[tuple[Number, Number], ...], Field(min_length=1)] = ((0.0, 0.0),)
-    """One [x, y] for each access point, measured from the middle of the room."""
+    """One [x, y] for each access point, measured from the middle of the room or as its outline is."""
     beams: Annotated[tuple[Emitter, ...], BeforeValidator(listed)] = ()
     """A list of beams, or in a config the name of a CSV file of them. It replaces size and layout."""
     height_m: Length | None = None
     """The height of the emitters, which must be above the receiver. If null, they are on the ceiling."""
     power_limit: Literal["none", "eye_safe"] = "none"
     """With `eye_safe`, all powers are scaled down at each divergence as far as the eye-safety estimate demands."""
+    access_points: Annotated[tuple[AccessPoint, ...], BeforeValidator(listed)] = ()
+    """A list that replaces positions_m. Each has x_m and y_m, and may have its own height, turn, channel and name."""
+
+    @field_validator("access_points")
+    @classmethod
+    def _names_differ(cls, access_points: tuple[AccessPoint, ...]) -> tuple[AccessPoint, ...]:
+        check_names_differ((each.name for each in access_points), "access points")
+        return access_points
 
     @field_validator("size", mode="wrap")
     @classmethod
@@ -103,9 +124,35 @@ class Array(Section):
         return (self.size, self.size) if isinstance(self.size, int) else self.size
 
     @property
+    def places_m(self) -> tuple[Point, ...]:
+        """The x and y of each access point, by whichever key they are given."""
+        return tuple((each.x_m, each.y_m) for each in self.access_points) or self.positions_m
+
+    @property
+    def access_point_count(self) -> int:
+        """Their number."""
+        return len(self.access_points or self.positions_m)
+
+    def heights_m(self, ceiling_m: float) -> list[float]:
+        """Return the height of each."""
+        usual_m = self.height_m or ceiling_m
+        return [each.height_m or usual_m for each in self.access_points] or [usual_m] * len(self.positions_m)
+
+    def corners_m(self, ceiling_m: float) -> Floats:
+        """Return those of the box round the emitters of each, [access point, corner, xyz]. One point is one corner."""
+        middles_m = np.column_stack([self.places_m, self.heights_m(ceiling_m)])[:, None]
+        extent = self.extent_m
+        if extent == NO_EXTENT:
+            return middles_m
+        offsets_m = np.array(list(product((extent.low_x, extent.high_x), (extent.low_y, extent.high_y), [0])))
+        if self.access_points:
+            offsets_m = offsets_m @ np.array([each.turn.T for each in self.access_points])
+        return np.asarray(middles_m + offsets_m)
+
+    @property
     def beam_count(self) -> int:
         """Beams of all access points together."""
-        return math.prod(self.shape) * len(self.positions_m)
+        return math.prod(self.shape) * self.access_point_count
 
     @property
     def strongest_power_w(self) -> float:
@@ -140,12 +187,16 @@ class Array(Section):
     def is_one_point(self) -> bool:
         """Whether all emitters of all access points are at the same place."""
         extent = self.extent_m
+        if self.access_points:
+            places = {(each.x_m, each.y_m, each.height_m) for each in self.access_points}
+            return extent == NO_EXTENT and len(places) == 1
         return len(set(self.positions_m)) == 1 and (extent.low_x, extent.low_y) == (extent.high_x, extent.high_y)
 
     def unused(self) -> set[str]:
+        keys = {"positions_m"} if self.access_points else set()
         if not self.beams:
-            return set(AIMING_KEYS.difference(LAYOUTS[self.layout].keys))
-        keys = {"size", "layout", "pitch_m", *AIMING_KEYS}
+            return keys | AIMING_KEYS.difference(LAYOUTS[self.layout].keys)
+        keys |= {"size", "layout", "pitch_m", *AIMING_KEYS}
         if all(beam.power_w is not None for beam in self.beams):
             keys.add("power_w")
         return keys

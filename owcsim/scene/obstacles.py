@@ -6,7 +6,7 @@ from typing import Annotated, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from owcsim.scene.section import Length, Number, Section, listed
-from owcsim.scene.shapes import Coordinate, Turn
+from owcsim.scene.shapes import Coordinate, Shape, Turn, corners_of_a_box, heading_of, point_text, polygon_of
 
 #: The two faces of the clearest pane reflect the rest.
 MAX_TRANSMITTANCE = 0.91
@@ -45,6 +45,17 @@ class Box(Upright):
     rotation_deg: Turn = 0.0
     """Its turn about the vertical, from +x towards +y."""
 
+    @property
+    def footprint(self) -> Shape:
+        """It from above, for shapely."""
+        half_sides_m = self.length_m / 2, self.width_m / 2
+        return polygon_of(corners_of_a_box((self.x_m, self.y_m), half_sides_m, heading_of(self.rotation_deg)))
+
+    @property
+    def description(self) -> str:
+        """What a message calls it."""
+        return f"the box at {point_text(self.x_m, self.y_m)}"
+
 
 class Cylinder(Upright):
     """A person or a pillar."""
@@ -53,6 +64,18 @@ class Cylinder(Upright):
     """Height of the top."""
     radius_m: Length = 0.15
     """Radius."""
+
+    @property
+    def footprint(self) -> Shape:
+        """It from above, for shapely."""
+        import shapely
+
+        return shapely.Point(self.x_m, self.y_m).buffer(self.radius_m)
+
+    @property
+    def description(self) -> str:
+        """What a message calls it."""
+        return f"the cylinder at {point_text(self.x_m, self.y_m)}"
 
 
 class Wall(Section):
@@ -77,6 +100,18 @@ class Wall(Section):
             raise ValueError("from_m and to_m are the same point")
         _check_height(self.bottom_m, self.top_m or math.inf)
         return self
+
+    @property
+    def footprint(self) -> Shape:
+        """It from above, for shapely."""
+        import shapely
+
+        return shapely.linestrings([self.from_m, self.to_m]).buffer(self.thickness_m / 2, cap_style="flat")
+
+    @property
+    def description(self) -> str:
+        """What a message calls it."""
+        return f"the wall from {point_text(*self.from_m)} to {point_text(*self.to_m)}"
 
 
 class Obstacles(Section):

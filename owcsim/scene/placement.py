@@ -1,12 +1,18 @@
-"""Checks that what a scene places is in its room."""
+"""Checks that what a scene places is in its room, and in the open."""
 
+import math
 from collections.abc import Sequence
-from itertools import product, starmap
+from itertools import starmap
+
+import numpy as np
 
 from owcsim.scene.emitters import Array
-from owcsim.scene.obstacles import Obstacles, Wall
+from owcsim.scene.obstacles import Box, Cylinder, Obstacles, Wall
 from owcsim.scene.room import Room, positions_text
 from owcsim.scene.shapes import Point, number_text, point_text
+
+_RECESS_M = 0.02  # The edge of an array that leans may lie so far within the ceiling.
+_ON_A_FACE_M = 1e-6
 
 
 def check_inside(room: Room, x_m: float, y_m: float, setting: str, what: str, given_m: Sequence[Point] = ()) -> None:
@@ -31,13 +37,70 @@ def check_emitters(room: Room, array: Array) -> None:
         spacing = " with the offsets in array.beams"
     elif array.pitch_m:
         spacing = f" with array.pitch_m = {array.pitch_m:g}"
-    extent = array.extent_m
-    offsets_m = set(product((extent.low_x, extent.high_x), (extent.low_y, extent.high_y)))
     floor = room.floor
-    for (x_m, y_m), (offset_x_m, offset_y_m) in product(array.positions_m, offsets_m):
-        if not floor.contains(x_m + offset_x_m, y_m + offset_y_m):
-            setting = f"array.positions_m = {point_text(x_m, y_m)}{spacing}"
-            check_inside(room, x_m + offset_x_m, y_m + offset_y_m, setting, "emitters", array.positions_m)
+    corners_m = array.corners_m(room.height_m)
+    is_inside = np.asarray(floor.contains(corners_m[..., 0], corners_m[..., 1]))
+    if not is_inside.all():
+        number, corner = np.argwhere(~is_inside)[0]
+        x_m, y_m, _ = corners_m[number, corner].tolist()
+        check_inside(room, x_m, y_m, f"{access_point_text(array, number)}{spacing}", "emitters", array.places_m)
+    for number, access_point in enumerate(array.access_points):
+        if (access_point.height_m or 0) > room.height_m or corners_m[number, :, 2].max() > room.height_m + _RECESS_M:
+            raise ValueError(
+                f"{access_point_text(array, number)}{spacing}: reaches {corners_m[number, :, 2].max():g} m, "
+                f"which is above the ceiling (room.height_m = {room.height_m:g}): lower its height_m"
+            )
+
+
+def access_point_text(array: Array, number: int) -> str:
+    """Begin a message on one access point."""
+    place = point_text(*array.places_m[number])
+    if not array.access_points:
+        return f"array.positions_m = {place}"
+    name = array.access_points[number].name
+    return f"array.access_points has {repr(name) if name else f'number {number + 1}'} at {place}"
+
+
+def check_channels(array: Array, channels: int) -> None:
+    """Raise ValueError if an access point names a channel that the link does not have."""
+    for number, access_point in enumerate(array.access_points):
+        if (access_point.channel or 1) > channels:
+            raise ValueError(
+                f"{access_point_text(array, number)} with channel = {access_point.channel}: "
+                f"must be from 1 to link.channels = {channels}"
+            )
+
+
+def check_in_the_open(room: Room, array: Array, obstacles: Obstacles) -> None:
+    """Raise ValueError if an access point is inside something. Released configs may have positions_m in a box."""
+    if not array.access_points:
+        if not obstacles.walls:
+            return
+        obstacles = Obstacles(walls=obstacles.walls)
+    fault = buried_access_point(room, array, obstacles)
+    if fault:
+        raise ValueError(fault)
+
+
+def buried_access_point(room: Room, array: Array, obstacles: Obstacles) -> str | None:
+    """Say which access point is the first that lies inside an obstacle or a wall, if any does."""
+    heights_m = array.heights_m(room.height_m)
+    lowest_m = min(heights_m)
+    items: list[Box | Cylinder | Wall] = [*obstacles.boxes, *obstacles.cylinders, *obstacles.walls]
+    tall = [item for item in items if (item.top_m or math.inf) >= lowest_m]
+    if not tall:
+        return None
+    import shapely
+
+    footprints = shapely.STRtree([item.footprint for item in tall])
+    pairs = footprints.query(shapely.points(array.places_m).tolist(), predicate="within")
+    for number, which in sorted(pairs.T.tolist()):
+        item = tall[which]
+        is_on_its_face = item.footprint.exterior.distance(shapely.Point(array.places_m[number])) < _ON_A_FACE_M
+        is_under_its_top = (item.top_m or math.inf) > min(heights_m[number], room.height_m - _ON_A_FACE_M)
+        if item.bottom_m < heights_m[number] and is_under_its_top and not is_on_its_face:
+            return f"{access_point_text(array, number)}: lies inside {item.description}: move it"
+    return None
 
 
 def check_obstacles(room: Room, obstacles: Obstacles) -> None:
@@ -61,7 +124,7 @@ def _check_walls(room: Room, walls: Sequence[Wall]) -> None:
     centre_lines = shapely.linestrings([(wall.from_m, wall.to_m) for wall in walls])
     reach_the_room = shapely.dwithin(floor.shape, centre_lines, [wall.thickness_m / 2 for wall in walls])
     for wall, reaches_the_room in zip(walls, reach_the_room, strict=True):
-        setting = f"obstacles.walls has one from {point_text(*wall.from_m)} to {point_text(*wall.to_m)}"
+        setting = f"obstacles.walls has {wall.description}"
         if not reaches_the_room:
             raise ValueError(f"{setting}: some of a wall must lie in the room, {floor.limits_text}")
         if wall.bottom_m >= room.height_m:

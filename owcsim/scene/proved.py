@@ -14,7 +14,8 @@ from owcsim.scene.section import Section
 _BY_SECTION = {
     "room": "length_m width_m height_m outline_m",
     "grid": "resolution_m sampling samples seed",
-    "array": "size layout max_angle_deg aim_height_m pitch_m power_w positions_m beams height_m power_limit",
+    "array": "size layout max_angle_deg aim_height_m pitch_m power_w positions_m beams height_m power_limit "
+    "access_points",
     "beam": "width_scale edge_scale wavelength_nm profile order ring_share pattern",
     "receiver": "area_m2 fov_deg refractive_index posture tilt_deg azimuth_deg orientations aperture gain "
     "bandwidth_hz photodiodes multiplication excess_noise_index dark_current_a filter_nm",

@@ -11,7 +11,7 @@ from owcsim.scene.emitters import Array, Beam
 from owcsim.scene.floor import Floor
 from owcsim.scene.link import Link
 from owcsim.scene.obstacles import Obstacles
-from owcsim.scene.placement import check_emitters, check_inside, check_obstacles
+from owcsim.scene.placement import check_channels, check_emitters, check_in_the_open, check_inside, check_obstacles
 from owcsim.scene.receiver import OF_A_PART, Receiver, area_bandwidth_hz
 from owcsim.scene.reflections import Reflections
 from owcsim.scene.room import Room
@@ -134,12 +134,16 @@ class Scene(SceneSections):
 
     @property
     def emitter_height_m(self) -> float:
-        """The height at which the access points hang."""
+        """The height at which the access points hang. If they differ, that of the lowest emitter."""
+        if self.array.access_points:
+            return float(self.array.corners_m(self.room.height_m)[..., 2].min())
         return self.array.height_m or self.room.height_m
 
     @property
     def emitter_level(self) -> str:
         """That height and its key, for a message that asks for something to be below it."""
+        if self.array.access_points:
+            return f"the lowest emitter of array.access_points, at {self.emitter_height_m:g} m"
         if self.array.height_m is None:
             return f"the ceiling (room.height_m = {self.room.height_m:g})"
         return f"the emitters (array.height_m = {self.array.height_m:g})"
@@ -259,15 +263,17 @@ class Scene(SceneSections):
 
     @model_validator(mode="after")
     def _inside_the_room(self) -> Self:
-        if self.emitter_height_m > self.room.height_m:
+        if (self.array.height_m or 0) > self.room.height_m:
             raise ValueError(
-                f"array.height_m = {self.emitter_height_m:g}: "
+                f"array.height_m = {self.array.height_m:g}: "
                 f"must not be above the ceiling (room.height_m = {self.room.height_m:g})"
             )
         if self.array.aim_height_m >= self.emitter_height_m and "aim_height_m" not in self.array.unused():
             raise ValueError(f"array.aim_height_m = {self.array.aim_height_m:g}: must be below {self.emitter_level}")
         check_emitters(self.room, self.array)
         check_obstacles(self.room, self.obstacles)
+        check_in_the_open(self.room, self.array, self.obstacles)
+        check_channels(self.array, self.link.channels)
         return self
 
     def check_inside(self, x_m: float, y_m: float, setting: str, what: str, given_m: Sequence[Point] = ()) -> None:

@@ -1,6 +1,7 @@
 """The base of every group of settings, and the kinds of number that settings hold."""
 
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -23,6 +24,20 @@ def _plain_zero(value: float) -> float:
     return value + 0.0
 
 
+def _as_a_name(value: Any) -> Any:
+    """Read a room's number, such as 101, as text, and keep a name to one line."""
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return str(value)
+    return " ".join(value.split()) if isinstance(value, str) else value
+
+
+def check_names_differ(names: Iterable[str | None], what: str) -> None:
+    """Raise ValueError if two of some things have one name."""
+    for name, uses in Counter(names).items():
+        if name is not None and uses > 1:
+            raise ValueError(f"{uses} {what} are named '{name}': give each a name of its own")
+
+
 def listed(value: Any) -> Any:
     """Read a lone value as a list of one."""
     return value if isinstance(value, list | tuple | range | np.ndarray) else [value]
@@ -40,6 +55,7 @@ Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_boole
 Whole = Annotated[int, BeforeValidator(_not_boolean)]
 Fraction = Annotated[Number, Field(ge=0, le=1)]
 Length = Annotated[Number, Field(ge=1e-6, le=1e4)]
+Name = Annotated[str, Field(min_length=1, max_length=80), BeforeValidator(_as_a_name)]
 Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
 
 

@@ -47,7 +47,7 @@ def _chords(packed: PackedScene, middles_m: Floats, cell_radius_m: float) -> tup
     axes = packed.beams[AXIS : AXIS + 3, : access_points * packed.beams_each].reshape(3, access_points, -1)
     cosines = np.einsum("cax,xab->cab", ray_m / distance_m, axes)
     # Moving the ends of a ray of length d by r in all turns it by a chord of at most 2r / (2d - r).
-    shift = (cell_radius_m + packed.access_points[:, 3:]) / distance_m
+    shift = (cell_radius_m + packed.access_points[:, 3:4]) / distance_m
     slack = 2 * shift / (2 - np.minimum(shift, 1)) + 1e-7
     return np.sqrt((2 - 2 * cosines).clip(min=0)), slack
 

@@ -74,13 +74,18 @@ def _table_of_beams(scene: Scene, source: Beams) -> tuple[Floats, BeamTotals]:
 
 
 def _access_points(scene: Scene) -> Floats:
-    """Return a ball round each access point's emitters, as [access point, (x, y, z, radius)] in metres."""
-    extent = scene.array.extent_m
+    """Return a ball round each access point's emitters, and the height of the lowest of them."""
+    array = scene.array
+    extent = array.extent_m
+    radius_m = math.hypot(extent.high_x - extent.low_x, extent.high_y - extent.low_y) / 2
+    if array.access_points:
+        corners_m = array.corners_m(scene.room.height_m)
+        lowest_m = corners_m[..., 2].min(axis=1)
+        return np.column_stack([corners_m.mean(axis=1), np.full_like(lowest_m, radius_m), lowest_m])
     middle_x_m = (extent.low_x + extent.high_x) / 2
     middle_y_m = (extent.low_y + extent.high_y) / 2
-    radius_m = math.hypot(extent.high_x - extent.low_x, extent.high_y - extent.low_y) / 2
     z_m = scene.emitter_height_m
-    return np.array([(x_m + middle_x_m, y_m + middle_y_m, z_m, radius_m) for x_m, y_m in scene.array.positions_m])
+    return np.array([(x_m + middle_x_m, y_m + middle_y_m, z_m, radius_m, z_m) for x_m, y_m in array.positions_m])
 
 
 def scratch_for(scene: PackedScene) -> Floats:

@@ -215,7 +215,7 @@ def _is_faint_from_afar(scene: Scene, divergence_deg: float, eye: Viewer, binocu
     """
     if scene.beam.profile != "gaussian" or scene.array.extent_m != NO_EXTENT:
         return False
-    positions_m = scene.array.positions_m
+    positions_m = scene.array.places_m
     narrowest_rad = math.radians(divergence_deg) * scene.beam.width_scale * min(scene.beam.edge_scale, 1)
     pupil_rad, lens_rad = (viewer.radius_m / viewer.nearest_m for viewer in (eye, binoculars))
     exponent = 2 * (pupil_rad / narrowest_rad) ** 2

@@ -80,7 +80,7 @@ class SelectiveSolver:
 
     def _work(self, packed: PackedScene, reflected: ReflectedGrid) -> Work:
         array = self._scene.array
-        most_sources = len(array.positions_m) if array.extent_m == NO_EXTENT else array.beam_count
+        most_sources = array.access_point_count if array.extent_m == NO_EXTENT else array.beam_count
         return Work(
             beams=scratch_for(packed),
             sources=aligned_zeros(most_sources, GAINS + self._scene.receiver.branch_count * WIDTH),

@@ -12,7 +12,7 @@ _LARGE_ROOMS = "reflections in large rooms"
 _FAR_EYES = "eye safety at any distance"
 
 #: These can take emitters apart that stand at one point.
-_SPREADING_KEYS = ("array", "array.pitch_m", "array.positions_m", "array.beams")
+_SPREADING_KEYS = ("array", "array.pitch_m", "array.positions_m", "array.access_points", "array.beams")
 
 
 def corrections_of(phases: Sequence[Scene]) -> list[str]:

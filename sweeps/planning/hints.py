@@ -8,6 +8,7 @@ from typing import Any
 
 from owcsim.scene import Room, positions_text
 from owcsim.scene.emitters import Array, Beam
+from owcsim.scene.placement import buried_access_point
 from sweeps.config.keys import is_section
 from sweeps.config.patterns import early_end
 from sweeps.config.ranges import is_range
@@ -39,7 +40,10 @@ def likely_mistakes(scenes: Iterable[Pieces], refractive_index: float = 1.5) -> 
         for key, message in _mistakes_in(room, array, beam):
             by_key.setdefault(key, f"{key} {message}")
         channels = parsed("link", pieces[CHECKED_PARTS.index("link")]).channels
-        if channels > len(array.positions_m):
+        obstacles = parsed("obstacles", pieces[CHECKED_PARTS.index("obstacles")])
+        if buried := buried_access_point(room, array, obstacles):
+            by_key.setdefault("buried", buried)
+        if channels > array.access_point_count:
             message = f"link.channels is {channels}, which is more than there are access points: some band is left idle"
             by_key.setdefault("link.channels", message)
         is_a_lamp = _may_be_a_lamp(beam)
@@ -77,8 +81,12 @@ def _mistakes_in(room: Room, array: Array, beam: Beam) -> Iterator[tuple[str, st
         yield "The eye-safety estimate", "is for lasers, as point sources: it does not apply to LEDs or other lamps"
     if beam.pattern and (ending := early_end(beam.pattern)):
         yield "beam.pattern", ending
-    if _seem_from_a_corner(room, array.positions_m):
-        yield "array.positions_m", _corner_hint(room, array.positions_m)
+    if not room.floor.is_plain:
+        if not array.access_points and array.positions_m == Array().positions_m:
+            yield "array.positions_m", "is [0, 0]: that is the origin of room.outline_m, and not the room's middle"
+        return
+    if _seem_from_a_corner(room, array.places_m):
+        yield "array.access_points" if array.access_points else "array.positions_m", _corner_hint(room, array.places_m)
     if array.beams:
         offsets_m = tuple(dict.fromkeys((each.x_m, each.y_m) for each in array.beams))
         if _seem_from_a_corner(room, offsets_m):

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
+from owcsim.scene.emitters import Array
 from owcsim.scene.link import Link
 from owcsim.scene.obstacles import Box, Obstacles
 from owcsim.scene.receiver import Receiver
@@ -32,6 +33,7 @@ _FIRST_LATER_KEYS: dict[type, str] = {
     Receiver: "bandwidth_hz",
     Link: "daylight_w_per_m2_nm",
     Room: "outline_m",
+    Array: "access_points",
     Box: "rotation_deg",
     Obstacles: "walls",
 }

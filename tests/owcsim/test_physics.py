@@ -173,6 +173,8 @@ def test_the_link_budget_agrees_with_the_map_at_every_point(case):
     result = owcsim.sinr_map(scene, height, angle)
     assert all(np.isfinite(values).all() for values in vars(result).values() if values is not None)
     for (i, j), sinr_db in np.ndenumerate(result.sinr_db):
+        if not scene.floor.contains(result.x_m[i], result.y_m[j]):
+            continue
         budget = owcsim.link_budget(scene, height, angle, result.x_m[i], result.y_m[j])
         assert budget.sinr_db == pytest.approx(sinr_db, abs=1e-6)
         assert budget.covered == result.covered[i, j] or abs(sinr_db - scene.link.threshold_db) < 1e-6

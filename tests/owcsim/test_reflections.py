@@ -5,7 +5,7 @@ import math
 import numpy as np
 import photons
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from photons import Setup
 
@@ -199,6 +199,7 @@ def test_tables_maps_and_budgets_agree(case, bounces):
     scene = scene.with_settings({"reflections.bounces": bounces})
     found = owcsim.sinr_map(scene, height, angle)
     assert owcsim.coverage(scene, [height], [angle, *others])[0, 0] == pytest.approx(found.coverage_pct)
+    assume(scene.floor.contains(found.x_m[1], found.y_m[2]))
     budget = owcsim.link_budget(scene, height, angle, found.x_m[1], found.y_m[2])
     assert budget.sinr_db == pytest.approx(found.sinr_db[1, 2], abs=1e-5)
     assert budget.reflected_w == pytest.approx(found.reflected_w[1, 2], rel=1e-6, abs=0)

@@ -6,19 +6,23 @@ import numpy as np
 import pytest
 import shapely
 from scipy import stats
+from scipy.spatial.transform import Rotation
 
 import owcsim
 from owcsim import Cause
 from owcsim.geometry.drops import users_of
+from owcsim.geometry.layout import beams
 from owcsim.geometry.service_area import ServiceArea
 from owcsim.geometry.solids import solids
 from owcsim.physics.glass import through_a_pane
-from scenes import GLAZED, OFFICE, PARTITION, PILLAR, moved
+from scenes import GLAZED, LAB, OFFICE, PARTITION, PILLAR, as_an_outline, moved
 
 SURVEYED = (32_500_123.456, 5_400_987.654)
 L_SHAPE = OFFICE.room.outline_m
 #: One lamp that covers all that it sees.
 LAMP = owcsim.Scene(array={"size": 1}, beam={"profile": "lambertian"}, receiver={"fov_deg": 90})
+HUNG = [{"x_m": x, "y_m": y} for x, y in OFFICE.array.positions_m]
+LEANING = {"height_m": 2.6, "rotation_deg": 20, "tilt_deg": 25, "azimuth_deg": 160}
 CABINET = {"x_m": 9, "y_m": 2, "length_m": 3, "width_m": 0.4, "top_m": 2.2, "rotation_deg": 30}
 
 
@@ -29,6 +33,7 @@ CABINET = {"x_m": 9, "y_m": 2, "length_m": 3, "width_m": 0.4, "top_m": 2.2, "rot
         (GLAZED, 82.7, 601.1, 86.1),
         ({"obstacles": {"boxes": [PILLAR], "walls": [PARTITION]}}, 79.1, 581.2, 86.1),
         ({"obstacles.boxes": [CABINET]}, 82.6, 602.3, 85.2),
+        ({"array.access_points": [*HUNG[:-1], HUNG[-1] | LEANING]}, 84.0, 614.8, 86.4),
     ],
 )
 def test_the_office_has_the_figures_of_independent_code(change, covered_pct, mean_mbps, area_m2):
@@ -134,6 +139,46 @@ def test_users_are_served_where_the_office_is_covered():
     assert found.served_pct.item() == pytest.approx(82.7, abs=found.served_error_pct.item() + 0.1)
 
 
+@pytest.mark.parametrize("shift", [(-3, 11), SURVEYED])
+def test_a_rectangle_that_is_turned_and_shifted_is_covered_alike(shift):
+    plain, turned = (owcsim.estimate(scene, 0.75, [6, 11, 16]) for scene in (LAB, as_an_outline(LAB, 37, shift)))
+    assert (abs(plain.coverage_pct - turned.coverage_pct) < turned.coverage_error_pct).all()
+    assert turned.rate_mean_bps == pytest.approx(plain.rate_mean_bps, rel=0.003)
+
+
+def test_an_access_point_is_turned_and_then_leans():
+    array = {"size": [3, 2], "pitch_m": 0.01, "access_points": [{"x_m": 1, "y_m": 2} | LEANING]}
+    found = beams(owcsim.Scene(array=array), 0)
+    level = beams(owcsim.Scene(array=array | {"access_points": []}), 0)
+    level_axis = [math.sin(math.radians(160)), -math.cos(math.radians(160)), 0]
+    turn = Rotation.from_rotvec(np.radians(25) * np.array(level_axis)) * Rotation.from_euler("z", 20, degrees=True)
+    np.testing.assert_allclose(found.direction.T, turn.apply(level.direction.T), atol=1e-15)
+    np.testing.assert_allclose(found.origin_m.T - (1, 2, 2.6), turn.apply(level.origin_m.T - (0, 0, 3)), atol=1e-15)
+
+
+def test_access_points_that_name_their_channels_are_as_if_listed_in_turn():
+    scene = OFFICE.with_settings({"link.channels": 3, "grid.samples": 2000})
+    named = [each | {"channel": channel} for each, channel in zip(HUNG, [3, 3, 1, 1, 2, 2], strict=True)]
+    in_turn = [HUNG[number] for number in (2, 4, 0, 3, 5, 1)]
+    usual, by_name, by_order = (
+        owcsim.measure(scene.with_settings({"array.access_points": each}), 0.75, 14) for each in (HUNG, named, in_turn)
+    )
+    assert by_name.rate_mean_bps == pytest.approx(by_order.rate_mean_bps, rel=1e-9)
+    assert by_name.rate_mean_bps != pytest.approx(usual.rate_mean_bps, rel=0.01)
+
+
+def test_an_eye_takes_in_access_points_that_lean_towards_it():
+    """Two narrow beams cross, so a pupil there takes in both."""
+
+    def through_the_pupil_w(tilt_deg):
+        pair = [{"x_m": x, "y_m": 0, "tilt_deg": tilt_deg, "azimuth_deg": 180 * (x > 0)} for x in (-0.05, 0.05)]
+        scene = owcsim.Scene(array={"size": 1, "access_points": pair}, beam={"wavelength_nm": 850})
+        return owcsim.eye_safety(scene, 0.05).pupil_power_w
+
+    assert through_the_pupil_w(0) == pytest.approx(0.01, rel=0.01)
+    assert through_the_pupil_w(10) == pytest.approx(0.02, rel=0.01)
+
+
 def test_an_outline_may_repeat_its_first_corner():
     assert owcsim.Scene(room={"outline_m": [*L_SHAPE, L_SHAPE[0]]}).room.outline_m == L_SHAPE
 
@@ -152,6 +197,13 @@ def test_an_outline_may_repeat_its_first_corner():
         ({"obstacles.walls": {"from_m": [1, 1], "to_m": [1, 1]}}, "the same point"),
         ({"obstacles.walls": PARTITION | {"bottom_m": 3}}, "below the ceiling"),
         ({"obstacles.walls": PARTITION | {"transmittance": 1}}, "0.91"),
+        ({"array.access_points": {"x_m": 9, "y_m": 8, "name": "hall"}}, r"'hall' at \[9, 8\]: emitters must lie"),
+        (GLAZED | {"array.access_points": [HUNG[0], {"x_m": 6.3, "y_m": 2.6}]}, r"number 2 .* the box at \[6.3, 2.7\]"),
+        (GLAZED | {"array.positions_m": [3, 5.4]}, r"\[3, 5.4\]: lies inside the wall from \[0, 5.4\]"),
+        ({"array.access_points": HUNG[0] | {"height_m": 2.81}}, "above the ceiling"),
+        ({"array.access_points": HUNG[0] | {"tilt_deg": 60}, "array.pitch_m": 0.05}, "above the ceiling"),
+        ({"array.access_points": HUNG[0] | {"channel": 2}}, "from 1 to link.channels = 1"),
+        ({"array.access_points": [each | {"name": 7} for each in HUNG]}, "6 access points are named '7'"),
     ],
 )
 def test_what_cannot_be_built_is_named(change, message):

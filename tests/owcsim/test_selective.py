@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from scipy.spatial.transform import Rotation
 
 import owcsim
@@ -38,6 +38,7 @@ def test_maps_are_those_of_the_definition_and_of_the_budget(case):
     expected = dense.sinr_table(scene, height, angle)[0, 0]
     np.testing.assert_allclose(10 ** (found.sinr_db[service_area(scene, height)] / 10), expected, rtol=1e-6, atol=1e-29)
     i, j = np.unravel_index(found.sinr_db.argmax(), found.sinr_db.shape)
+    assume(scene.floor.contains(found.x_m[i], found.y_m[j]))
     budget = owcsim.link_budget(scene, height, angle, found.x_m[i], found.y_m[j])
     assert budget.sinr_db == pytest.approx(found.sinr_db[i, j], abs=1e-5)
 
