@@ -15,7 +15,7 @@ import numpy as np
 
 from owcsim.analysis.place import at_the_best_branch
 from owcsim.geometry.layout import beams
-from owcsim.geometry.solids import solids
+from owcsim.geometry.solids import absorbing, opaque_walls
 from owcsim.kernels.impulse_tracing import DIRECTION, PLACE, POWER, RAY_ROWS, Probe, bounce
 from owcsim.kernels.stages.receiver import pack_receiver
 from owcsim.physics.profiles import equal_rings
@@ -186,7 +186,7 @@ def _scattering_draws(count: int) -> Iterator[Floats]:
 
 def _reflected(scene: Scene, rays: Floats, probe: Probe) -> list[_Arrivals]:
     """Return what arrives after each bounce."""
-    room = enclosure(scene.room, tuple(solids(scene)))
+    room = enclosure(scene.room, tuple(absorbing(scene)), tuple(opaque_walls(scene)))
     reflectances = np.array([scene.reflections.by_face], np.float64)
     bounces = scene.reflections.bounces
     spent_w = _SPENT * rays[POWER].sum()

@@ -14,6 +14,7 @@ from owcsim.scene import Scene
 from owcsim.scene.arguments import check_height, checked_divergences_for
 from owcsim.scene.display import brief
 from owcsim.scene.section import Flags, Floats, Ints
+from owcsim.solvers.levels import corners_round
 from owcsim.solvers.reflected import ReflectedLight, nearest_for_users, normals_for_users
 from owcsim.solvers.safety import with_power_used
 from owcsim.solvers.service import check_traffic
@@ -86,7 +87,8 @@ def _reflected(scene: Scene, height_m: float, divergence_deg: float, users: User
     """Return each beam's reflected light, [branch, user, beam]. The squares are interpolated too, as in a map."""
     reflected = ReflectedLight(scene)
     by_beam_w = reflected.by_beam(height_m, normals_for_users(scene), divergence_deg)
-    corners, weights = reflected.corners_round(np.column_stack([users.x_m, users.y_m]))
+    points_m = np.column_stack([users.x_m, users.y_m, np.full(len(users.x_m), height_m)])
+    corners, weights = corners_round(reflected.level, points_m)
     orientations = nearest_for_users(scene, branch_normals(scene.receiver, users.normal))
     at_corners_w = by_beam_w[orientations[..., None], :, corners]  # [branch, user, corner, beam]
     weights = weights[..., None]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from owcsim.scene import Scene
+from owcsim.scene import Room, Scene
 from owcsim.scene.obstacles import Cylinder, Upright, Wall
 from owcsim.scene.section import Floats
 from owcsim.scene.shapes import Point, Shape, corners_of_a_box, heading_of, polygon_of
@@ -70,18 +70,13 @@ def solids(scene: Scene) -> list[Solid]:
 
 def shading(scene: Scene) -> list[Solid]:
     """Return all that light can meet before it leaves the room."""
-    return [*absorbing(scene), *reflecting(scene)] if scene.obstacle_count or scene.room.outline_m else []
+    return [] if scene.is_an_empty_box else [*absorbing(scene), *opaque_walls(scene), *sides_of(scene.room)]
 
 
 def absorbing(scene: Scene) -> list[Solid]:
     """Return the furniture and the glass. To light, a pane is a sheet, so that two in a row never count twice."""
     panes = [wall._replace(half_y_m=_HALF_A_SHEET_M) for wall in inner_walls(scene) if wall.transmittance]
     return [*furniture(scene), *panes]
-
-
-def reflecting(scene: Scene) -> list[Solid]:
-    """Return the opaque inner walls, and the sides of an outline."""
-    return [*opaque_walls(scene), *_sides(scene)]
 
 
 def furniture(scene: Scene) -> list[Solid]:
@@ -140,16 +135,16 @@ def opaque_walls(scene: Scene) -> list[Solid]:
     return [wall for wall in inner_walls(scene) if not wall.transmittance]
 
 
-def _sides(scene: Scene) -> list[Solid]:
+def sides_of(room: Room) -> list[Solid]:
     """Return a sheet just outside each side of an outline. Where two sides point into the room, their sheets cross."""
-    floor = scene.floor
+    floor = room.floor
     if floor.is_plain:
         return []
     gap_m = 2 * floor.rounding_m
     outwards_m = gap_m + _HALF_A_SHEET_M
     found = []
     for start_m, end_m in pairwise([*floor.corners_m, floor.corners_m[0]]):
-        side = _between(start_m, end_m, _HALF_A_SHEET_M, _UNDER_THE_FLOOR_M, scene.room.height_m + 1)
+        side = _between(start_m, end_m, _HALF_A_SHEET_M, _UNDER_THE_FLOOR_M, room.height_m + 1)
         x_m = side.x_m + side.sine * outwards_m
         y_m = side.y_m - side.cosine * outwards_m
         found.append(side._replace(x_m=x_m, y_m=y_m, half_x_m=max(side.half_x_m - gap_m, 0)))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from owcsim.kernels.facets import with_normals_of
 from owcsim.kernels.rays import Enclosure, first_hit
 from owcsim.kernels.stages.receiver import PackedReceiver, relative_gain
 from owcsim.kernels.stages.shadows import transmitted
@@ -52,6 +53,7 @@ def _share_received(room: Enclosure, probe: Probe, place: Vector, normal: Vector
     cos_exit = maximum(dot(direction, normal), 0.0)
     cos_incidence = -dot(direction, probe.normal)
     taken_in = transmitted(room.solids, place, direction, distance) * relative_gain(probe.receiver, cos_incidence)
+    taken_in *= transmitted(room.level.walls, place, direction, distance)
     area = probe.receiver.collecting_area_m2
     return cos_exit * cos_incidence * area / fma(distance * distance, math.pi, area) * taken_in, distance
 
@@ -72,12 +74,13 @@ def _scattered(normal: Vector, squared_sine: Lanes, turn: Lanes) -> Vector:
     outwards = sqrt(1.0 - squared_sine)
     first = sqrt(squared_sine) * cosine
     second = sqrt(squared_sine) * sine
-    # A normal lies along one axis, so shifting its components round gives the two others.
+    # If a normal lies along one axis, shifting its components round gives the two others. If not, it is level.
     x, y, z = normal
+    is_oblique = ~(x * y == 0.0)
     return (
         fma(outwards, x, fma(first, y, second * z)),
-        fma(outwards, y, fma(first, z, second * x)),
-        fma(outwards, z, fma(first, x, second * y)),
+        fma(outwards, y, where(is_oblique, -first * x, fma(first, z, second * x))),
+        fma(outwards, z, where(is_oblique, second, fma(first, x, second * y))),
     )
 
 
@@ -94,12 +97,14 @@ def bounce(
     for ray in range(0, rays.shape[1], WIDTH):
         start = vectors_at(rays, PLACE, ray)
         direction = vectors_at(rays, DIRECTION, ray)
-        leg, face = first_hit(room, start, direction)
+        leg, face, facet = first_hit(room, start, direction)
         place = along(start, direction, leg)
         arriving = load(rays, POWER, ray) * transmitted(room.solids, start, direction, leg)
         power = arriving * looked_up(reflectances, 0, face)
         travelled = load(rays, TRAVELLED, ray) + leg
         normal = _inward_normal(face)
+        if len(room.facets):
+            normal = with_normals_of(room.facets, facet, normal)
 
         share, distance = _share_received(room, probe, place, normal)
         received = power * share

@@ -1,6 +1,7 @@
 """Where rays first meet the room, eight at a time. This is ``physics.reflections.first_hits``.
 
 The faces are numbered: low x, high x, low y, high y, floor, ceiling. Each has a grid of nodes that includes its edges.
+A room with walls of its own has the nodes of its floor, its ceiling and its facets, and all facets count as face 0.
 """
 
 import math
@@ -9,12 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from owcsim.kernels.facets import NO_FACET, corners_on_facet, first_facet
 from owcsim.kernels.floor import in_cells, to_the_walls
+from owcsim.kernels.levels import Level, corners_round
 from owcsim.kernels.stages.shadows import between_planes, nonzero, transmitted
 from owcsim.scene.floor import Bounds
 from owcsim.scene.section import Floats, Ints
 from owcsim.simd.jit import helper, kernel
-from owcsim.simd.lanes import WIDTH, Lanes, floor, fma, lane, load, maximum, minimum, store, where
+from owcsim.simd.lanes import WIDTH, Lanes, fill, floor, fma, lane, load, maximum, minimum, store, where, with_lane
 from owcsim.simd.vectors import Vector, along, in_every_lane, vector_at, vectors_at
 
 #: The rows of one fan of rays, which has a column for each: x, y and z of its direction about z, and its weight.
@@ -27,7 +30,9 @@ class Enclosure(NamedTuple):
     floor: Bounds
     height_m: float
     cells: tuple[int, int, int]  # between the nodes along x, y and z
-    solids: Floats  # of ``stages.shadows.pack_solids``
+    solids: Floats  # what absorbs, from ``stages.shadows.pack_solids``
+    facets: Floats  # of ``kernels.facets``. A plain room has none
+    level: Level  # of the floor and of the ceiling
 
 
 class Sources(NamedTuple):
@@ -57,17 +62,20 @@ class SparseRows(NamedTuple):
 
 
 @helper
-def first_hit(room: Enclosure, origin: Vector, direction: Vector) -> tuple[Lanes, Lanes]:
-    """Return the distance to the room's boundary, and the face that is met there."""
+def first_hit(room: Enclosure, origin: Vector, direction: Vector) -> tuple[Lanes, Lanes, Lanes]:
+    """Return the distance to the first surface that reflects, its face, and its row if it is a facet."""
     step = nonzero(direction[0]), nonzero(direction[1]), nonzero(direction[2])
     inverse = 1.0 / step[0], 1.0 / step[1], 1.0 / step[2]
-    to_x, to_y = to_the_walls(room.floor, origin[0], origin[1], inverse[0], inverse[1])
     _, to_z = between_planes(origin[2], inverse[2], 0.0, room.height_m)
-    distance = minimum(to_x, minimum(to_y, to_z))
     face = where(step[2] > 0.0, 5.0, 4.0)
+    if len(room.facets):
+        distance, facet = first_facet(room.facets, origin, direction, inverse, maximum(to_z, 0.0))
+        return distance, where(facet == NO_FACET, face, 0.0), facet
+    to_x, to_y = to_the_walls(room.floor, origin[0], origin[1], inverse[0], inverse[1])
+    distance = minimum(to_x, minimum(to_y, to_z))
     face = where(to_y == distance, where(step[1] > 0.0, 3.0, 2.0), face)
     face = where(to_x == distance, where(step[0] > 0.0, 1.0, 0.0), face)
-    return maximum(distance, 0.0), face
+    return maximum(distance, 0.0), face, fill(NO_FACET)
 
 
 @helper
@@ -117,6 +125,33 @@ def _share_out(room: Enclosure, hit: Vector, face: Lanes, power: Lanes, out: Flo
 
 
 @helper
+def _share_out_among_walls(
+    room: Enclosure, hit: Vector, face: Lanes, facet: Lanes, power: Lanes, out: Floats
+) -> tuple[Lanes, Lanes]:
+    """Do the same in a room with walls of its own."""
+    nx, ny = room.level.shape
+    nodes = next_rows = fill(0.0)
+    for n in range(WIDTH):
+        watts = lane(power, n)
+        if not watts:
+            continue
+        x_m, y_m, z_m = lane(hit[0], n), lane(hit[1], n), lane(hit[2], n)
+        if lane(facet, n) == NO_FACET:
+            node, weights = corners_round(room.level, x_m, y_m, z_m)
+            node += int(lane(face, n) - 4.0) * nx * ny
+            step = ny
+        else:
+            node, step, weights = corners_on_facet(room.facets, int(lane(facet, n)), x_m, y_m, z_m)
+        out[np.uint64(node)] += watts * weights[0]
+        out[np.uint64(node + 1)] += watts * weights[1]
+        out[np.uint64(node + step)] += watts * weights[2]
+        out[np.uint64(node + step + 1)] += watts * weights[3]
+        nodes = with_lane(nodes, n, float(node))
+        next_rows = with_lane(next_rows, n, float(node + step))
+    return nodes, next_rows
+
+
+@helper
 def _turned_axes(ax: float, ay: float, az: float, turn: float) -> tuple[float, float, float, float, float, float]:
     """Return two unit vectors that are square to an axis and to each other, turned about it by an angle."""
     sign = 1.0 if az >= 0 else -1.0
@@ -140,9 +175,13 @@ def _send_fan(room: Enclosure, sources: Sources, source: int, fans: Floats, out:
     for first in range(0, rays, WIDTH):
         u, v, w = vectors_at(fans, fan, first)
         direction = fma(u, ux, fma(v, vx, w * ax)), fma(u, uy, fma(v, vy, w * ay)), fma(u, uz, fma(v, vz, w * az))
-        distance, face = first_hit(room, origin, direction)
+        distance, face, facet = first_hit(room, origin, direction)
         power = power_of_a_ray * load(fans, fan + 3, first) * transmitted(room.solids, origin, direction, distance)
-        node, next_row = _share_out(room, along(origin, direction, distance), face, power, out)
+        hit = along(origin, direction, distance)
+        if len(room.facets):
+            node, next_row = _share_out_among_walls(room, hit, face, facet, power, out)
+        else:
+            node, next_row = _share_out(room, hit, face, power, out)
         if len(hits):
             store(hits, 0, first, node)
             store(hits, 1, first, next_row)
@@ -153,7 +192,8 @@ def deposit(room: Enclosure, sources: Sources, fans: Floats, out: Floats) -> Non
     """Add to ``out`` [row, node] the power that reaches each node. ``fans`` is [fan x FAN_ROWS, ray]."""
     no_hits = fans[:0]
     for source in range(len(sources.powers)):
-        _send_fan(room, sources, source, fans, out[sources.rows[source]], no_hits)
+        if sources.powers[source]:
+            _send_fan(room, sources, source, fans, out[sources.rows[source]], no_hits)
 
 
 @kernel
@@ -161,6 +201,9 @@ def deposit_sparsely(room: Enclosure, sources: Sources, fans: Floats, scratch: S
     """List for each source the nodes that its power reaches, in a time that does not depend on the room's size."""
     count = 0
     for source in range(len(sources.powers)):
+        out.starts[source + 1] = count
+        if not sources.powers[source]:
+            continue
         _send_fan(room, sources, source, fans, scratch.powers, scratch.hits)
         for hit in scratch.hits.flat:
             for node in range(int(hit), int(hit) + 2):

@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 from owcsim.kernels.floor import shares_of
+from owcsim.kernels.levels import Level, Weights, corners_round
 from owcsim.kernels.points import HIGH_X, HIGH_Y, LOW_X, LOW_Y, X, Y
-from owcsim.scene.floor import Bounds
 from owcsim.scene.section import Floats
 from owcsim.simd.jit import helper
-from owcsim.simd.lanes import Lanes, fma, item, load, maximum, store
+from owcsim.simd.lanes import WIDTH, Lanes, fma, item, load, maximum, store
 
 #: The sources of ``ReflectedBySource`` that stand for all beams of one channel, and their number.
 SUM, SUM_OF_SQUARES, SOURCES_IF_ALL_LIT = range(3)
@@ -18,17 +18,17 @@ class ReflectedGrid(NamedTuple):
 
     sums_w: Floats
     squares_w2: Floats  # of each beam's watts, added up
-    shape: tuple[int, int]
-    floor: Bounds
+    level: Level
+    height_m: float
 
 
 class ReflectedBySource(NamedTuple):
     """The same for users, who each have their own orientation and may leave beams dark. Without rows there is none."""
 
     watts: Floats  # [orientation x receiver x source, angle]
-    shape: tuple[int, int]
     sources: int  # SOURCES_IF_ALL_LIT for each channel, and then the beams if some may be dark
-    floor: Bounds
+    level: Level
+    height_m: float
 
 
 @helper
@@ -45,12 +45,26 @@ def _weight_of(line: int, position: Lanes) -> Lanes:
 
 
 @helper
+def _add_among_walls(grid: ReflectedGrid, values: Floats, tiles: Floats, tile: int, sums: Floats, column: int) -> None:
+    ny = grid.level.shape[1]
+    for n in range(WIDTH):
+        first, weights = corners_round(grid.level, item(tiles, tile, X + n), item(tiles, tile, Y + n), grid.height_m)
+        for angle in range(len(sums)):
+            low = weights[0] * item(values, first, angle) + weights[1] * item(values, first + 1, angle)
+            high = weights[2] * item(values, first + ny, angle) + weights[3] * item(values, first + ny + 1, angle)
+            sums[angle, column + n] += low + high
+
+
+@helper
 def add_at_tile(grid: ReflectedGrid, values: Floats, tiles: Floats, tile: int, sums: Floats, column: int) -> None:
     """Interpolate ``values`` [receiver, angle] linearly in x and in y, and add that to a column of ``sums`` [angle]."""
-    nx, ny = grid.shape
-    share_x, share_y = shares_of(grid.floor, load(tiles, tile, X), load(tiles, tile, Y))
-    low_x, low_y = shares_of(grid.floor, item(tiles, tile, LOW_X), item(tiles, tile, LOW_Y))
-    high_x, high_y = shares_of(grid.floor, item(tiles, tile, HIGH_X), item(tiles, tile, HIGH_Y))
+    if len(grid.level.nodes):
+        _add_among_walls(grid, values, tiles, tile, sums, column)
+        return
+    nx, ny = grid.level.shape
+    share_x, share_y = shares_of(grid.level.floor, load(tiles, tile, X), load(tiles, tile, Y))
+    low_x, low_y = shares_of(grid.level.floor, item(tiles, tile, LOW_X), item(tiles, tile, LOW_Y))
+    high_x, high_y = shares_of(grid.level.floor, item(tiles, tile, HIGH_X), item(tiles, tile, HIGH_Y))
     for i in _lines_beside(low_x, high_x, nx):
         for j in _lines_beside(low_y, high_y, ny):
             weight = _weight_of(i, share_x * (nx - 1)) * _weight_of(j, share_y * (ny - 1))
@@ -62,19 +76,15 @@ class Between(NamedTuple):
     """Where a user is on the grid."""
 
     row: int  # of the first source at the receiver before it
-    share_x: float  # of the way to the next receiver
-    share_y: float
+    weights: Weights
 
 
 @helper
 def between_receivers(grid: ReflectedBySource, orientation: int, x_m: float, y_m: float) -> Between:
     """Find a user on the grid."""
-    nx, ny = grid.shape
-    share_x, share_y = shares_of(grid.floor, x_m, y_m)
-    along_x = min(share_x * (nx - 1), nx - 1 - 1e-9)
-    along_y = min(share_y * (ny - 1), ny - 1 - 1e-9)
-    receiver = (orientation * nx + int(along_x)) * ny + int(along_y)
-    return Between(receiver * grid.sources, along_x - int(along_x), along_y - int(along_y))
+    nx, ny = grid.level.shape
+    first, weights = corners_round(grid.level, x_m, y_m, grid.height_m)
+    return Between((orientation * nx * ny + first) * grid.sources, weights)
 
 
 @helper
@@ -82,9 +92,8 @@ def at_user(grid: ReflectedBySource, place: Between, source: int, first_angle: i
     """Interpolate one source's light, at eight divergences."""
     row = place.row + source
     next_in_y = grid.sources
-    next_in_x = grid.shape[1] * grid.sources
-    low = load(grid.watts, row, first_angle)
-    low = fma(load(grid.watts, row + next_in_y, first_angle) - low, place.share_y, low)
-    high = load(grid.watts, row + next_in_x, first_angle)
-    high = fma(load(grid.watts, row + next_in_x + next_in_y, first_angle) - high, place.share_y, high)
-    return fma(high - low, place.share_x, low)
+    next_in_x = grid.level.shape[1] * grid.sources
+    watts = load(grid.watts, row, first_angle) * place.weights[0]
+    watts = fma(load(grid.watts, row + next_in_y, first_angle), place.weights[1], watts)
+    watts = fma(load(grid.watts, row + next_in_x, first_angle), place.weights[2], watts)
+    return fma(load(grid.watts, row + next_in_x + next_in_y, first_angle), place.weights[3], watts)

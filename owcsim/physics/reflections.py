@@ -7,13 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from owcsim.geometry.facets import Facets, facets_of
 from owcsim.geometry.layout import beams
+from owcsim.geometry.solids import opaque_walls, sides_of
 from owcsim.physics import aperture, profiles
 from owcsim.physics.line_of_sight import Paths
 from owcsim.physics.receiver import relative_gain
-from owcsim.physics.shadows import transmitted
+from owcsim.physics.shadows import through, transmitted
 from owcsim.scene import Scene
 from owcsim.scene.section import Flags, Floats
+
+_NUDGE_M = 1e-7
 
 
 class _Patches(NamedTuple):
@@ -25,34 +29,60 @@ class _Patches(NamedTuple):
     reflectance: Floats
 
 
+def _faces(scene: Scene) -> tuple[Facets, Floats]:
+    """Return the walls, the floor and the ceiling, with their reflectances. The last two span the bounding box."""
+    walls = facets_of(scene.room, opaque_walls(scene))
+    along_x_m, along_y_m, _ = np.diag([*scene.floor.sides_m, 0])
+    floor = (*scene.floor.low_m, 0), along_x_m, along_y_m
+    ceiling = (*scene.floor.low_m, scene.room.height_m), along_y_m, along_x_m
+    levels = np.array([floor, ceiling]).swapaxes(0, 1)
+    faces = Facets(*np.concatenate([np.array(walls), levels], axis=1))
+    # Walls have one reflectance, unless they are the four of a plain rectangle.
+    x, y, _ = walls.normal.T
+    sides = np.where(np.abs(x) > 0.5, x < 0, 2 + (y < 0))
+    return faces, np.array(scene.reflections.by_face)[[*sides, 4, 5]]
+
+
 def _patches(scene: Scene, patch_m: float) -> _Patches:
-    sides_m = np.array([*scene.floor.sides_m, scene.room.height_m])
-    lows_m = np.array([*scene.floor.low_m, 0])
-    faces = []
-    for face, reflectance in enumerate(scene.reflections.by_face):
-        axis, is_high = divmod(face, 2)
+    faces, reflectances = _faces(scene)
+    parts = []
+    for corner_m, *edges_m, sides_m, normal, reflectance in zip(
+        *faces, faces.sides_m, faces.normal, reflectances, strict=True
+    ):
         counts = np.ceil(sides_m / patch_m).astype(int)
-        counts[axis] = 1
-        shares = (np.indices(counts.tolist()).reshape(3, -1).T + 0.5) / counts
-        shares[:, axis] = is_high
-        normal = np.eye(3)[axis] * (1 - 2 * is_high)
-        area_m2 = sides_m.prod() / sides_m[axis] / len(shares)
+        shares = (np.indices(counts.tolist()).reshape(2, -1).T + 0.5) / counts
         ones = np.ones(len(shares))
-        faces.append((lows_m + shares * sides_m, np.outer(ones, normal), area_m2 * ones, reflectance * ones))
-    return _Patches(*map(np.concatenate, zip(*faces, strict=True)))
+        area_m2 = sides_m.prod() / len(shares)
+        parts.append((corner_m + shares @ edges_m, np.outer(ones, normal), area_m2 * ones, reflectance * ones))
+    patches = _Patches(*map(np.concatenate, zip(*parts, strict=True)))
+    in_front_m = patches.middle_m + _NUDGE_M * patches.normal
+    is_in_no_wall = _past_the_walls(scene, in_front_m, np.zeros_like(in_front_m)[None])[0] > 0
+    is_open = is_in_no_wall & scene.floor.contains(*in_front_m[:, :2].T)
+    return _Patches(*(column[is_open] for column in patches))
+
+
+def _past_the_walls(scene: Scene, origin_m: Floats, ray_m: Floats) -> Floats:
+    """Do as ``transmitted`` does, as if nothing absorbed."""
+    return through(opaque_walls(scene) + sides_of(scene.room), origin_m, ray_m)
 
 
 def first_hits(scene: Scene, origin_m: Floats, direction: Floats) -> tuple[Floats, Flags]:
-    """Return where rays [ray, xyz] from one origin meet the room's boundary, and which an obstacle stops before."""
-    step = np.where(np.abs(direction) < 1e-100, 1e-100, direction)
-    ahead_m = np.where(step > 0, (*scene.floor.high_m, scene.room.height_m), (*scene.floor.low_m, 0))
-    distance_m = ((ahead_m - origin_m) / step).min(axis=1)
-    ray_m = direction * distance_m[:, None]
+    """Return where rays [ray, xyz] from one origin meet a surface that reflects, and which an obstacle stops before."""
+    faces, _ = _faces(scene)
+    from_corner_m = origin_m - faces.corner_m  # [face, xyz]
+    approach = -direction @ faces.normal.T  # [ray, face]
+    distance_m = np.vecdot(from_corner_m, faces.normal) / np.where(approach > 0, approach, np.nan)
+    on_its_plane_m = from_corner_m + distance_m[..., None] * direction[:, None]
+    meets = distance_m > -_NUDGE_M
+    for edge_m in (faces.first_edge_m, faces.second_edge_m):
+        share = np.vecdot(on_its_plane_m, edge_m) / np.vecdot(edge_m, edge_m)
+        meets &= np.abs(share - 0.5) < 0.5 + _NUDGE_M
+    ray_m = direction * np.where(meets, distance_m, np.inf).min(axis=1, keepdims=True).clip(min=0)
     return origin_m + ray_m, transmitted(scene, origin_m[None], ray_m[:, None])[:, 0] == 0
 
 
 def _from_patches(scene: Scene, patches: _Patches, points_m: Floats, normal: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return, each [point, patch]: W/m^2 at a point for a watt that leaves a patch, cos(psi), and 1 if it is in sight.
+    """Return, each [point, patch]: W/m^2 at a point for a watt that leaves a patch, cos(psi), and the share let past.
 
     A Lambertian patch gives cos(exit) cos(psi) / (pi d^2). Its area in the divisor keeps that finite next to it.
     """
@@ -77,13 +107,18 @@ def reflected_power(path: Paths, divergence_deg: float, patch_m: float = 0.3, ra
     for beam, (origin_m, axis) in enumerate(zip(source.origin_m.T, source.direction.T, strict=True)):
         fan = profiles.fan_of(scene.beam, source.width[beam] * np.radians(divergence_deg), rays)
         frame = np.vstack([aperture.plane_axes(tuple(axis)), axis])
-        hit_m, is_stopped = first_hits(scene, origin_m, fan.directions.T @ frame)
-        nearest = np.linalg.norm(hit_m[~is_stopped, None] - patches.middle_m, axis=2).argmin(axis=1)
-        np.add.at(arriving_w[:, beam], nearest, source.power_w[beam] * fan.carried / rays)
+        hit_m, _ = first_hits(scene, origin_m, fan.directions.T @ frame)
+        share = transmitted(scene, origin_m[None], (hit_m - origin_m)[:, None])[:, 0]
+        to_hit_m = hit_m[:, None] - patches.middle_m
+        distance_m = np.linalg.norm(to_hit_m, axis=2)
+        if scene.has_own_walls:
+            distance_m[_past_the_walls(scene, patches.middle_m, to_hit_m) == 0] = np.inf
+        np.add.at(arriving_w[:, beam], distance_m.argmin(axis=1), share * source.power_w[beam] * fan.carried / rays)
 
     irradiance_per_w, _, in_sight = _from_patches(scene, patches, patches.middle_m, patches.normal[:, None])
     shares = irradiance_per_w * patches.area_m2[:, None]  # [to, from]
-    shares *= in_sight / shares.sum(axis=0)  # In an empty room, all that leaves a patch arrives at some other.
+    if_empty = shares * _past_the_walls(scene, patches.middle_m, patches.middle_m[:, None] - patches.middle_m)
+    shares *= in_sight / if_empty.sum(axis=0)  # In an empty room, all that leaves a patch arrives at some other.
     one_bounce = patches.reflectance[:, None] * shares
     first_w = patches.reflectance[:, None] * arriving_w
     bounces = scene.reflections.bounces

@@ -25,11 +25,16 @@ def transmitted(scene: Scene, origin_m: Floats, ray_m: Floats) -> Floats:
 
     ``origin_m`` is [origin, xyz], and ``ray_m`` is [point, origin, xyz].
     """
+    return through(shading(scene), origin_m, ray_m)
+
+
+def through(solids: list[Solid], origin_m: Floats, ray_m: Floats) -> Floats:
+    """Do the same for any solids."""
     # Origins at one place are traced once.
     places_m, first_origins, place_of_origin = np.unique(origin_m, axis=0, return_index=True, return_inverse=True)
     share = np.ones((len(ray_m), len(places_m)))
     ray_m = ray_m[:, first_origins]
-    for solid in shading(scene):
+    for solid in solids:
         crosses = _crosses(solid, places_m, ray_m)
         share[crosses] *= _let_through(solid, ray_m[crosses])
     return share[:, place_of_origin]

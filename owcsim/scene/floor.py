@@ -82,6 +82,14 @@ class Floor:
         return 2 * (self.length_m + self.width_m) if self.is_plain else float(self.shape.length)
 
     @property
+    def breadth_m(self) -> float:
+        """The shorter side of a rectangle that has its area and its perimeter."""
+        if self.is_plain:
+            return min(self.sides_m)
+        mean_side_m = self.perimeter_m / 4
+        return self.area_m2 / (mean_side_m + math.sqrt(max(mean_side_m**2 - self.area_m2, 0)))
+
+    @property
     def is_square(self) -> bool:
         """Whether swapping x and y leaves it as it is."""
         return self.is_plain and self.length_m == self.width_m

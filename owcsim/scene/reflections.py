@@ -13,12 +13,12 @@ Reflectance = Annotated[Number, Field(ge=0, le=MAX_REFLECTANCE)]
 
 
 class Reflections(Section):
-    """Diffuse reflection by the walls, the ceiling and the floor. Obstacles absorb."""
+    """Diffuse reflection by the walls, the ceiling and the floor. Furniture and glass reflect nothing."""
 
     bounces: Annotated[Whole, Field(ge=0, le=MAX_BOUNCES)] | Literal["all"] = 0
     """How many times light is reflected, or `all`. With 0 there is only the line of sight."""
     walls: Reflectance | tuple[Reflectance, Reflectance, Reflectance, Reflectance] = 0.8
-    """The reflectance of all walls, or a list of four: those at low x, high x, low y and high y."""
+    """The reflectance of all walls, or a list for the four of a plain rectangle, at low x, high x, low y and high y."""
     ceiling: Reflectance = 0.8
     """The reflectance of the ceiling."""
     floor: Reflectance = 0.3

@@ -182,6 +182,11 @@ class Scene(SceneSections):
         return not (self.obstacle_count or self.room.outline_m)
 
     @property
+    def has_own_walls(self) -> bool:
+        """Whether light is reflected by other walls than the four of a plain rectangle."""
+        return bool(self.room.outline_m) or any(not wall.transmittance for wall in self.obstacles.walls)
+
+    @property
     def is_random(self) -> bool:
         """Whether the seed has an effect."""
         return self.receiver.posture != "fixed" or self.bystander_count > 0
@@ -211,6 +216,8 @@ class Scene(SceneSections):
             raise ValueError("array.power_limit = eye_safe: needs beam.wavelength_nm")
         if self.receiver.aperture == "disc" and self.selective_key:
             raise ValueError(f"receiver.aperture = disc: no solver is written for it with {self.selective_key}")
+        if self.reflections.is_on and isinstance(self.reflections.walls, tuple) and self.has_own_walls:
+            raise ValueError("reflections.walls: must be one value in a room with room.outline_m or opaque inner walls")
         daylight = self.link.daylight_w_per_m2_nm
         if daylight and self.receiver.filter_nm is None:
             raise ValueError(

@@ -66,7 +66,7 @@ class DenseSurfaces(Surfaces):
         for _ in range(_BALANCINGS):
             scale = np.sqrt(scale * sent / np.einsum("ij,j", exchange, scale).clip(min=1e-20))
         exchange *= scale
-        exchange *= (sent / area_m2 / exchange.sum(axis=1).clip(min=1e-20))[:, None]
+        exchange *= (sent / area_m2.clip(min=1e-20) / exchange.sum(axis=1).clip(min=1e-20))[:, None]
         return exchange
 
     @cached_property

@@ -8,13 +8,12 @@ from owcsim.geometry.layout import beams
 from owcsim.kernels.disc import PackedDisc
 from owcsim.kernels.general import Optics
 from owcsim.kernels.packed import NO_CUTOFF, PackedScene
-from owcsim.kernels.reflected import ReflectedGrid
 from owcsim.kernels.stages.profiles import PackedProfile, pack_profile
 from owcsim.physics import aperture
 from owcsim.scene import Scene
 from owcsim.scene.section import Floats
 from owcsim.solvers.cutoffs import cutoffs
-from owcsim.solvers.reflected import ReflectedLight
+from owcsim.solvers.reflected import ReflectedLight, no_reflected_light
 
 _POINT = PackedDisc(0.0, np.empty((0, 0)), np.empty((0, 0), np.int64))
 _NO_AXES = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
@@ -42,7 +41,7 @@ class OpticsPacker:
         if scene.receiver.aperture == "disc":
             first_axis, second_axis = aperture.plane_axes(packed.normal).tolist()
             axes = tuple(first_axis), tuple(second_axis)
-        reflected = ReflectedGrid(np.empty((0, 0)), np.empty((0, 0)), (0, 0), scene.floor.bounds)
+        reflected = no_reflected_light(scene)
         if self._reflected:
             reflected = self._reflected.on_grid(height_m, packed.normal, divergences_deg)
         profile = self.profile(height_m, divergences_deg, negligible_w)

@@ -1,4 +1,4 @@
-"""The reflected light of a scene's beams, on the receivers of ``nodes.receiver_grid`` and between them."""
+"""The reflected light of a scene's beams, on the receivers of ``receiver_grid`` and between them."""
 
 import math
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ import numpy as np
 from owcsim.geometry.device import branch_normals
 from owcsim.geometry.layout import Beams, beams
 from owcsim.geometry.occupants import normals
-from owcsim.geometry.solids import Solid, solids
+from owcsim.geometry.solids import Solid, absorbing, opaque_walls
 from owcsim.kernels.rays import Sources, deposit
 from owcsim.kernels.reflected import ReflectedGrid
 from owcsim.physics.profiles import fan_of
@@ -20,7 +20,9 @@ from owcsim.scene.reflections import Reflections
 from owcsim.scene.section import Floats, Ints
 from owcsim.simd.lanes import WIDTH
 from owcsim.solvers.dense_surfaces import DenseSurfaces
-from owcsim.solvers.nodes import Singles, is_large, node_count, receivers_a_side, weighted_fan
+from owcsim.solvers.levels import corners_round, plain_level
+from owcsim.solvers.nodes import Singles, is_large, node_count, weighted_fan
+from owcsim.solvers.receiver_grid import receiver_level, receivers_a_side
 from owcsim.solvers.surfaces import ResponseMatrix, Surfaces, some_of
 
 Normal = tuple[float, float, float]
@@ -39,9 +41,9 @@ _WIDTH_STEP = 0.01  # Beams whose widths agree to this share send the same fan o
 
 def check_reflections(scene: Scene) -> None:
     """Raise ValueError if the reflected light would not fit into memory."""
-    if not (scene.reflections.is_on and (is_large(scene.room) or scene.receiver.branches)):
+    if not (scene.reflections.is_on and (is_large(scene.room) or scene.receiver.branches or scene.has_own_walls)):
         return
-    nodes = node_count(scene.room)
+    nodes = node_count(scene.room, tuple(opaque_walls(scene)))
     if nodes > _MOST_NODES:
         raise ValueError(
             f"reflections.bounces = {scene.reflections.bounces}: a room so wide for its shortest side needs "
@@ -59,16 +61,18 @@ def check_reflections(scene: Scene) -> None:
 
 def surfaces_of(scene: Scene) -> Surfaces:
     """Return the surfaces of a scene's room. Scenes that differ only in their beams or their link share them."""
-    return remembered_surfaces(scene.room, tuple(solids(scene)), scene.reflections)
+    return remembered_surfaces(scene.room, tuple(absorbing(scene)), tuple(opaque_walls(scene)), scene.reflections)
 
 
 @lru_cache(maxsize=3)
-def remembered_surfaces(room: Room, obstacles: tuple[Solid, ...], reflections: Reflections) -> Surfaces:
-    if node_count(room) <= _MOST_DENSE_NODES:
-        return DenseSurfaces(room, obstacles, reflections)
+def remembered_surfaces(
+    room: Room, obstacles: tuple[Solid, ...], walls: tuple[Solid, ...], reflections: Reflections
+) -> Surfaces:
+    if node_count(room, walls) <= _MOST_DENSE_NODES:
+        return DenseSurfaces(room, obstacles, walls, reflections)
     from owcsim.solvers.sparse_surfaces import SparseSurfaces  # Importing SciPy takes longer than a small sweep.
 
-    return SparseSurfaces(room, obstacles, reflections)
+    return SparseSurfaces(room, obstacles, walls, reflections)
 
 
 class ReflectedLight:
@@ -80,9 +84,10 @@ class ReflectedLight:
         self._scene = scene
         self._beams = slice(None) if channel is None else np.flatnonzero(channels_of(scene) == channel)
         self._surfaces = surfaces_of(scene)
-        #: The number of receivers along x and y.
-        self.grid_shape = receivers_a_side(scene)
-        self._rays_of_all_beams = _RAYS_FOR_EACH_NODE * node_count(scene.room) if is_large(scene.room) else _MOST_RAYS
+        #: The grid of receivers.
+        self.level = receiver_level(scene)
+        nodes = len(self._surfaces.nodes.face)
+        self._rays_of_all_beams = _RAYS_FOR_EACH_NODE * nodes if is_large(scene.room) else _MOST_RAYS
         self._last: tuple[object, Singles] | None = None
 
     def _fans(self, source: Beams, divergence_deg: float) -> tuple[Sources, Floats]:
@@ -138,8 +143,9 @@ class ReflectedLight:
         """Return the light of all beams at one height and in one orientation."""
         response = self._surfaces.response(self._scene, height_m, normal)
         sums_w, squares_w2 = self._of_all_beams(height_m, response, divergences_deg)
-        floor = self._scene.floor.bounds
-        return ReflectedGrid(np.ascontiguousarray(sums_w.T), np.ascontiguousarray(squares_w2.T), self.grid_shape, floor)
+        return ReflectedGrid(
+            np.ascontiguousarray(sums_w.T), np.ascontiguousarray(squares_w2.T), self.level, float(height_m)
+        )
 
     def at_points(self, points_m: Floats, normals: Floats, divergence_deg: float) -> Reflected:
         """Return what ``on_grid`` gives at some points [point, xyz], each with a normal [point, xyz].
@@ -148,9 +154,9 @@ class ReflectedLight:
         """
         height_m = points_m.item(0, 2)
         angles_deg = np.array([divergence_deg], np.float64)
-        corners, weights = self.corners_round(points_m[:, :2])
+        corners, weights = corners_round(self.level, points_m)
         poses = np.column_stack([points_m[:, 2], normals])
-        is_a_small_part = not isinstance(self._surfaces, DenseSurfaces) and corners.size < math.prod(self.grid_shape)
+        is_a_small_part = not isinstance(self._surfaces, DenseSurfaces) and corners.size < math.prod(self.level.shape)
         if (poses == poses[0]).all() and not is_a_small_part:
             grid = self.on_grid(height_m, tuple(normals[0].tolist()), angles_deg)
             at_corners = np.array([grid.sums_w[corners, 0], grid.squares_w2[corners, 0]])
@@ -158,7 +164,7 @@ class ReflectedLight:
 
         # A whole grid for each height and normal would take too long, so only the corners are worked out, each once.
         poses, pose_of_point = np.unique(poses, axis=0, return_inverse=True)
-        receivers = math.prod(self.grid_shape)
+        receivers = math.prod(self.level.shape)
         needed, of_corner = np.unique(pose_of_point[:, None] * receivers + corners, return_inverse=True)
         parts = []
         for first in range(0, len(needed), _RECEIVERS_AT_ONCE):
@@ -167,18 +173,6 @@ class ReflectedLight:
             parts.append(np.concatenate(self._of_all_beams(height_m, response, angles_deg)))
         at_corners = np.hstack(parts)[:, of_corner]
         return Reflected(*(at_corners * weights).sum(axis=2))
-
-    def corners_round(self, places_m: Floats) -> tuple[Ints, Floats]:
-        """Return the four receivers round each place [place, xy], and the weights that interpolate, both [place, 4]."""
-        cells = np.subtract(self.grid_shape, 1)
-        position = self._scene.floor.shares_of(places_m) * cells
-        first = position.astype(np.int64).clip(0, cells - 1)
-        i, j = first.T
-        share_x, share_y = (position - first).T
-        ny = self.grid_shape[1]
-        corners = np.add.outer(i * ny + j, [0, 1, ny, ny + 1])
-        weights = [(1 - share_x) * (1 - share_y), (1 - share_x) * share_y, share_x * (1 - share_y), share_x * share_y]
-        return corners, np.column_stack(weights)
 
     def _of_all_beams(
         self, height_m: float, response: ResponseMatrix, divergences_deg: Floats
@@ -199,6 +193,11 @@ class ReflectedLight:
         if not (is_electrical and isinstance(surfaces, DenseSurfaces)):
             sums_w = surfaces.received(self._light_of_all(height_m, divergences_deg), response)
         return sums_w, squares_w2
+
+
+def no_reflected_light(scene: Scene) -> ReflectedGrid:
+    """Return the grid of a scene whose surfaces are black."""
+    return ReflectedGrid(np.empty((0, 0)), np.empty((0, 0)), plain_level(scene.floor, (0, 0)), 0.0)
 
 
 def light_by_channel(scene: Scene) -> list[ReflectedLight]:

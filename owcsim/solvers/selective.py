@@ -19,7 +19,7 @@ from owcsim.scene.section import Floats
 from owcsim.simd.lanes import WIDTH, aligned_zeros
 from owcsim.solvers.optics import OpticsPacker
 from owcsim.solvers.packing import scratch_for
-from owcsim.solvers.reflected import light_by_channel
+from owcsim.solvers.reflected import light_by_channel, no_reflected_light
 
 
 class SelectiveSolver:
@@ -72,7 +72,7 @@ class SelectiveSolver:
             light.on_grid(height_m, tuple(each), angles_deg) for each in normals.tolist() for light in self._lights
         ]
         if not grids:
-            return ReflectedGrid(np.empty((0, 0)), np.empty((0, 0)), (0, 0), self._scene.floor.bounds)
+            return no_reflected_light(self._scene)
         sums_w = np.stack([grid.sums_w for grid in grids], axis=2)
         squares_w2 = np.stack([grid.squares_w2 for grid in grids], axis=2)
         receivers = len(sums_w)

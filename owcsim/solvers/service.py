@@ -31,6 +31,7 @@ from owcsim.scene.section import Floats, Ints
 from owcsim.simd.lanes import WIDTH, aligned_zeros
 from owcsim.solvers.catalogue import TRAFFIC
 from owcsim.solvers.cutoffs import negligible_w
+from owcsim.solvers.levels import plain_level
 from owcsim.solvers.neighbours import cells_of
 from owcsim.solvers.optics import OpticsPacker
 from owcsim.solvers.packing import packed_scenes
@@ -190,14 +191,14 @@ def _tallies(scene: Scene, heights_m: Floats, widest_first: Floats) -> Iterator[
 
 def _reflected_light(scene: Scene, height_m: float, divergences_deg: Floats) -> ReflectedBySource:
     if not scene.reflections.is_on:
-        return ReflectedBySource(np.empty((0, 0)), (0, 0), 0, scene.floor.bounds)
+        return ReflectedBySource(np.empty((0, 0)), 0, plain_level(scene.floor, (0, 0)), 0.0)
     lights = light_by_channel(scene)
     normals = normals_for_users(scene)
-    shape = lights[0].grid_shape
+    level = lights[0].level
     first_beam = SOURCES_IF_ALL_LIT * len(lights)
     sources = first_beam + (0 if scene.traffic.activation == "all" else scene.array.beam_count)
     angles = len(divergences_deg)
-    watts = np.zeros((len(normals), math.prod(shape), sources, WIDTH * math.ceil(angles / WIDTH)))
+    watts = np.zeros((len(normals), math.prod(level.shape), sources, WIDTH * math.ceil(angles / WIDTH)))
     sums_w = watts[:, :, SUM:first_beam:SOURCES_IF_ALL_LIT]  # [orientation, receiver, channel, angle]
     squares_w2 = watts[:, :, SUM_OF_SQUARES:first_beam:SOURCES_IF_ALL_LIT]
     if scene.traffic.activation == "all":
@@ -212,7 +213,7 @@ def _reflected_light(scene: Scene, height_m: float, divergences_deg: Floats) -> 
             if scene.receiver.branch_count > 1:  # Users choose their branch while all beams are lit.
                 sums_w[..., column] = by_channel(scene, by_beam_w)
                 squares_w2[..., column] = by_channel(scene, by_beam_w**2)
-    return ReflectedBySource(watts.reshape(-1, watts.shape[-1]), shape, sources, scene.floor.bounds)
+    return ReflectedBySource(watts.reshape(-1, watts.shape[-1]), sources, level, height_m)
 
 
 class _Server:

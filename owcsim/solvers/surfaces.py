@@ -5,6 +5,7 @@ light that reaches every other. A grid of receivers does the same within its fie
 ``sparse_surfaces`` are two ways to hold those shares.
 """
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -15,18 +16,10 @@ from owcsim.kernels.rays import Sources
 from owcsim.physics.receiver import relative_gain
 from owcsim.scene import Room, Scene
 from owcsim.scene.reflections import Reflections
-from owcsim.scene.section import Floats, Ints
+from owcsim.scene.section import Flags, Floats, Ints
 from owcsim.simd.lanes import WIDTH
-from owcsim.solvers.nodes import (
-    Singles,
-    diffuse_fan,
-    enclosure,
-    nodes_of,
-    receiver_grid,
-    saving,
-    stand_ins_for,
-    weighted_fan,
-)
+from owcsim.solvers.nodes import Singles, diffuse_fan, enclosure, nodes_of, weighted_fan
+from owcsim.solvers.receiver_grid import receiver_places_m, receivers_a_side, saving
 
 #: A matrix [node, receiver], dense or sparse, by which ``Surfaces.received`` finds what the receivers get.
 ResponseMatrix = Any
@@ -42,9 +35,11 @@ class Surfaces(ABC):
     #: Responses are remembered up to this size.
     _remembered_mb: int
 
-    def __init__(self, room: Room, obstacles: tuple[Solid, ...], reflections: Reflections) -> None:
-        self.enclosure = enclosure(room, obstacles)
-        self.nodes = nodes_of(room)
+    def __init__(
+        self, room: Room, obstacles: tuple[Solid, ...], walls: tuple[Solid, ...], reflections: Reflections
+    ) -> None:
+        self.enclosure = enclosure(room, obstacles, walls)
+        self.nodes = nodes_of(room, walls)
         self._bounces = reflections.bounces
         self._reflectance = np.array(reflections.by_face, np.float32)[self.nodes.face]
         self._responses: dict[object, ResponseMatrix] = {}
@@ -72,7 +67,7 @@ class Surfaces(ABC):
         identity = (height_m, normal, scene.receiver)
         if identity in self._responses:
             return self._responses[identity]
-        count = len(receiver_grid(scene).x_m)
+        count = math.prod(receivers_a_side(scene))
         response = self.response_of(scene, np.arange(count), np.full(count, height_m), np.tile(normal, (count, 1)))
         if len(self._responses) * self._bytes_of(response) > self._remembered_mb * 1e6:
             self._responses.popitem()
@@ -82,24 +77,26 @@ class Surfaces(ABC):
     def response_of(self, scene: Scene, numbers: Ints, heights_m: Floats, normals: Floats) -> ResponseMatrix:
         """Return the response of some receivers of the grid. Each has a height, and a normal [receiver, xyz]."""
         receiver = scene.receiver
-        grid = receiver_grid(scene)
-        stand_ins = stand_ins_for(scene, grid, numbers, heights_m)
-        origins_m = np.array([grid.x_m[stand_ins], grid.y_m[stand_ins], heights_m])
-        receivers = one_watt_from_each(origins_m, np.ascontiguousarray(normals.T), numbers)
+        x_m, y_m = receiver_places_m(scene, numbers, heights_m)
+        is_in_the_room = np.asarray(scene.floor.contains(x_m, y_m))
+        axes = np.ascontiguousarray(normals.T)
+        receivers = one_watt_from_each(np.array([x_m, y_m, heights_m]), axes, numbers, is_in_the_room)
         rays = WIDTH * round(_RAYS_OF_A_RECEIVER / saving(scene) / WIDTH)
         directions = diffuse_fan(rays, receiver.fov_deg)
         fan = weighted_fan(directions, relative_gain(receiver, cos_incidence=directions[2]))
-
-        return self._response_to(receivers, fan, (receiver.diffuse_area_m2 / self.nodes.area_m2).astype(np.float32))
+        area_m2 = np.where(self.nodes.area_m2 > 0, self.nodes.area_m2, np.inf)
+        return self._response_to(receivers, fan, (receiver.diffuse_area_m2 / area_m2).astype(np.float32))
 
     def _nodes_as_sources(self) -> Sources:
-        return one_watt_from_each(self.nodes.place_m, self.nodes.normal, np.arange(len(self.nodes.face)))
+        nodes = self.nodes
+        return one_watt_from_each(nodes.place_m, nodes.normal, np.arange(len(nodes.face)), nodes.area_m2 > 0)
 
 
-def one_watt_from_each(origins_m: Floats, axes: Floats, numbers: Ints) -> Sources:
-    """Return sources that have a row each, and all send the same fan. Each one's number turns it."""
+def one_watt_from_each(origins_m: Floats, axes: Floats, numbers: Ints, is_in_the_room: Flags) -> Sources:
+    """Return sources that have a row each, and send the same fan if they are in the room. Its number turns it."""
     count = len(numbers)
-    return Sources(origins_m, axes, np.ones(count), np.zeros(count, np.int64), numbers, np.arange(count))
+    powers_w = is_in_the_room.astype(np.float64)
+    return Sources(origins_m, axes, powers_w, np.zeros(count, np.int64), numbers, np.arange(count))
 
 
 def some_of(sources: Sources, chosen: slice | Ints) -> Sources:

@@ -69,6 +69,6 @@ def compile_kernels() -> None:
     measure(scene.with_settings({"receiver.body": True}), [1], [5])
     serve(scene.with_settings({"traffic": {"users": 1, "drops": 2}}), [1], [5])
     reflecting = scene.with_settings({"room": {"length_m": 1, "width_m": 1}, "reflections.bounces": 1})
-    measure(reflecting, [1], [5])
+    measure(reflecting.with_settings({"obstacles.cylinders": {"x_m": 0.3, "y_m": 0.3}}), [1], [5])
     links(reflecting.with_settings({"room": {"length_m": 12, "width_m": 12}}), 5, [0, 0, 1])  # Its surfaces are sparse.
     impulse_response(reflecting, 1, 5, 0, 0, rays=8)
