@@ -26,6 +26,7 @@ from owcsim.solvers.engine import Estimate, Measures, coverage, estimate, measur
 from owcsim.solvers.exact import Optimum, exact_optimum
 from owcsim.solvers.safety import Exposure, EyeSafety, eye_safety, worst_exposure
 from owcsim.solvers.service import Service, serve, user_rate_percentiles
+from owcsim.solvers.zones import ZoneEstimate, estimate_zones
 
 __all__ = [
     "Cause",
@@ -50,9 +51,11 @@ __all__ = [
     "Ucb",
     "VCSELEnv",
     "ValueIteration",
+    "ZoneEstimate",
     "coverage",
     "drop",
     "estimate",
+    "estimate_zones",
     "exact_optimum",
     "exhaustive",
     "eye_safety",

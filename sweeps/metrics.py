@@ -32,6 +32,7 @@ class Need(Enum):
     EXACT = "method = exact"
     USERS = "traffic.users"
     USERS_WITH_RATES = "traffic.users and link.model = electrical"
+    ZONES = "zones"
     NOT_EXACT = "a method other than exact"
 
 
@@ -118,7 +119,7 @@ GAP = Metric(
     "gap",
     "points",
     meaning=(
-        "Optimal less achieved coverage, or served share if that is the reward; for `exact` it can be under 0. "
+        "Optimal less achieved coverage, or the other share that is the reward; for `exact` it can be under 0. "
         "With a rate as reward, the percentage of the "
         "best rate that is lost. With `area` it is taken on the points that the method saw, so it is 0 exactly when "
         "the method found their optimum, and it differs from the difference of the two columns by sampling error"
@@ -422,6 +423,25 @@ BANDWIDTH_USED = Metric(
     needs=Need.ELECTRICAL_LINK,
     stored_per_unit=1e6,
 )
+SERVICE_AREA = Metric(
+    "service_area_m2",
+    "service area",
+    "m²",
+    meaning="The floor's area, less excluded zones and what obstacles take up at that height",
+)
+WORST_ZONE = Metric(
+    "worst_zone_pct",
+    "coverage of the worst zone",
+    "%",
+    meaning="The least coverage of any [zone](#zones)",
+    needs=Need.ZONES,
+    direction="maximize",
+    summary=Summary.MEAN,
+    heading="worst zone %",
+    reward="worst_zone",
+    objective="worst_zone",
+)
+OPTIMAL_WORST_ZONE = _at_the_optimum(WORST_ZONE)
 
 # A new metric goes here, after the last, so that no column moves.
 
@@ -449,11 +469,14 @@ def own_metric(column: str, direction: Direction | None = None) -> Metric:
     return Metric(column, column, direction=direction, summary=Summary.MEAN_WITH_INTERVAL, objective=column)
 
 
-def objective_named(written: str) -> Metric:
-    """Return an objective of a study or a calibration. A user's own is maximised, unless it is written ``min:key``."""
+def objective_named(written: str, *, with_zones: bool = True) -> Metric:
+    """Return an objective of a study or a calibration. A user's own is maximised, unless it is written ``min:key``.
+
+    Where there are no zones, ``worst_zone`` is a user's, as it was in release 1.1.0.
+    """
     if written == RMS_ERROR.objective:
         return RMS_ERROR
-    if written in OBJECTIVES:
+    if written in OBJECTIVES and (with_zones or written != WORST_ZONE.objective):
         return OBJECTIVES[written]
     if written.startswith("min:"):
         return own_metric(written.removeprefix("min:").strip(), "minimize")

@@ -140,6 +140,7 @@ def scenes(draw, options=False, any_link=False, area=False, light=False):
         upright = {"x_m": x, "y_m": y, "bottom_m": st.sampled_from([0, 0, 0.5]), "top_m": between(1, 4)}
         sides = {"length_m": between(0.05, 3), "width_m": between(0.05, 3)}
         box = st.fixed_dictionaries(upright | sides, optional={"rotation_deg": between(-180, 180) | st.just(90)})
+        excluded = {"name": st.just("shaft"), "exclude": st.just(True), "x_m": x, "y_m": y}
         wall = st.fixed_dictionaries(
             {"from_m": st.tuples(x, y), "to_m": st.tuples(between(-5, 5), between(-5, 5))},
             optional={"thickness_m": between(0.01, 0.5), "top_m": between(1, 4), "transmittance": between(0, 0.91)},
@@ -164,6 +165,7 @@ def scenes(draw, options=False, any_link=False, area=False, light=False):
                 ),
                 "obstacles.bystanders_per_m2": between(0, 0.3),
                 "obstacles.walls": st.lists(wall, max_size=4),
+                "zones": st.fixed_dictionaries(excluded | sides),
                 "room.outline_m": outlines(length, width),
             },
         ) | {"receiver.orientations": 3}

@@ -19,12 +19,15 @@ from owcsim.scene.section import Floats, Ints
 from owcsim.solvers.engine import Measures, measure
 from owcsim.solvers.reflected import check_reflections
 from owcsim.solvers.service import check_traffic, serve
+from owcsim.solvers.zones import estimate_zones
 
-Reward = Literal["coverage", "rate_mean", "rate_p5", "served", "user_rate_p5", "sum_rate"]
+Reward = Literal["coverage", "rate_mean", "rate_p5", "served", "user_rate_p5", "sum_rate", "worst_zone"]
 #: These are percentages, and the others are data rates in Gbit/s.
-REWARDS_IN_POINTS = ("coverage", "served")
-#: These are of the users of ``scene.traffic``, and the others of the service area.
+REWARDS_IN_POINTS = ("coverage", "served", "worst_zone")
+#: These are of the users of ``scene.traffic``, and the others of the service area or its zones.
 TRAFFIC_REWARDS = ("served", "sum_rate", "user_rate_p5")
+#: These are among the ``Measures``.
+AREA_REWARDS = ("coverage", "rate_mean", "rate_p5")
 
 MAX_TABLE = 10_000_000
 _FIRST_EPISODES = 64  # A run through ``step`` has room for so many episodes, and doubles it when that is used.
@@ -39,12 +42,14 @@ def check_env(
     if reward not in REWARDS_IN_POINTS and scene.link.model != "electrical":
         raise ValueError(f"reward = {reward}: a data rate needs link.model = electrical")
     if reward not in REWARDS_IN_POINTS and dynamics.is_on:
-        raise ValueError(f"reward = {reward}: with dynamics the reward must be coverage or served")
+        raise ValueError(f"reward = {reward}: with dynamics the reward must be coverage or served, or worst_zone")
     phases = dynamics.phases(scene)
     for phase in phases:  # A change can lower the ceiling.
         heights = len(checked_heights(phase, heights_m))
         if reward in TRAFFIC_REWARDS and not phase.traffic.users:
             raise ValueError(f"reward = {reward}: needs traffic.users of 1 or more")
+        if reward == "worst_zone" and not phase.judged_zones:
+            raise ValueError("reward = worst_zone: needs zones, of which one at least is not excluded")
         if phase.traffic.users:
             check_traffic(phase)
         check_reflections(phase)
@@ -80,7 +85,7 @@ class VCSELEnv(gymnasium.Env[np.int64, np.int64]):
 
     Observation: the index of the height. If the lens is costly or slow, ``height * actions + lens``.
     Action: an index into ``divergences_deg``. A slow lens goes as far towards it as it can.
-    Reward: coverage or the served share in percent, or a data rate in Gbit/s, less the cost of moving the lens.
+    Reward: a covered or served share in percent, or a data rate in Gbit/s, less the cost of moving the lens.
     Ending: an episode has as many steps as there are heights. It is ``terminated`` if nothing carries over, as in
     the paper. If heights follow a Markov chain or the lens is part of the state it is ``truncated``, and ``reset()``
     goes on from the same state. ``reset(seed=...)`` starts a new run, with the clock of scheduled changes at 0.
@@ -135,26 +140,28 @@ class VCSELEnv(gymnasium.Env[np.int64, np.int64]):
     @cached_property
     def rewards(self) -> Floats:
         """The reward that methods see, [phase, height, action]. Reading it does not count as evaluations."""
-        if self.reward in TRAFFIC_REWARDS:
-            tables = [self._traffic_rewards(phase, self.heights_m, self.divergences_deg) for phase in self.phases]
-        else:
+        if self.reward in AREA_REWARDS:
             tables = [self.reward_of(measures) for measures in self.measures]
+        else:
+            tables = [self._other_rewards(phase, self.heights_m, self.divergences_deg) for phase in self.phases]
         return np.array(tables)
 
-    def _traffic_rewards(self, scene: Scene, heights_m: ArrayLike, divergences_deg: ArrayLike) -> Floats:
+    def _other_rewards(self, scene: Scene, heights_m: ArrayLike, divergences_deg: ArrayLike) -> Floats:
+        if self.reward == "worst_zone":
+            return estimate_zones(for_search(scene), heights_m, divergences_deg).worst_pct
         service = serve(for_search(scene), heights_m, divergences_deg)
         rate_bps = {"sum_rate": service.sum_rate_bps, "user_rate_p5": service.user_rate_p5_bps}.get(self.reward)
         return service.served_pct if rate_bps is None else rate_bps / 1e9
 
     def reward_at(self, height_m: float, divergence_deg: float, phase: int) -> float:
         """Return the reward of any height and angle, without counting an evaluation."""
-        if self.reward not in TRAFFIC_REWARDS:
+        if self.reward in AREA_REWARDS:
             return self.reward_of(self.measure_at(height_m, divergence_deg, phase)).item()
         rows = np.flatnonzero(self.heights_m == height_m)
         columns = np.flatnonzero(self.divergences_deg == divergence_deg)
         if rows.size and columns.size:
             return self.rewards.item(phase, rows[0], columns[0])
-        return self._traffic_rewards(self.phases[phase], height_m, divergence_deg).item()
+        return self._other_rewards(self.phases[phase], height_m, divergence_deg).item()
 
     @cached_property
     def world(self) -> World:
@@ -188,7 +195,7 @@ class VCSELEnv(gymnasium.Env[np.int64, np.int64]):
 
     def reward_of(self, measures: Measures) -> Floats:
         """Pick the measure that is the reward, in the reward's unit."""
-        if self.reward in TRAFFIC_REWARDS:
+        if self.reward not in AREA_REWARDS:
             raise ValueError(f"reward = {self.reward} is not among the measures of the area: read rewards or reward_at")
         rates_bps = {"rate_mean": measures.rate_mean_bps, "rate_p5": measures.rate_p5_bps}
         rate_bps = rates_bps.get(self.reward)

@@ -14,18 +14,32 @@ _WORTH_SORTING = 16  # With more solids than this, points are sorted, and each s
 
 
 class ServiceArea:
-    """The floor at one height, less what obstacles take up there."""
+    """The floor at one height, less the excluded zones and what obstacles take up there."""
 
     def __init__(self, scene: Scene, height_m: float) -> None:
         self._scene = scene
         self._solids = [solid for solid in solids(scene) if solid.bottom_m < height_m < solid.top_m]
         self._low_m, self._high_m = boxes_round(self._solids)
+        self._excluded = _excluded(scene)
 
     def holds(self, x_m: Floats, y_m: Floats) -> Flags:
         """Say which points of the floor's bounding box lie in it, in the shape of ``x_m`` and ``y_m``."""
-        is_free = self.is_free(x_m, y_m)
+        return self.is_free(x_m, y_m) & self._is_on_the_ground(x_m, y_m)
+
+    def _is_on_the_ground(self, x_m: Floats, y_m: Floats) -> Flags | bool:
         floor = self._scene.floor
-        return is_free if floor.is_plain else is_free & floor.contains(x_m, y_m)
+        is_on_it = floor.is_plain or floor.contains(x_m, y_m)
+        if self._excluded is None:
+            return is_on_it
+        import shapely
+
+        return np.asarray(is_on_it & ~shapely.intersects_xy(self._excluded, x_m, y_m))
+
+    @cached_property
+    def ground(self) -> Shape:
+        """The floor less the excluded zones, for shapely."""
+        floor = self._scene.floor.shape
+        return floor if self._excluded is None else floor.difference(self._excluded)
 
     def is_free(self, x_m: Floats, y_m: Floats) -> Flags:
         """Say which points lie outside every obstacle."""
@@ -57,20 +71,19 @@ class ServiceArea:
         scene = self._scene
         x_m, y_m = grid_axes(scene)
         is_in = np.ones(scene.grid_shape, np.bool_)
-        if not scene.floor.is_plain:
-            is_in &= scene.floor.contains(x_m[:, None], y_m)
+        is_in &= self._is_on_the_ground(x_m[:, None], y_m)
         for solid, low_m, high_m in zip(self._solids, self._low_m, self._high_m, strict=True):
             near_i, near_j = np.ix_((x_m >= low_m[0]) & (x_m <= high_m[0]), (y_m >= low_m[1]) & (y_m <= high_m[1]))
             is_in[near_i, near_j] &= ~_contains(solid, x_m[near_i], y_m[near_j])
         return is_in
 
     def area_m2(self, within: Shape | None = None) -> float:
-        """Return its area, or that of its part within some of the floor."""
-        if not self._solids:
-            return self._scene.floor.area_m2 if within is None else float(within.area)
+        """Return its area, or that of its part within some of the ground."""
+        if within is None and self._excluded is None and not self._solids:
+            return self._scene.floor.area_m2
         import shapely
 
-        ground = self._scene.floor.shape if within is None else within
+        ground = self.ground if within is None else within
         on_it = self._footprints.geometries[self._footprints.query(ground)]
         return float(ground.difference(shapely.union_all(on_it)).area if len(on_it) else ground.area)
 
@@ -79,6 +92,18 @@ class ServiceArea:
         import shapely
 
         return shapely.STRtree([solid.footprint for solid in self._solids])
+
+
+def _excluded(scene: Scene) -> Shape | None:
+    """Return the excluded zones as one shape. It holds their edges, as a grid's points on the walls may lie there."""
+    if not scene.excluded_zones:
+        return None
+    import shapely
+
+    joined = shapely.union_all([zone.footprint for zone in scene.excluded_zones])
+    shape = joined.buffer(2 * scene.floor.rounding_m, join_style="mitre")
+    shapely.prepare(shape)
+    return shape
 
 
 def _contains(solid: Solid, x_m: Floats, y_m: Floats) -> Flags:
@@ -102,3 +127,14 @@ def outside_obstacles(scene: Scene, height_m: float, x_m: Floats, y_m: Floats) -
     if scene.is_an_empty_box:
         return np.ones(x_m.shape, np.bool_)
     return ServiceArea(scene, height_m).holds(x_m, y_m)
+
+
+def service_areas_m2(scene: Scene, heights_m: list[float]) -> list[float]:
+    """Return its area at each height. Heights that cut the same obstacles share the work."""
+    if scene.is_an_empty_box:
+        return [scene.floor.area_m2] * len(heights_m)
+    levels_m = sorted({level_m for solid in solids(scene) for level_m in (solid.bottom_m, solid.top_m)})
+    layers = np.searchsorted(levels_m, heights_m).tolist()
+    one_height_in_each = dict(zip(layers, heights_m, strict=True))
+    areas_m2 = {layer: ServiceArea(scene, height_m).area_m2() for layer, height_m in one_height_in_each.items()}
+    return [areas_m2[layer] for layer in layers]

@@ -10,6 +10,7 @@ from owcsim.scene.emitters import Array
 from owcsim.scene.obstacles import Box, Cylinder, Obstacles, Wall
 from owcsim.scene.room import Room, positions_text
 from owcsim.scene.shapes import Point, number_text, point_text
+from owcsim.scene.zones import Zone
 
 _RECESS_M = 0.02  # The edge of an array that leans may lie so far within the ceiling.
 _ON_A_FACE_M = 1e-6
@@ -132,3 +133,19 @@ def _check_walls(room: Room, walls: Sequence[Wall]) -> None:
                 f"{setting} with bottom_m = {wall.bottom_m:g}: "
                 f"must be below the ceiling (room.height_m = {room.height_m:g})"
             )
+
+
+def check_zones(room: Room, zones: Sequence[Zone], emitter_height_m: float, emitter_level: str) -> None:
+    """Raise ValueError unless some of each zone is in the room, and under the emitters."""
+    import shapely
+
+    floor = room.floor
+    shapely.prepare(floor.shape)
+    for zone in zones:
+        setting = f"zones has '{zone.name}'"
+        footprint = zone.footprint
+        if not floor.shape.intersects(footprint.buffer(-_ON_A_FACE_M)):
+            place = point_text(*footprint.centroid.coords[0])
+            raise ValueError(f"{setting} at {place}: some of it must lie in the room, {floor.limits_text}")
+        if (zone.height_m or 0) > emitter_height_m - _ON_A_FACE_M:
+            raise ValueError(f"{setting} with height_m = {zone.height_m:g}: must be below {emitter_level}")

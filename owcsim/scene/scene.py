@@ -11,13 +11,21 @@ from owcsim.scene.emitters import Array, Beam
 from owcsim.scene.floor import Floor
 from owcsim.scene.link import Link
 from owcsim.scene.obstacles import Obstacles
-from owcsim.scene.placement import check_channels, check_emitters, check_in_the_open, check_inside, check_obstacles
+from owcsim.scene.placement import (
+    check_channels,
+    check_emitters,
+    check_in_the_open,
+    check_inside,
+    check_obstacles,
+    check_zones,
+)
 from owcsim.scene.receiver import OF_A_PART, Receiver, area_bandwidth_hz
 from owcsim.scene.reflections import Reflections
 from owcsim.scene.room import Room
 from owcsim.scene.section import Length, Section, Seed, Whole
 from owcsim.scene.shapes import Point
 from owcsim.scene.traffic import MAX_LINKS, MAX_PLACEMENTS, MAX_REFLECTING_BEAMS, Traffic
+from owcsim.scene.zones import Zone, Zones
 
 MAX_POINTS = 25_100_000
 MAX_SAMPLES = 5_000_000
@@ -55,6 +63,8 @@ class SceneSections(Section):
     obstacles: Obstacles = Obstacles()
     reflections: Reflections = Reflections()
     traffic: Traffic = Traffic()
+    zones: Zones = ()
+    """Parts of the floor with results of their own. Each has a name, and outline_m or the keys of a box."""
 
     @property
     def bandwidth_used_hz(self) -> float:
@@ -179,7 +189,17 @@ class Scene(SceneSections):
     @property
     def is_an_empty_box(self) -> bool:
         """Whether the service area is all of a plain rectangle."""
-        return not (self.obstacle_count or self.room.outline_m)
+        return not (self.obstacle_count or self.room.outline_m or self.excluded_zones)
+
+    @property
+    def excluded_zones(self) -> list[Zone]:
+        """Those that are taken out of the service area."""
+        return [zone for zone in self.zones if zone.exclude]
+
+    @property
+    def judged_zones(self) -> list[Zone]:
+        """The others, which have results."""
+        return [zone for zone in self.zones if not zone.exclude]
 
     @property
     def has_own_walls(self) -> bool:
@@ -281,6 +301,8 @@ class Scene(SceneSections):
         check_obstacles(self.room, self.obstacles)
         check_in_the_open(self.room, self.array, self.obstacles)
         check_channels(self.array, self.link.channels)
+        if self.zones:
+            check_zones(self.room, self.zones, self.emitter_height_m, self.emitter_level)
         return self
 
     def check_inside(self, x_m: float, y_m: float, setting: str, what: str, given_m: Sequence[Point] = ()) -> None:

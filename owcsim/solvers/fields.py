@@ -1,7 +1,7 @@
 """The SINR at every point, for any scene, and the counts and data rates that follow from it."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from owcsim.kernels.shortcuts.gaussian_sinr import gaussian_sinr
 from owcsim.kernels.stages.sinr import PackedLink, pack_link
 from owcsim.physics.rates import rate_bps
 from owcsim.scene import Scene
-from owcsim.scene.section import Floats, Ints
+from owcsim.scene.section import Flags, Floats, Ints
 from owcsim.simd.lanes import WIDTH, aligned_zeros
 from owcsim.solvers.catalogue import GENERAL, SELECTIVE, Solver, solver_for_sinr
 from owcsim.solvers.cutoffs import negligible_w
@@ -26,6 +26,13 @@ _CHUNK_VALUES = 2**22  # SINR values held at once, unless a single angle has mor
 
 #: Takes some tiles, and fills their values [quantity, divergence, point].
 KernelCall = Callable[[Floats, Floats], None]
+
+
+class Region(NamedTuple):
+    """Some points, and which of them count."""
+
+    sample: Sample
+    in_service: Flags  # as ``sample.in_service`` arranges them
 
 
 class Summary(NamedTuple):
@@ -76,18 +83,11 @@ class SinrSolver:
 
         The axes are [quantity, divergence], and then those in which the sample arranges its points.
         """
-        call = self._call(packed, divergences_deg, None if complete else negligible_w(self.scene))
-        shape = QUANTITIES if complete else 1, len(divergences_deg)
+        call = self.call(packed, divergences_deg, None if complete else negligible_w(self.scene))
+        return _values(call, sample, orientation, (QUANTITIES if complete else 1, len(divergences_deg)))
 
-        def of_band(tiles: Floats) -> Floats:
-            out = np.empty((*shape, len(tiles) * WIDTH))
-            call(tiles, out)
-            return out
-
-        values = np.concatenate(over_bands(sample, orientation, of_band), axis=2)
-        return sample.arranged(values.reshape(*shape, -1, WIDTH))
-
-    def _call(self, packed: PackedScene, divergences_deg: Floats, negligible: float | None) -> KernelCall:
+    def call(self, packed: PackedScene, divergences_deg: Floats, negligible: float | None) -> KernelCall:
+        """Prepare the kernel. It may skip beams that together deliver under ``negligible`` watts."""
         if self._selective:
             return self._selective.call(packed, divergences_deg, negligible)
         if self._packer is None:
@@ -97,37 +97,58 @@ class SinrSolver:
         return general_call(packed, optics, self._link, widest_first)
 
 
+def _values(call: KernelCall, sample: Sample, orientation: int, shape: tuple[int, int]) -> Floats:
+    """Return what a call gives for a sample's points. ``shape`` is [quantity, divergence]."""
+
+    def of_band(tiles: Floats) -> Floats:
+        out = np.empty((*shape, len(tiles) * WIDTH))
+        call(tiles, out)
+        return out
+
+    values = np.concatenate(over_bands(sample, orientation, of_band), axis=2)
+    return sample.arranged(values.reshape(*shape, -1, WIDTH))
+
+
 def summaries(solver: SinrSolver, sample: Sample, heights_m: Floats, divergences_deg: Floats) -> Iterator[Summary]:
     """Yield for each height the covered points and the data rates of the service area, over all orientations."""
     for orientations in packed_scenes(solver.scene, heights_m.tolist(), float(divergences_deg.max())):
-        yield _summary(solver, orientations, sample, divergences_deg)
+        whole = Region(sample, sample.in_service(orientations[0].height_m))
+        yield from summaries_of(solver, orientations, [whole], divergences_deg)
 
 
-def _summary(solver: SinrSolver, orientations: list[PackedScene], sample: Sample, divergences_deg: Floats) -> Summary:
-    link = solver.scene.link
+def summaries_of(
+    solver: SinrSolver, orientations: list[PackedScene], regions: list[Region], divergences_deg: Floats
+) -> list[Summary]:
+    """Return the same for each of some regions at one height. They share all that does not depend on the points."""
+    scene = solver.scene
     angles = len(divergences_deg)
-    summary = Summary(
-        covered=np.zeros((sample.groups, angles), np.int64),
-        rate_mean_bps=np.zeros(angles),
-        rate_p5_bps=np.zeros(angles),
-    )
-    in_service = sample.in_service(orientations[0].height_m)
-    if not in_service.any():
-        return summary
-    angles_per_chunk = max(_CHUNK_VALUES // in_service.size, 1)
+    found = [Summary(np.zeros((each.sample.groups, angles), np.int64), *np.zeros((2, angles))) for each in regions]
+    angles_per_chunk = max(_CHUNK_VALUES // max(region.in_service.size for region in regions), 1)
     for first in range(0, angles, angles_per_chunk):
         chunk = slice(first, first + angles_per_chunk)
-        sinr_in_service = []  # For each orientation, [divergence, point].
-        for orientation, packed in enumerate(orientations):
-            sinr = solver.at(packed, sample, orientation, divergences_deg[chunk])[SINR]
-            is_covered = (sinr >= link.threshold) & in_service[orientation]
-            summary.covered[:, chunk] += sample.count(is_covered).T
-            if link.model == "electrical":
-                flat = sinr.reshape(len(sinr), -1)
-                sinr_in_service.append(flat.compress(in_service[orientation].ravel(), axis=1))
-        if sinr_in_service:
-            summary.rate_mean_bps[chunk], summary.rate_p5_bps[chunk] = _rates(solver.scene, sinr_in_service)
-    return summary
+        angles_deg = divergences_deg[chunk]
+        calls: Iterable[KernelCall] = (solver.call(packed, angles_deg, negligible_w(scene)) for packed in orientations)
+        if len(regions) > 1:  # One region needs one call at a time, which can be large.
+            calls = list(calls)
+        for region, summary in zip(regions, found, strict=True):
+            if region.in_service.any():
+                _fill(scene, calls, region, Summary(*(table[..., chunk] for table in summary)))
+    return found
+
+
+def _fill(scene: Scene, calls: Iterable[KernelCall], region: Region, summary: Summary) -> None:
+    """Fill a summary from the call of each orientation."""
+    sample, in_service = region
+    sinr_in_service = []  # For each orientation, [divergence, point].
+    for orientation, call in enumerate(calls):
+        sinr = _values(call, sample, orientation, (1, len(summary.rate_mean_bps)))[SINR]
+        is_covered = (sinr >= scene.link.threshold) & in_service[orientation]
+        summary.covered[:] += sample.count(is_covered).T
+        if scene.link.model == "electrical":
+            flat = sinr.reshape(len(sinr), -1)
+            sinr_in_service.append(flat.compress(in_service[orientation].ravel(), axis=1))
+    if sinr_in_service:
+        summary.rate_mean_bps[:], summary.rate_p5_bps[:] = _rates(scene, sinr_in_service)
 
 
 def _rates(scene: Scene, sinr_by_orientation: list[Floats]) -> tuple[Floats, Floats]:

@@ -120,11 +120,14 @@ class AreaSample:
         """Return values [..., tile, lane] as they are."""
         return values
 
+    @property
+    def places_m(self) -> tuple[Floats, Floats]:
+        """The x and y of its points, each [orientation, tile, lane]."""
+        return self._tiles[..., X : X + WIDTH], self._tiles[..., Y : Y + WIDTH]
+
     def in_service(self, height_m: float) -> NDArray[np.bool_]:
-        """Return which points lie in the service area, [orientation, tile, lane]."""
-        x_m = self._tiles[..., X : X + WIDTH]
-        y_m = self._tiles[..., Y : Y + WIDTH]
-        return outside_obstacles(self._scene, height_m, x_m, y_m)
+        """Return which of them lie in the service area."""
+        return outside_obstacles(self._scene, height_m, *self.places_m)
 
     def count(self, flags: NDArray[np.bool_]) -> Ints:
         """Turn flags [..., tile, lane] into their number [..., group]."""
@@ -168,7 +171,7 @@ def only_in_service(scene: Scene, height_m: float, work: Callable[[Floats], T]) 
 
     Those within furniture get no light, so a plain room needs none of this.
     """
-    if scene.floor.is_plain and not scene.obstacles.walls:
+    if scene.floor.is_plain and not (scene.obstacles.walls or scene.excluded_zones):
         return work
     area = ServiceArea(scene, height_m)
 

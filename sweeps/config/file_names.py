@@ -11,6 +11,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from owcsim.scene.section import Section
 from sweeps.config.keys import PARTS
 
 #: The keys that take a file.
@@ -24,7 +25,13 @@ _ENDS_IN_A_MARK = re.compile(r"#[0-9a-f]{8}$")
 
 def as_json(value: Any) -> str:
     """Write a setting that is a list or a mapping."""
-    return json.dumps(value, default=lambda section: section.model_dump(exclude_none=True), ensure_ascii=False)
+    return json.dumps(value, default=_keys_of, ensure_ascii=False)
+
+
+def _keys_of(section: Section) -> dict[str, Any]:
+    """A box that is not turned is written as release 1.1.0 wrote it, so that old and new tables agree."""
+    keys = section.model_dump(exclude_none=True)
+    return {key: value for key, value in keys.items() if (key, value) != ("rotation_deg", 0)}
 
 
 def mark_of(text: str) -> str:

@@ -27,7 +27,7 @@ from owcsim.scene.scene import PART_KEYS
 from owcsim.scene.section import Number, Section, Seed, Whole, listed, one_of_the_forms
 from sweeps.config.messages import spelling_hint
 from sweeps.config.ranges import Dimension, Range, checked_range
-from sweeps.metrics import OBJECTIVES, REWARDS, objective_named
+from sweeps.metrics import OBJECTIVES, REWARDS, WORST_ZONE, objective_named
 
 MAX_HEIGHTS = 1000
 MAX_ANGLES = 100_000
@@ -131,7 +131,7 @@ class _CommonSettings(SceneSections):
     divergences_deg: Angles = tuple(Range.model_validate(DEFAULT_DIVERGENCES).values())
     """The half-angles to choose from, as a list or a range. They are a learner's actions."""
     reward: Reward = "coverage"
-    """What the method maximises: `coverage`, `rate_mean`, `rate_p5`, `served`, `sum_rate` or `user_rate_p5`."""
+    """What is maximised: `coverage`, `rate_mean`, `rate_p5`, `served`, `sum_rate`, `user_rate_p5`, `worst_zone`."""
     dynamics: Dynamics = Dynamics()
     method: str = "exhaustive"
     """A built-in method, or `module:function`, which runs that code. From Python, also a function."""
@@ -334,13 +334,22 @@ class Config(Settings):
             raise ValueError("must be one line of visible text")
         return value
 
+    @property
+    def may_have_zones(self) -> bool:
+        """Whether it has zones, or varies them. If not, the objective ``worst_zone`` is a user's metric."""
+        axes = (self.sweep.product, self.sweep.zip, self.sweep.sample.space, self.tune.space)
+        return bool(self.zones) or any("zones" in keys for keys in axes)
+
     @model_validator(mode="after")
     def _known_objectives(self) -> Self:
         axes = (self.sweep.product, self.sweep.zip, self.sweep.sample.space, self.tune.space)
         has_metrics = self.metrics or any("metrics" in keys for keys in axes)
         for written in self.tune.objective:
             name = objective_named(written).objective
-            if name in OBJECTIVES and name != written:
+            if name == WORST_ZONE.objective and not self.may_have_zones:
+                if not has_metrics:
+                    raise ValueError(f"tune.objective = {written}: needs zones")
+            elif name in OBJECTIVES and name != written:
                 raise ValueError(f"tune.objective = {written}: {name} has a direction of its own: write {name}")
             if name not in OBJECTIVES and not has_metrics:
                 raise ValueError(

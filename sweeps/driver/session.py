@@ -18,6 +18,7 @@ from sweeps.driver.replacement import warn_of_replacing
 from sweeps.errors import OwcsweepError
 from sweeps.execution.base import Batch, Executor, Task, TaskQueue
 from sweeps.execution.choice import executor_for
+from sweeps.metrics import WORST_ZONE
 from sweeps.planning.packed import Scenarios
 from sweeps.planning.prepared import Prepared
 from sweeps.planning.scenario import Scenario
@@ -25,7 +26,8 @@ from sweeps.results.design import DesignRecord
 from sweeps.results.sensitivity import SensitivityRecord
 from sweeps.results.study import StudyRecord
 from sweeps.results.sweep import Sweep
-from sweeps.store.folder import PLAN, REPORT, RESULTS_FILE
+from sweeps.results.zones import zone_tables
+from sweeps.store.folder import PLAN, REPORT, RESULTS_FILE, ZONES_FILE
 from sweeps.store.location import folder_in
 from sweeps.store.owner import owner_after
 from sweeps.store.plan_file import write_plan
@@ -110,8 +112,8 @@ class Session:
         write_plan(self.store.path / PLAN, Scenarios.of(scenarios))
         earlier = self.store.manifest() or {}
         if earlier.get("config") != self._manifest.config:  # Then these show another plan.
-            (self.store.path / RESULTS_FILE).unlink(missing_ok=True)
-            (self.store.path / REPORT).unlink(missing_ok=True)
+            for name in (RESULTS_FILE, ZONES_FILE, REPORT):
+                (self.store.path / name).unlink(missing_ok=True)
         self._manifest.seeds = seeds
         self.store.write_manifest(self._manifest.as_data())
 
@@ -210,6 +212,9 @@ class Session:
         self._release_workers()
         sweep = Sweep(self.store, self.location.mirror)
         write_parquet(self.store.path / RESULTS_FILE, sweep.result_tables(), row_group_size=20_000)
+        if sweep.slices.has_values(WORST_ZONE.column):
+            zones = zone_tables(sweep.slices, self.store.parts(), sweep.seeds)
+            write_parquet(self.store.path / ZONES_FILE, zones, row_group_size=20_000)
         self._manifest.state = state or ("failed" if len(sweep.failures) else "done")
         self._manifest.study = study
         self._manifest.design = design

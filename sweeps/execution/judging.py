@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from owcsim import Estimate, Measures, Scene, VCSELEnv, estimate
-from owcsim.control.env import TRAFFIC_REWARDS
+from owcsim.control.env import AREA_REWARDS
 from owcsim.scene.section import Floats
 from owcsim.solvers.catalogue import GAUSSIAN_COUNT
 
@@ -59,7 +59,7 @@ def as_seen(choice: Choice) -> Measures:
 def rewards_as_seen(choice: Choice) -> list[float]:
     """Return the reward at each height, on the points or the drops that methods see."""
     env = choice.env
-    if env.reward not in TRAFFIC_REWARDS:
+    if env.reward in AREA_REWARDS:
         return list(env.reward_of(as_seen(choice)).tolist())
     pairs = zip(env.heights_m.tolist(), choice.chosen_deg, strict=True)
     return [env.reward_at(height_m, divergence_deg, choice.phase) for height_m, divergence_deg in pairs]

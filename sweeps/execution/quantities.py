@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from owcsim import Outcome, VCSELEnv, eye_safety, serve
+from owcsim import Outcome, VCSELEnv, ZoneEstimate, estimate_zones, eye_safety, serve
 from owcsim.control.env import REWARDS_IN_POINTS
+from owcsim.geometry.service_area import service_areas_m2
 from owcsim.scene.section import Floats
 from owcsim.solvers.safety import power_used_w
 from sweeps import metrics
@@ -24,16 +25,20 @@ Values = dict[Metric, Sequence[Any]]
 
 def of_run(env: VCSELEnv, outcome: Outcome) -> Values:
     """Return every metric of a run, for the phase in which it ended."""
-    phase = last_phase(env, outcome)
-    chosen = Choice(env, phase, tuple(outcome.divergences_deg.tolist()))
+    chosen = choice_of(env, outcome)
     return {
         **_of_choice(chosen),
-        **_of_environment(env, phase),
+        **_of_environment(env, chosen.phase),
         **_gap(chosen),
         **_evaluations(env, outcome),
         **_plateau(outcome),
         **_learning(env, outcome),
     }
+
+
+def choice_of(env: VCSELEnv, outcome: Outcome) -> Choice:
+    """Return the divergences with which a run ended."""
+    return Choice(env, last_phase(env, outcome), tuple(outcome.divergences_deg.tolist()))
 
 
 @lru_cache(maxsize=16)
@@ -46,6 +51,7 @@ def _of_choice(choice: Choice) -> Values:
         **_eye_safety(choice),
         **_power_used(choice),
         **_bandwidth_used(choice),
+        **_worst_zone(choice),
     }
 
 
@@ -56,6 +62,7 @@ def _of_environment(env: VCSELEnv, phase: int) -> Values:
         **_at_the_optimum(env, phase),
         **_at_the_fixed_angle(env, phase),
         **_optimum_at_edge(env, phase),
+        metrics.SERVICE_AREA: service_areas_m2(env.phases[phase], env.heights_m.tolist()),
     }
 
 
@@ -115,6 +122,22 @@ def _bandwidth_used(choice: Choice) -> Values:
     if choice.scene.link.model != "electrical":
         return {}
     return {metrics.BANDWIDTH_USED: [choice.scene.bandwidth_used_hz] * len(choice.chosen_deg)}
+
+
+def _worst_zone(choice: Choice) -> Values:
+    by_height = zones_of(choice)
+    return {metrics.WORST_ZONE: [found.worst_pct.item() for found in by_height]} if by_height else {}
+
+
+def zones_of(choice: Choice) -> list[ZoneEstimate]:
+    """Return for each height what the zones get, if there are any. Methods see other points."""
+    if not choice.scene.judged_zones:
+        return []
+    pairs = zip(choice.env.heights_m.tolist(), choice.chosen_deg, strict=True)
+    return [_zones_at(choice.scene, height_m, divergence_deg) for height_m, divergence_deg in pairs]
+
+
+_zones_at = lru_cache(maxsize=256)(estimate_zones)
 
 
 def _rewards(env: VCSELEnv, phase: int) -> Floats:

@@ -164,7 +164,7 @@ class ScenarioBuilder:
     def _keep_keys_that_changes_can_wake(self, parts: Parts, dynamics: Dynamics) -> None:
         """A scheduled change can give an effect to a key that starts without one, so its section keeps every key."""
         changed = {part_of(key) for change in dynamics.changes for key in change.set}
-        for name in changed.intersection(SCENE_PARTS):
+        for name in changed.intersection(SCENE_PARTS) - {"zones"}:
             parts[name] = self._rewritten(name, parts[name], left_out=set())
 
     def _drop_what_the_method_ignores(self, parts: Parts, method: str, dynamics: Dynamics) -> None:

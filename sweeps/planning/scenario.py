@@ -106,7 +106,7 @@ def make_part(name: str, value: Any, ignored: frozenset[str] | None = None, salt
         piece = _encode(differences)
         is_default = not differences
     else:
-        piece = _encode(value)
+        piece = _encode([zone.model_dump(exclude_defaults=True) for zone in value] if name == "zones" else value)
         is_default = value == PARTS[name]
     digest = b"" if is_default else hashlib.sha256(f"{name}={piece}{salt}".encode()).digest()
     return Part(value, piece, digest)

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
+from owcsim.scene import Scene
 from owcsim.scene.emitters import Array
 from owcsim.scene.link import Link
 from owcsim.scene.obstacles import Box, Obstacles
@@ -32,6 +33,7 @@ _NOT_CONTENT = {
 _FIRST_LATER_KEYS: dict[type, str] = {
     Receiver: "bandwidth_hz",
     Link: "daylight_w_per_m2_nm",
+    Scene: "zones",
     Room: "outline_m",
     Array: "access_points",
     Box: "rotation_deg",
@@ -178,6 +180,7 @@ def _without_later_defaults(section: Section, state: dict[str, Any]) -> dict[str
     """Leave out the newer keys that are at their defaults, so that a function which holds a scene keeps its id."""
     fields = type(section).model_fields
     later = list(fields)[list(fields).index(_FIRST_LATER_KEYS[type(section)]) :]
+    later = [name for name in later if name != "seed"]  # A scene's comes after all its sections.
     idle = {name for name in later if getattr(section, name) == fields[name].default}
     values = {name: value for name, value in state["__dict__"].items() if name not in idle}
     return state | {"__dict__": values, "__pydantic_fields_set__": state["__pydantic_fields_set__"] - idle}

@@ -91,7 +91,8 @@ def aggregate_slices(slices: Iterable[pl.DataFrame], by: Sequence[str], *, count
     own = [column for column in own_columns(first) if column not in by]
     worst_cases = [summarised(metric) for metric in _WORST_CASES]
     worst_tables: list[pl.DataFrame] = []
-    counted = [*own, *MEANS] if counts_ours else own
+    means = [column for column in MEANS if column not in own]  # A user's metric may have the name of a newer one.
+    counted = [*own, *means] if counts_ours else own
     counted = [column for column in counted if missing_of(column) not in first.columns]
     counts = [pl.col(column).null_count().cast(pl.Int64).alias(missing_of(column)) for column in counted]
     count_tables: list[pl.DataFrame] = []
@@ -99,7 +100,7 @@ def aggregate_slices(slices: Iterable[pl.DataFrame], by: Sequence[str], *, count
     def runs_of(results: pl.DataFrame) -> pl.DataFrame:
         results = with_metrics(results, METRICS).with_columns(_all=0)
         groups = results.group_by(with_key(keys, "scenario_id", "seed"), maintain_order=True)
-        runs = groups.agg(*map(mean, [*MEANS, *own]), *worst_cases)
+        runs = groups.agg(*map(mean, [*means, *own]), *worst_cases)
         so_far = pl.concat([*worst_tables, runs.select(*keys, *worst_columns)])
         worst_tables[:] = [so_far.group_by(keys).agg(worst_cases)]
         if counts:
@@ -107,12 +108,12 @@ def aggregate_slices(slices: Iterable[pl.DataFrame], by: Sequence[str], *, count
             count_tables[:] = [so_far.group_by(keys).sum()]
         return runs
 
-    means_only = [column for column in MEANS if column not in SPREADS]
+    means_only = [column for column in means if column not in SPREADS]
     table = means_of_slices(map(runs_of, chain([first], remaining)), keys, [*SPREADS, *own], means_only)
     table = table.join(worst_tables[0], on=keys, nulls_equal=True)
     spreads = [f"{column}_{spread}" for spread in ("sd", "ci95") for column in SPREADS]
     own_with_spreads = [column + ending for column in own for ending in ("", "_sd", "_ci95")]
-    table = table.select(*keys, "scenarios", "seeds", *MEANS, *worst_columns, *spreads, *own_with_spreads)
+    table = table.select(*keys, "scenarios", "seeds", *means, *worst_columns, *spreads, *own_with_spreads)
     if counts:
         table = table.join(count_tables[0], on=keys, nulls_equal=True)
         needless = [column for column in counted if column not in own and not _is_partly_missing(table, column)]

@@ -19,7 +19,7 @@ from sweeps.store.spooling import reduced
 
 #: The keys and sections that nobody chooses.
 CIRCUMSTANCES = (
-    *("room", "obstacles", "reflections", "link.ambient_w", "link.daylight_w_per_m2_nm"),
+    *("room", "zones", "obstacles", "reflections", "link.ambient_w", "link.daylight_w_per_m2_nm"),
     *("traffic.users", "receiver.posture", "receiver.body", "heights_m"),
 )
 

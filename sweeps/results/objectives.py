@@ -47,7 +47,7 @@ def scenario_scores(rows: pl.DataFrame, name: str) -> pl.DataFrame:
 
 def _per_run(rows: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
     """Return a row per run, with a column for each objective in the unit that people see."""
-    metrics = [objective_named(name) for name in names]
+    metrics = [objective_named(name, with_zones=name not in rows.columns) for name in names]
     rows = with_metrics(rows, filter(is_own, metrics))
     for metric in filter(is_own, metrics):
         _check_every_height(rows, metric)

@@ -36,7 +36,7 @@ class Slice(NamedTuple):
 
     def table(self, keys: Sequence[str]) -> pl.DataFrame:
         """Return the rows, and after their columns those of the keys that are settings."""
-        known = {*self.plan.columns, *self.constants.columns} - {"scenario_id"}
+        known = {*self.plan.columns, *self.constants.columns} - {*self.rows.columns}  # A user's metric may be zones.
         wanted = [key for key in dict.fromkeys(keys) if key in known]
         differing = self.plan.select("scenario_id", *[key for key in wanted if key in self.plan.columns])
         joined = self.rows.join(differing, on="scenario_id", maintain_order="left")

@@ -24,6 +24,7 @@ from sweeps.results.rankings import ranked, reward_metric
 from sweeps.results.slices import POSITION, Slice, Slices
 from sweeps.results.study import study_in
 from sweeps.results.trials import with_true_states
+from sweeps.results.zones import zone_tables
 from sweeps.scales import scale_for
 from sweeps.store.columns import ID_NUMBER
 from sweeps.store.files import damage_in
@@ -126,6 +127,11 @@ class Sweep:
         """Yield ``results`` a slice at a time."""
         for table in self.tables(self.slices.setting_keys):
             yield table.select(*dict.fromkeys(["scenario_id", "method", *table.columns]))
+
+    @cached_property
+    def zones(self) -> pl.DataFrame:
+        """A row per scenario, seed, height and zone, as in ``zones.parquet``. Without zones it is empty."""
+        return shown_briefly(pl.concat(zone_tables(self.slices, self.store.parts(), self.seeds)))
 
     def tables(self, keys: Sequence[str]) -> Iterator[pl.DataFrame]:
         """Yield ``table`` a slice at a time."""

@@ -28,7 +28,15 @@ DETAILS = pl.Schema(
         "epsilon_curve": pl.List(pl.Float32),
     }
 )
-STORED = pl.Schema({**RESULTS, **DETAILS})
+#: What is known of each zone. ``zone_height_m`` is that of its receivers.
+OF_A_ZONE = pl.Schema(
+    {"zone": pl.String()}
+    | dict.fromkeys(("zone_height_m", "area_m2", "coverage_pct", "coverage_error_pct"), pl.Float64())
+    | dict.fromkeys(("rate_mean_bps", "rate_p5_bps"), pl.Float64())
+)
+#: The parts' column with a list of those. No metric of a user's can have this name.
+ZONE_ROWS = "zones.rows"
+STORED = pl.Schema({**RESULTS, **DETAILS, ZONE_ROWS: pl.List(pl.Struct(OF_A_ZONE))})
 
 #: A curve over episodes is stored as the means of up to this many equal stretches.
 CURVE_POINTS = 50

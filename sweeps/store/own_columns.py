@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable
 import polars as pl
 
 from sweeps.config.keys import kinds
-from sweeps.metrics import NEWER_COLUMNS, OBJECTIVES, RMS_ERROR
+from sweeps.metrics import NEWER_COLUMNS, OBJECTIVES, OPTIMAL_WORST_ZONE, RMS_ERROR, WORST_ZONE
 from sweeps.store.columns import STORED
 
 #: In the parts they stand under this prefix, so that no column of a later release can be mistaken for one.
@@ -18,7 +18,9 @@ _OF_OTHER_TABLES = (
     *("is_seeded", "scenarios", "seeds", "sweep", "design", "place", "is_exact", "optimal_max_safe_power_w"),
     *("trial", "state", "on_front", "reason", "epsilon"),
 )
-_TAKEN = {*STORED, *kinds(), *OBJECTIVES, RMS_ERROR.objective, *_OF_OTHER_TABLES} - {*NEWER_COLUMNS}
+#: Release 1.1.0 left these to users' metrics, which therefore keep them in scenes without zones.
+NAMES_OF_ZONES = {"zones", WORST_ZONE.objective, WORST_ZONE.column, OPTIMAL_WORST_ZONE.column}
+_TAKEN = {*STORED, *kinds(), *OBJECTIVES, RMS_ERROR.objective, *_OF_OTHER_TABLES} - {*NEWER_COLUMNS, *NAMES_OF_ZONES}
 
 
 def _is_taken(name: str, others: Collection[str]) -> bool:
@@ -27,12 +29,12 @@ def _is_taken(name: str, others: Collection[str]) -> bool:
     return name.lower() in _TAKEN or is_a_spread
 
 
-def check_names(names: Collection[object]) -> None:
+def check_names(names: Collection[object], *, with_zones: bool = False) -> None:
     """Raise ValueError unless each key that the metrics returned can name a column."""
     for name in names:
         if not isinstance(name, str) or not _NAME.fullmatch(name):
             raise ValueError(f"a metric returns the key {name!r:.80}: use letters, digits and _, and a letter first")
-        if _is_taken(name, list(map(str, names))):
+        if _is_taken(name, list(map(str, names))) or (with_zones and name in NAMES_OF_ZONES):
             raise ValueError(f"a metric returns the key {name}, which the results use for something else: rename it")
 
 

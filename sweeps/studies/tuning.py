@@ -24,6 +24,7 @@ from sweeps.metrics import (
     MISSES,
     OBJECTIVES,
     TRAFFIC_METRICS,
+    WORST_ZONE,
     Metric,
     Need,
     is_own,
@@ -66,7 +67,7 @@ class Tuning:
         self.prepared = prepare_start(config, origin, fixed={})
         self._config = self.prepared.config
         self._space = Space(self.prepared)
-        self._metrics = [objective_named(written) for written in config.tune.objective]
+        self._metrics = [objective_named(each, with_zones=config.may_have_zones) for each in config.tune.objective]
         self._objectives = [metric.objective for metric in self._metrics]
         self._own_metrics = [metric for metric in self._metrics if is_own(metric)]
         self._heights_left_out: dict[Metric, list[float]] = {}
@@ -191,6 +192,8 @@ class Tuning:
     def _other_metrics(self) -> list[Metric]:
         """Return what a user should hear of if it gets worse. In a room that never changes, moving a lens is free."""
         left_out = [*self._metrics, MISSES] if self._config.dynamics.is_on else [*self._metrics, MISSES, LENS_MOVES]
+        if not self._config.may_have_zones:
+            left_out.append(WORST_ZONE)
         return [metric for metric in OBJECTIVES.values() if metric not in left_out]
 
     def _fresh_scores(self, session: Session, scenarios: list[Scenario], seeds: Sequence[int]) -> FreshScores | None:

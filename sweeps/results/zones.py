@@ -1,0 +1,34 @@
+"""What each zone gets, as tables."""
+
+from collections.abc import Iterator, Sequence
+
+import polars as pl
+
+from sweeps.results.intervals import mean
+from sweeps.results.slices import Slices
+from sweeps.store.columns import KEY, OF_A_ZONE, ZONE_ROWS
+from sweeps.store.parts import Parts
+from sweeps.store.tables import has_seed, once_each
+
+ZONES = pl.Schema({**KEY, **OF_A_ZONE})
+
+
+def zone_tables(slices: Slices, parts: Parts, seeds: Sequence[int]) -> Iterator[pl.DataFrame]:
+    """Yield ``Sweep.zones`` a slice at a time."""
+    return (zones_of(piece.plan["scenario_id"], parts, seeds) for piece in slices)
+
+
+def zones_of(scenario_ids: Sequence[str] | pl.Series, parts: Parts, seeds: Sequence[int]) -> pl.DataFrame:
+    """Return some scenarios' rows of it."""
+    if ZONE_ROWS not in parts.schema:
+        return pl.DataFrame(schema=ZONES)
+    has_id = pl.col("scenario_id").is_in(pl.Series(scenario_ids, dtype=pl.String).implode())
+    is_wanted = has_id & has_seed(seeds) & pl.col(ZONE_ROWS).is_not_null()
+    rows = pl.concat([scan.select(*KEY, ZONE_ROWS).filter(is_wanted).collect() for scan in parts.in_groups()])
+    return once_each(rows).explode(ZONE_ROWS).unnest(ZONE_ROWS)
+
+
+def zone_means(zones: pl.DataFrame) -> pl.DataFrame:
+    """Average one scenario's rows over heights and seeds. The worst zone comes first, and any without an area last."""
+    means = zones.group_by("zone", maintain_order=True).agg(map(mean, list(OF_A_ZONE)[1:]))
+    return means.sort("coverage_pct", "rate_mean_bps", nulls_last=True, maintain_order=True)
