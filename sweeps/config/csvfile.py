@@ -29,6 +29,8 @@ _SUMMARY = re.compile(
 )
 #: A number, or what a program or a spreadsheet writes for one that went wrong.
 _VALUE = re.compile(r"[+-]?([.,]?\d|nan$|inf(inity)?$)|#", re.I)
+#: These columns hold words.
+_TEXT_COLUMNS = ("name", "exclude")
 _NO_UNIT = ("", "-", "--", "1", "none", "n/a")
 
 
@@ -38,6 +40,7 @@ class Row(NamedTuple):
     line: int
     values: dict[str, float]
     with_unit: frozenset[str]
+    texts: dict[str, str]
 
 
 class _Record(NamedTuple):
@@ -68,7 +71,9 @@ class _Column(NamedTuple):
     unit: Unit | None  # None if each cell must bring its own.
 
 
-def read_numbers(path: CsvSource, wanted: Sequence[Sequence[str]], optional: Sequence[str] = ()) -> list[Row]:
+def read_numbers(
+    path: CsvSource, wanted: Sequence[Sequence[str]], optional: Sequence[str] = (), most_rows: int = MAX_ROWS
+) -> list[Row]:
     """Read the first of the ``wanted`` sets of columns that the file has, and the optional ones.
 
     Any other column is refused if it looks like one of those that the file lacks, and else named in a warning.
@@ -79,17 +84,18 @@ def read_numbers(path: CsvSource, wanted: Sequence[Sequence[str]], optional: Seq
     names = (*header.required, *optional)
     used = [heading for heading in header.headings if heading.column in names]
     _refuse_look_alikes(header.headings, names, place)
+    numeric = [heading for heading in used if heading.column not in _TEXT_COLUMNS]
 
     below_header = (record for record in _records(path, text, header.delimiter) if record.line > header.line)
-    records = list(islice(below_header, MAX_ROWS + 2))
-    unit_row = records.pop(0) if records and _is_a_row_of_units(records[0], used) else None
-    if not 0 < len(records) <= MAX_ROWS:
+    records = list(islice(below_header, most_rows + 2))
+    unit_row = records.pop(0) if records and _is_a_row_of_units(records[0], numeric) else None
+    if not 0 < len(records) <= most_rows:
         count = "too many" if records else "no"
-        raise InputError(f"{path}: has {count} rows under its header: the limit is 1 to {MAX_ROWS:,}")
+        raise InputError(f"{path}: has {count} rows under its header: the limit is 1 to {most_rows:,}")
 
     _refuse_summaries(path, records)
     columns = _columns(path, header, used, unit_row)
-    cells = (record.cell(heading.place) for record in records for heading in used)
+    cells = (record.cell(heading.place) for record in records for heading in numeric)
     decimal_mark = decimal_mark_of(cells, header.delimiter)
     rows = [_row(path, record, header, columns, decimal_mark) for record in records]
     _warn_of_mixed_units(path, columns, records)
@@ -198,9 +204,13 @@ def _row(path: CsvSource, record: _Record, header: _Header, columns: list[_Colum
     place = f"{path}, line {record.line}"
     _check_cells(record.cells, header, place)
     numbers: dict[str, Number] = {}
+    texts: dict[str, str] = {}
     for column in columns:
         cell = record.cell(column.heading.place)
         if not cell:
+            continue
+        if column.name in _TEXT_COLUMNS:
+            texts[column.name] = cell
             continue
         try:
             number = number_in(cell, quantity_of(column.name), column.unit, decimal_mark)
@@ -212,12 +222,13 @@ def _row(path: CsvSource, record: _Record, header: _Header, columns: list[_Colum
         if not math.isclose(first.value, number.value, rel_tol=0.02, abs_tol=1e-12):  # One may be rounded.
             raise InputError(f"{place}: {column.name} is repeated as {column.heading.shown}, which differs: keep one")
     for name in header.required:
-        if name not in numbers:
+        if name not in numbers and name not in _TEXT_COLUMNS:
             raise InputError(f"{place}: {name} = an empty cell: must be a finite number")
     return Row(
         line=record.line,
         values={name: number.value for name, number in numbers.items()},
         with_unit=frozenset(name for name, number in numbers.items() if number.has_unit),
+        texts=texts,
     )
 
 

@@ -13,9 +13,13 @@ from pydantic import TypeAdapter
 
 from owcsim.scene.section import Section
 from sweeps.config.keys import PARTS
+from sweeps.config.schema import Settings
 
 #: The keys that take a file.
-FILE_KEYS = ("array.beams", "beam.pattern", "receiver.part")
+FILE_KEYS = (
+    *("array.beams", "beam.pattern", "array.access_points", "room.outline_m"),
+    *("obstacles.boxes", "obstacles.cylinders", "obstacles.walls", "zones", "receiver.part"),
+)
 
 #: For the mark of each content, its file.
 FileNames = Mapping[str, str]
@@ -43,7 +47,8 @@ def mark_of(text: str) -> str:
 def marks_of(key: str, content: Any) -> list[str]:
     """Return the marks of a file's content: as it was read, which a study's trials show, and as a scenario has it."""
     section, _, name = key.partition(".")
-    annotation = type(PARTS[section]).model_fields[name].rebuild_annotation()
+    field = type(PARTS[section]).model_fields[name] if name else Settings.model_fields[key]
+    annotation = field.rebuild_annotation()
     forms = [content]
     with suppress(ValueError):  # The config's own check names the fault.
         forms.append(TypeAdapter(annotation).validate_python(content))

@@ -1,8 +1,6 @@
 """Reads a config from a file, a preset or a dict, and applies overrides."""
 
 import json
-import logging
-import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -14,22 +12,20 @@ from owcsim.scene import MAX_BEAMS, MAX_OBSTACLES
 from owcsim.scene.emitters import MAX_PATTERN_POINTS
 from owcsim.scene.link import Link
 from owcsim.scene.receiver import Receiver
+from owcsim.scene.shapes import MAX_CORNERS
+from owcsim.scene.zones import MAX_ZONES
 from sweeps.config import overrides, presets
-from sweeps.config.detector_files import is_a_file, read_detector
-from sweeps.config.file_names import FILE_KEYS, marks_of, without_folders
-from sweeps.config.frames import CsvSource, as_csv, is_frame
+from sweeps.config.file_names import FILE_KEYS, without_folders
+from sweeps.config.files import with_files, with_frames
+from sweeps.config.frames import is_frame
 from sweeps.config.keys import is_within, kinds
 from sweeps.config.messages import dotted_keys, explain, key_suggestion, shown
-from sweeps.config.patterns import pattern_in
 from sweeps.config.schema import MAX_ANGLES, MAX_HEIGHTS, MAX_SEEDS, Config
 from sweeps.config.spellings import plainly
-from sweeps.config.tables import read_beams
 from sweeps.config.text import read_text
 from sweeps.config.yamlfile import MAX_BYTES, Document
 from sweeps.errors import InputError
 from sweeps.redaction import redacted_uri
-
-log = logging.getLogger("owcsweep")
 
 ConfigLike = str | Path | Mapping[str, Any]
 
@@ -46,6 +42,10 @@ _LONGEST_LISTS = {
     "beam.pattern": MAX_PATTERN_POINTS,
     "obstacles.boxes": MAX_OBSTACLES,
     "obstacles.cylinders": MAX_OBSTACLES,
+    "obstacles.walls": MAX_OBSTACLES,
+    "array.access_points": MAX_BEAMS,
+    "room.outline_m": MAX_CORNERS + 1,  # The first may be repeated.
+    "zones": MAX_ZONES,
 }
 
 
@@ -106,7 +106,7 @@ def load_config(source: ConfigLike, changes: Iterable[str] = ()) -> tuple[Config
     with origin.blamed():
         data = plainly(data)
     paths: dict[str, str] = {}
-    data = _with_files(data, origin.folders, paths)
+    data = with_files(data, origin.folders, paths)
     with origin.blamed():
         config = validated(data)
     if paths:
@@ -173,9 +173,8 @@ def plain_data(source: Mapping[str, Any]) -> dict[str, Any]:
     def convert(value: Any) -> Any:
         if isinstance(value, Path):
             return str(value)
-        if is_frame(value):  # A config's only tables are beam.pattern and array.beams.
-            is_a_pattern = any("intensity" in str(name).lower() for name in value.columns)
-            return _pattern_in(as_csv(value)) if is_a_pattern else read_beams(as_csv(value))
+        if is_frame(value):
+            raise TypeError(f"a DataFrame can stand only for {', '.join(FILE_KEYS[:-1])}")
         if hasattr(value, "model_dump"):
             return value.model_dump(exclude_unset=isinstance(value, Receiver | Link))  # A part fills in the others.
         if hasattr(value, "tolist"):
@@ -183,9 +182,9 @@ def plain_data(source: Mapping[str, Any]) -> dict[str, Any]:
         return dict(value) if isinstance(value, Mapping) else list(value)
 
     try:
-        return dict(json.loads(json.dumps(source, default=convert)))
-    except InputError as error:
-        raise InputError(f"array.beams or beam.pattern: {error}") from None
+        return dict(json.loads(json.dumps(with_frames(source), default=convert)))
+    except InputError:
+        raise
     except (TypeError, ValueError, RecursionError) as error:
         raise InputError(f"a config holds plain values only: {error}") from None
 
@@ -198,45 +197,3 @@ def _undot(data: dict[str, Any]) -> None:
         if isinstance(data.get(section), dict) and name in data[section]:
             raise InputError(f"{key}: is also given under {section}: keep one")
         overrides.put(data, key, data.pop(key))
-
-
-def _with_files(value: Any, folders: list[Path], paths: dict[str, str], key: str = "") -> Any:
-    """Replace the name of each file under FILE_KEYS by its content, which is what counts and what travels.
-
-    ``key`` is the one under which the value stands, in a section, on an axis or among a study's choices.
-    ``paths`` is given each file's path, by the marks of its content.
-    """
-    if isinstance(value, dict) and not key.startswith("method_options"):
-        replaced = {}
-        for name, inner in value.items():
-            inner_key = key if name == "choices" else name
-            replaced[name] = _with_files(inner, folders, paths, inner_key)
-        return replaced
-    if isinstance(value, list) and not {int, float}.issuperset(map(type, value)):
-        return [_with_files(item, folders, paths, key) for item in value]
-    file_key = next((each for each in FILE_KEYS if key in (each, each.partition(".")[2])), None)
-    if not isinstance(value, str) or file_key is None:
-        return value
-    content: Any
-    if file_key != "receiver.part":
-        path = _located(value, folders)
-        content = read_beams(path) if file_key == "array.beams" else _pattern_in(path)
-    elif is_a_file(value):
-        content = read_detector(_located(value, folders), value)
-        value = content["name"]
-    else:
-        return value
-    for mark in marks_of(file_key, content):
-        paths.setdefault(mark, value)
-    return content
-
-
-def _located(name: str, folders: list[Path]) -> Path:
-    candidates = [folder / Path(name).expanduser() for folder in folders]
-    return next(filter(os.path.lexists, candidates), candidates[0])
-
-
-def _pattern_in(source: CsvSource) -> list[list[float]]:
-    pattern = pattern_in(source)
-    log.info("%s", pattern.summary)
-    return [list(point) for point in pattern.points]

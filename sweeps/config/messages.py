@@ -4,6 +4,7 @@ import difflib
 import json
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import pairwise
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
@@ -181,4 +182,12 @@ def explain(error: ValueError, model: type[BaseModel], prefix: str = "") -> str:
     key = key.removesuffix(".")
     if not key or allowed.startswith(key):
         return allowed
-    return f"{key} = {value}: {allowed}{_likely_slip(key, problem['input'])}"
+    return f"{key} = {value}{_which_entry(problem)}: {allowed}{_likely_slip(key, problem['input'])}"
+
+
+def _which_entry(problem: ErrorDetails) -> str:
+    """Say which of a list of mappings has the fault, unless it is the first."""
+    for place, following in pairwise(problem["loc"]):
+        if isinstance(place, int) and place and isinstance(following, str):
+            return f" in entry {place + 1}"
+    return ""

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from sweeps.config.file_names import FILE_KEYS
 from sweeps.config.schema import Config
 from sweeps.config.units import quantity_of
 
@@ -36,8 +37,9 @@ def json_schema() -> dict[str, Any]:
     """Return the schema of a config. The program also takes looser spellings, such as a choice in capitals."""
     body = _with_units(_with_standard_bounds(Config.model_json_schema()))
     schema = {"$schema": "https://json-schema.org/draft/2020-12/schema", **body}
-    for section, key in (("Array", "beams"), ("Beam", "pattern")):  # Loading replaces a file's name by its content.
-        field = schema["$defs"][section]["properties"][key]
+    for key in FILE_KEYS[:-1]:  # Loading replaces a file's name by its content. A part is a name anyway.
+        section, _, name = key.rpartition(".")
+        field = (schema["$defs"][section.title()] if section else schema)["properties"][name]
         if "anyOf" in field:
             field["anyOf"].append({"type": "string"})
         else:

@@ -54,6 +54,8 @@ _USUAL = {
     "obstacles.boxes.top_m": _under(30, "cm"),
     "obstacles.cylinders.top_m": _under(30, "cm"),
     "obstacles.cylinders.radius_m": _under(5, "cm"),
+    "obstacles.walls.thickness_m": _under(3, "cm"),
+    "obstacles.walls.top_m": _under(30, "cm"),
     "dynamics.recovered_pct": _over(0.1, _FRACTION),
     "smooth_ucb.noise_pct": _over(0.5, _FRACTION),
     "require.rate_bps": _over(1e4, "Mbit/s"),

@@ -1,0 +1,79 @@
+"""Replaces the files and tables that a config names by their content, which is what counts and what travels."""
+
+import logging
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from sweeps.config.detector_files import is_a_file, read_detector
+from sweeps.config.file_names import FILE_KEYS, marks_of
+from sweeps.config.floor_tables import READERS
+from sweeps.config.frames import CsvSource, as_csv, is_frame
+from sweeps.config.patterns import pattern_in
+from sweeps.config.tables import read_beams
+from sweeps.errors import InputError
+
+log = logging.getLogger("owcsweep")
+
+
+def with_files(data: dict[str, Any], folders: list[Path], paths: dict[str, str]) -> dict[str, Any]:
+    """Read each file under FILE_KEYS. ``paths`` is given each one's path, by the marks of its content."""
+
+    def content_of(key: str, name: Any) -> Any:
+        if not isinstance(name, str) or (key == "receiver.part" and not is_a_file(name)):
+            return name
+        content: Any
+        if key == "receiver.part":
+            content = read_detector(_located(name, folders), name)
+            name = content["name"]
+        else:
+            content = _table_in(key, _located(name, folders))
+        for mark in marks_of(key, content):
+            paths.setdefault(mark, name)
+        return content
+
+    return dict(_replaced(data, "", content_of))
+
+
+def with_frames(data: Mapping[str, Any]) -> dict[str, Any]:
+    """Read each DataFrame under those keys as its file would be read."""
+
+    def content_of(key: str, value: Any) -> Any:
+        if not is_frame(value) or key == "receiver.part":
+            return value
+        try:
+            return _table_in(key, as_csv(value))
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from None
+
+    return dict(_replaced(data, "", content_of))
+
+
+def _replaced(value: Any, place: str, content_of: Callable[[str, Any], Any]) -> Any:
+    """Call ``content_of`` for what stands under a file's key: in a section, on an axis or among a study's choices.
+
+    ``place`` is the dotted way to the value.
+    """
+    if isinstance(value, Mapping) and ".method_options" not in place:
+        inner_places = {name: place if name == "choices" else f"{place}.{name}" for name in value}
+        return {name: _replaced(inner, inner_places[name], content_of) for name, inner in value.items()}
+    if isinstance(value, list | tuple) and not {int, float}.issuperset(map(type, value)):
+        return [_replaced(item, place, content_of) for item in value]
+    if not isinstance(value, str) and not is_frame(value):
+        return value
+    key = next((key for key in FILE_KEYS if place.endswith(f".{key}")), None)
+    return value if key is None or ".method_options" in place else content_of(key, value)
+
+
+def _located(name: str, folders: list[Path]) -> Path:
+    candidates = [folder / Path(name).expanduser() for folder in folders]
+    return next(filter(os.path.lexists, candidates), candidates[0])
+
+
+def _table_in(key: str, source: CsvSource) -> list[Any]:
+    if key != "beam.pattern":
+        return READERS.get(key, read_beams)(source)
+    pattern = pattern_in(source)
+    log.info("%s", pattern.summary)
+    return [list(point) for point in pattern.points]
