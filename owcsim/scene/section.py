@@ -1,5 +1,6 @@
 """The base of every group of settings, and the kinds of number that settings hold."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any, Self
@@ -28,7 +29,7 @@ def _as_a_name(value: Any) -> Any:
     """Read a room's number, such as 101, as text, and keep a name to one line."""
     if isinstance(value, int | float) and not isinstance(value, bool):
         return str(value)
-    return " ".join(value.split()) if isinstance(value, str) else value
+    return " ".join(unicodedata.normalize("NFC", value).split()) if isinstance(value, str) else value
 
 
 def check_names_differ(names: Iterable[str | None], what: str) -> None:

@@ -22,7 +22,7 @@ def plot(
     folders: SweepDirs,
     x: Annotated[
         str | None,
-        typer.Option(metavar="KEY", help="A setting or section, height_m, sweep, divergence_deg or episode."),
+        typer.Option(metavar="KEY", help="A setting or section, height_m, zone, sweep, divergence_deg or episode."),
     ] = None,
     y: Annotated[
         str, typer.Option(metavar="COLUMN", help="A column of the results. Over episodes: reward, regret_pct, epsilon.")
@@ -107,7 +107,7 @@ def draw_map(
         note(f"Warning: {warning}")
     for explanation, budget in zip(explanations, budgets, strict=True):
         print(explanation.title)
-        for table in (explanation.causes(), *budget):
+        for table in (explanation.causes(), *explanation.zones(), *budget):
             show_table(table)
         print()
     print(f"Picture: {to}")

@@ -5,6 +5,7 @@ import io
 import logging
 import math
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from itertools import islice, product
 from typing import NamedTuple
@@ -210,7 +211,7 @@ def _row(path: CsvSource, record: _Record, header: _Header, columns: list[_Colum
         if not cell:
             continue
         if column.name in _TEXT_COLUMNS:
-            texts[column.name] = cell
+            texts[column.name] = unicodedata.normalize("NFC", cell)
             continue
         try:
             number = number_in(cell, quantity_of(column.name), column.unit, decimal_mark)

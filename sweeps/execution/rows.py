@@ -1,18 +1,17 @@
 """Turns what a method returned into rows of the store, one for each height."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from owcsim import Outcome, VCSELEnv, ZoneEstimate
+from owcsim import Outcome, VCSELEnv
 from owcsim.scene.section import Floats
 from sweeps.execution import quantities
 from sweeps.plugins.user_code import UserFunction
 from sweeps.plugins.user_metrics import measure_with
-from sweeps.store.columns import DETAILS, OF_A_ZONE, STORED, ZONE_ROWS, curve_edges
+from sweeps.store.columns import DETAILS, STORED, ZONE_ROWS, curve_edges, zone_rows
 from sweeps.store.own_columns import PREFIX, check_names, stored_own_columns
 
 #: The rows of one run, by the names of ``store.columns``. Columns that the run does not have are left out.
@@ -34,7 +33,7 @@ def rows_of_run(scenario_id: str, seed: int | None, env: VCSELEnv, outcome: Outc
     for metric, values in quantities.of_run(env, outcome).items():
         rows[metric.column] = values
     if zones := quantities.zones_of(quantities.choice_of(env, outcome)):
-        rows[ZONE_ROWS] = [_zone_rows(found) for found in zones]
+        rows[ZONE_ROWS] = [zone_rows(found) for found in zones]
     if with_curve:
         phase = quantities.last_phase(env, outcome)
         rows["coverage_curve"] = list(env.measures[phase].coverage_pct)
@@ -46,16 +45,6 @@ def rows_of_run(scenario_id: str, seed: int | None, env: VCSELEnv, outcome: Outc
         if outcome.epsilon is not None:
             rows["epsilon_curve"] = _in_first_row(outcome.epsilon, heights)
     return rows
-
-
-def _zone_rows(found: ZoneEstimate) -> list[dict[str, Any]]:
-    """Return the values of each zone, at the one height and divergence of an estimate."""
-    tables = found.height_m, found.area_m2, found.coverage_pct, found.coverage_error_pct
-    columns: list[Sequence[Any]] = [found.names]
-    for table in (*tables, found.rate_mean_bps, found.rate_p5_bps):
-        values = [math.nan] * len(found.names) if table is None else table.ravel().tolist()
-        columns.append([None if math.isnan(value) else value for value in values])
-    return [dict(zip(OF_A_ZONE, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
 def own_values(functions: Sequence[UserFunction], env: VCSELEnv, outcome: Outcome) -> RunRows:

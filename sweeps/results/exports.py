@@ -9,15 +9,16 @@ import polars as pl
 from sweeps.config.file_names import joined
 from sweeps.config.keys import kinds
 from sweeps.config.schema import Settings
-from sweeps.metrics import COVERAGE, Metric
+from sweeps.metrics import COVERAGE, WORST_ZONE, Metric
 from sweeps.results.analysis import keys_named, keys_with_several_values
 from sweeps.results.slices import Slice, Slices, slices_needed
 from sweeps.results.sweep import Sweep, file_names_of, for_views
+from sweeps.results.zones import in_place_of_the_room, zones_of
 from sweeps.store.columns import KEY
 from sweeps.store.files import write
 from sweeps.store.tables import NUMBER_OR_TEXT, with_numbers_as_text
 
-_OTHER_KEYS = ("height_m", "seed", "scenario_id", "sweep")
+_OTHER_KEYS = ("height_m", "seed", "scenario_id", "zone", "sweep")
 _FORMULA_START = r"^([=+\-@\t\r])"
 
 
@@ -38,9 +39,18 @@ class Together:
         return [Slices(sweep.plan_file, sweep.store.parts(), sweep.seeds, count) for sweep in self.sweeps]
 
     def tables(self, keys: Sequence[str]) -> Iterator[pl.DataFrame]:
-        """Yield the results with some settings and with ``sweep``, in slices of whole scenarios."""
+        """Yield the results with some settings and with ``sweep``, in slices of whole scenarios.
+
+        With ``zone`` among the keys there is a row for each zone, with its coverage and rates.
+        """
         for pieces in zip(*self._cuts, strict=True):
-            yield _together(dict(zip(self._by_label, pieces, strict=True)), keys)
+            table = _together(dict(zip(self._by_label, pieces, strict=True)), keys)
+            yield self._by_zone(table) if "zone" in keys else table
+
+    def _by_zone(self, results: pl.DataFrame) -> pl.DataFrame:
+        ids = results["scenario_id"].unique()
+        zones = pl.concat([zones_of(ids, sweep.store.parts(), sweep.seeds) for sweep in self.sweeps])
+        return in_place_of_the_room(results, zones.unique([*KEY, "zone"], maintain_order=True))
 
     @cached_property
     def varying(self) -> list[str]:
@@ -62,8 +72,9 @@ class Together:
         return next(holders).settings(scenario_id)
 
     def keys_named(self, names: Sequence[str], flag: str) -> list[str]:
-        """Check names of settings, ``height_m``, ``seed`` or ``sweep``. A section gives those of its keys that vary."""
-        return keys_named(names, self.varying, flag, _OTHER_KEYS)
+        """Check names of settings, ``height_m``, ``seed``, ``zone`` or ``sweep``. A section gives those that vary."""
+        has_zones = any(sweep.slices.has_values(WORST_ZONE.column) for sweep in self.sweeps)
+        return keys_named(names, self.varying, flag, [key for key in _OTHER_KEYS if has_zones or key != "zone"])
 
 
 def _together(pieces: Mapping[str, Slice], keys: Sequence[str]) -> pl.DataFrame:

@@ -1,11 +1,14 @@
 """The shape of what is stored: the columns of the results and of the parts, curves, and failures."""
 
+import math
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
+from owcsim import ZoneEstimate
 from owcsim.scene.section import Ints
 from sweeps.metrics import METRICS
 
@@ -49,6 +52,16 @@ def curve_edges(episodes: int) -> Ints:
     edges = np.arange(points + 1) * episodes // points
     edges.flags.writeable = False  # Every run of this length shares it.
     return edges
+
+
+def zone_rows(found: ZoneEstimate) -> list[dict[str, Any]]:
+    """Return the values of each zone, at the one height and divergence of an estimate."""
+    tables = found.height_m, found.area_m2, found.coverage_pct, found.coverage_error_pct
+    columns: list[Sequence[Any]] = [found.names]
+    for table in (*tables, found.rate_mean_bps, found.rate_p5_bps):
+        values = [math.nan] * len(found.names) if table is None else table.ravel().tolist()
+        columns.append([None if math.isnan(value) else value for value in values])
+    return [dict(zip(OF_A_ZONE, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
 class Failure(NamedTuple):

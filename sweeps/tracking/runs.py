@@ -2,6 +2,7 @@
 
 import csv
 import hashlib
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -13,17 +14,20 @@ import numpy as np
 import polars as pl
 
 from sweeps.config.keys import kinds
-from sweeps.metrics import COVERAGE, DIVERGENCE
+from sweeps.metrics import COVERAGE, DIVERGENCE, RATE_MEAN
 from sweeps.report.common.labels import Row
 from sweeps.report.study.findings import trials_of
+from sweeps.results.exports import write_csv
 from sweeps.results.intervals import mean
 from sweeps.results.study import TIE_BREAKS, StudyRecord
 from sweeps.results.sweep import Sweep, policy_of, settings_in
+from sweeps.results.zones import unpacked, zone_means
 from sweeps.store.columns import curve_edges
 from sweeps.store.own_columns import own_columns
 from sweeps.tracking.standings import Standing, ranked_trials, scenario_name, trial_key, trial_standings
 
 _SCENARIOS_PER_READ = 200
+_MOST_ZONES = 50
 _STATUSES = {"failed": "FAILED", "pruned": "KILLED"}
 
 #: A value at each of some steps.
@@ -133,12 +137,24 @@ def _scenario_content(chunk: _Chunk, summary: Row) -> Content:
     params = {key: settings.get(key) for key in kinds()}
     params["seeds"] = summary["seeds"]
     means = {name: value for name, value in summary.items() if name not in settings and name != "seeds"}
+    zones = unpacked(rows)
     return Content(
         params=params,
-        metrics=means | chunk.metrics_by_height[scenario_id],
+        metrics=means | chunk.metrics_by_height[scenario_id] | _zone_metrics(zones),
         curves=_mean_curves(rows),
-        write_artifacts=partial(_write_scenario_files, settings, rows),
+        write_artifacts=partial(_write_scenario_files, settings, rows, zones),
     )
+
+
+def _zone_metrics(zones: pl.DataFrame) -> dict[str, float]:
+    """Return the coverage and the mean rate of the worst zones, as ``zone.NAME.coverage_pct``."""
+    metrics = {}
+    for zone in zone_means(zones).head(_MOST_ZONES).iter_rows(named=True) if len(zones) else ():
+        name = re.sub(r"[^\w -]", "_", zone["zone"])  # MLflow takes few other characters.
+        if name != zone["zone"]:
+            name += f"_{digest(zone['zone'])[:4]}"
+        metrics |= {f"zone.{name}.{metric.column}": zone[metric.column] for metric in (COVERAGE, RATE_MEAN)}
+    return metrics
 
 
 def _mean_curves(rows: pl.DataFrame) -> dict[str, Curve]:
@@ -153,7 +169,9 @@ def _mean_curves(rows: pl.DataFrame) -> dict[str, Curve]:
     return curves
 
 
-def _write_scenario_files(settings: Row, rows: pl.DataFrame, folder: Path) -> None:
+def _write_scenario_files(settings: Row, rows: pl.DataFrame, zones: pl.DataFrame, folder: Path) -> None:
+    if len(zones):
+        write_csv(zones.drop("scenario_id"), folder / "zones.csv")
     first_run = rows.head(rows["height_m"].n_unique())
     policy_of(first_run).save(folder / "policy.json")
     if not first_run["values"].has_nulls():

@@ -37,6 +37,7 @@ _OUR_FILES = {
     files.MANIFEST,
     files.PLAN,
     files.RESULTS_FILE,
+    files.ZONES_FILE,
     files.REPORT,
     files.FAILURES_FILE,
     files.TRIALS,

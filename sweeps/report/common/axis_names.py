@@ -25,6 +25,9 @@ _WORDS = {
     "array.pitch_m": "emitter pitch",
     "array.power_w": "power per emitter",
     "array.positions_m": "access points",
+    "array.access_points": "access points",
+    "room.outline_m": "outline",
+    "obstacles.walls": "inner walls",
     "array.power_limit": "power limit",
     "array.height_m": "emitter height",
     "beam.order": "flat-top order",
@@ -116,7 +119,7 @@ def naming(factor: Factor, rows: Sequence[Row]) -> Naming:
     if factor.keys == ("array.size",):
         return Naming(words_for(factor), "emitters per side" if numbers else "emitters")
     ending = _unit_ending(factor.keys[0])
-    if not ending or (len(factor.keys) > 1 and _key_of(factor) != "room"):
+    if not ending or factor.keys == ("room.outline_m",) or (len(factor.keys) > 1 and _key_of(factor) != "room"):
         return Naming(words_for(factor))
 
     if words_for(factor) == "divergence":

@@ -35,7 +35,7 @@ class Where(NamedTuple):
 
 def factor_named(together: Together, name: str, flag: str) -> Factor:
     """Return the factor for a key, or for a section: those of its keys that vary. A room has all three sides."""
-    if name == "room":
+    if name == "room" and "room.outline_m" not in together.varying:
         return Factor("room (m)", ("room.length_m", "room.width_m", "room.height_m"))
     keys = together.keys_named([name], flag)
     return Factor(name if len(keys) > 1 else keys[0], tuple(keys))

@@ -8,7 +8,8 @@ import owcsim
 from owcsim import Cause, Scene
 from sweeps.report.common.style import COLOURS, GREY, WINNER_COLOUR, Picture, legend_below, panels, styled
 from sweeps.report.design.findings import requirement_of
-from sweeps.report.scene.maps import aspect, draw_values, first_orientation, marker_legend, outline_legend
+from sweeps.report.scene.maps import aspect, draw_values, first_orientation
+from sweeps.report.scene.plan import marker_legend, outline_legend
 from sweeps.results.design import DesignRecord
 from sweeps.results.sweep import Sweep
 from sweeps.scales import prefixed
@@ -30,7 +31,7 @@ def _plan_picture(scene: Scene, height_m: float, divergence_deg: float) -> Pictu
     found = owcsim.fine_map(scene, height_m, divergence_deg)
     margin_db = np.ma.masked_array(found.sinr_db - scene.link.threshold_db, found.cause == Cause.INSIDE_OBSTACLE)
     figure, (plot,) = panels(1, height=1.3 + 5.6 * min(aspect(scene), 1))
-    colours = draw_values(plot, scene, margin_db, cmap="RdBu", vmin=-_MARGIN_DB, vmax=_MARGIN_DB)
+    colours = draw_values(plot, scene, margin_db, cmap="RdBu", vmin=-_MARGIN_DB, vmax=_MARGIN_DB, numbered=False)
     figure.colorbar(colours, ax=plot, label="SINR over the threshold (dB)", extend="both", shrink=0.85)
     plot.set(xlabel="x (m)", ylabel="y (m)", title=f"Access points, and the margin at a height of {height_m:g} m")
     plot.grid(False)

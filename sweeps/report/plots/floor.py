@@ -19,7 +19,7 @@ from sweeps.errors import InputError
 from sweeps.report.common.labels import coverage_text, degrees
 from sweeps.report.plots import output
 from sweeps.report.plots.sheet import drawing_on
-from sweeps.report.scene import maps
+from sweeps.report.scene import maps, plan
 from sweeps.scales import Scale, prefixed
 
 _MOST_PANELS = 12
@@ -66,7 +66,9 @@ def plot_map(
     with drawing_on(ax, len(choices), width, maps.aspect(scene)) as sheet:
         for plot, choice, result, letter in zip(sheet.plots, choices, results, ascii_lowercase, strict=False):
             colours = _draw_panel(plot, scene, result, show, results)
-            maps.mark_point(plot, at)
+            plan.mark_point(plot, at)
+            if len(choices) == 1:
+                plan.name_zones(plot, scene)
             coverage = coverage_text(choice.coverage_pct, choice.coverage_error_pct)
             setting = f"{choice.height_m:g} m, {degrees(choice.divergence_deg)}"
             title = (
@@ -82,7 +84,7 @@ def plot_map(
             label = "SINR (dB)" if show == "sinr" else _rate_scale(results).labelled("Data rate")
             sheet.figure.colorbar(colours, ax=sheet.plots, label=label, extend=extend, pad=0.02)
         has_a_layout = sheet.figure.get_layout_engine() is not None  # Only then is room made for a legend outside.
-        handles = _legend(scene, results, show) + maps.marker_legend(at)
+        handles = _legend(scene, results, show) + plan.marker_legend(at)
         sheet.add_legend({str(handle.get_label()): handle for handle in handles}, is_full=has_a_layout)
         if has_a_layout:  # Panels of a fixed shape need more passes, or their labels are cut off.
             sheet.figure.draw_without_rendering()
@@ -139,10 +141,10 @@ def _rate_scale(results: list[SinrMap]) -> Scale:
 
 
 def _legend(scene: Scene, results: list[SinrMap], show: str) -> list[Any]:
-    causes = set().union(*map(maps.causes_in, results))
-    outlines = maps.outline_legend(scene)
+    causes = set().union(*(maps.causes_in(scene, result) for result in results))
+    outlines = plan.outline_legend(scene)
     if show == "cause":
-        return maps.cause_legend(causes) + outlines
+        return maps.cause_legend(scene, causes) + outlines
     holes = Patch(facecolor="white", edgecolor="black", linewidth=0.5, label=f"under {scene.link.threshold_db:g} dB")
-    obstacles = maps.cause_legend(causes & {Cause.INSIDE_OBSTACLE}) + outlines
+    obstacles = maps.cause_legend(scene, causes & {Cause.INSIDE_OBSTACLE}) + outlines
     return [holes, *obstacles] if show == "sinr" else obstacles

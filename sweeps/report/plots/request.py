@@ -87,6 +87,8 @@ class PlotQuery:
                 raise InputError(f"{key} is given to two of --x, --hue, --col, --mean-over and --best-over: keep one")
         if request.x == curves.EPISODE and "height_m" in (*named, *self._where.keys):
             raise InputError("an episode passes through all heights, so a curve over episodes has no height_m")
+        if self._is_a_curve and "zone" in (*named, *self._where.keys):
+            raise InputError("curves and distributions are of the whole room: for zones, give a setting to --x")
         # Every method sees the same curve over divergence.
         varying = design_keys(together.varying) if request.x == curves.DIVERGENCE else together.varying
         self._other_keys = [key for key in varying if key not in named]

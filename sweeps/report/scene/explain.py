@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 
+import polars as pl
 from matplotlib.figure import Figure
 
 import owcsim
@@ -22,11 +23,16 @@ from sweeps.report.common.labels import coverage_text, number
 from sweeps.report.common.sampling import comparison
 from sweeps.report.common.tables import Table
 from sweeps.report.scene.causes import point_detector_caution
-from sweeps.report.scene.maps import CAUSES, explained, unresolved_spots
+from sweeps.report.scene.maps import cause_label, causes_on_the_floor, explained, unresolved_spots
+from sweeps.report.scene.plan import point_label
+from sweeps.report.scene.zones import zone_table
 from sweeps.results.audit import Case, check_case
+from sweeps.results.zones import zone_means
 from sweeps.scales import EMPTY, prefixed
+from sweeps.store.columns import OF_A_ZONE, zone_rows
 
 _BEAMS_SHOWN = 6
+_MOST_ZONES = 16
 _BOUNCES_SHOWN = 3
 _HALF_ANGLES = {
     **dict.fromkeys(["gaussian", "flat_top", "ring"], "1/e² half-angle"),
@@ -114,14 +120,22 @@ class Explanation:
 
     def causes(self) -> Table:
         """Count the points by cause."""
-        counts = {cause: int((self.map.cause == cause).sum()) for cause in Cause}
-        in_service = max(self.map.cause.size - counts[Cause.INSIDE_OBSTACLE], 1)
+        causes = causes_on_the_floor(self.scene, self.map)
+        counts = {cause: int((causes == cause).sum()) for cause in Cause}
+        in_service = max(causes.size - counts[Cause.INSIDE_OBSTACLE], 1)
         rows = []
         for cause, points in counts.items():
             if points:
                 share = EMPTY if cause == Cause.INSIDE_OBSTACLE else number(100 * points / in_service)
-                rows.append([CAUSES[cause].label, f"{points:,}", share])
+                rows.append([cause_label(self.scene, cause), f"{points:,}", share])
         return Table("Grid points", ["", "points", "% of service area"], rows, labels=1, note=self._note())
+
+    def zones(self) -> list[Table]:
+        """Tabulate the zones, if there are any."""
+        if not self.scene.judged_zones:
+            return []
+        found = owcsim.estimate_zones(self.scene, self._height_m, self._divergence_deg)
+        return [zone_table("Zones", zone_means(pl.DataFrame(zone_rows(found), OF_A_ZONE)), _MOST_ZONES)]
 
     def _note(self) -> str:
         sentences = []
@@ -145,7 +159,7 @@ class Explanation:
     def budget(self, point_m: tuple[float, float]) -> list[Table]:
         """Tabulate the strongest beams at a point, and then the terms of its SINR."""
         budget = self._budget_at(point_m)
-        title = f"Link budget at x = {point_m[0]:g} m, y = {point_m[1]:g} m"
+        title = f"Link budget at {point_label(point_m)}"
         tables = [_beam_table(title, self.scene, budget), _sinr_table(self.scene, budget)]
         return [*tables, _channel_table(budget.impulse)] if budget.impulse else tables
 
@@ -172,7 +186,7 @@ def _beam_table(title: str, scene: Scene, budget: LinkBudget) -> Table:
         line("E: irradiance (W/m²)", (beam.irradiance_w_per_m2 for beam in beams)),
         line("psi: angle of incidence (deg)", (beam.incidence_deg for beam in beams)),
     ]
-    if scene.obstacle_count or scene.receiver.body:
+    if scene.obstacle_count or scene.receiver.body or not scene.floor.is_plain:
         rows.append(["blocked", *("yes" if beam.blocked else "no" for beam in beams)])
     rows.append(line("A: collecting area (m²)", (beam.collecting_area_m2 for beam in beams)))
     is_a_point = scene.receiver.aperture == "point"
@@ -197,6 +211,8 @@ def _beam_table(title: str, scene: Scene, budget: LinkBudget) -> Table:
         f"A = {several}{receiver.area_m2:g} m² x cos(psi) x gain {receiver.concentrator_gain:.5g}, "
         f"or 0 if psi > {receiver.fov_deg:g}° or the path is blocked. All other beams add {rest_w:.5g} W."
     )
+    if any(wall.transmittance for wall in scene.obstacles.walls):
+        note += " Behind glass, A is less by what that holds back."
     if receiver.branches:
         best = receiver.branches[budget.branch]
         note += f" This is the best branch, which leans {best.tilt_deg:g}° towards {best.azimuth_deg:g}°."

@@ -9,31 +9,19 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.patches import Circle, Patch, Rectangle
-from matplotlib.patheffects import withStroke
+from matplotlib.patches import Patch
 from PIL import Image
 
 from owcsim import Cause, ImpulseResponse, Scene, SinrMap, fine_map
 from owcsim.analysis.maps import fine_step_m, spot_radius_m
-from owcsim.geometry.solids import Solid, solids
+from owcsim.scene.section import Ints
 from sweeps.report.common.labels import coverage_text, degrees
 from sweeps.report.common.style import COLOURS, FOR_THE_SCREEN, StyledFigure, styled
 from sweeps.report.scene.impulse import draw_impulse
+from sweeps.report.scene.plan import OUTLINE_COLOUR, draw_over, mark_point, marker_legend, name_zones, outline_legend
 from sweeps.scales import prefixed
 
 _MOST_PIXELS = 420  # Along a map's longer side.
-_MOST_OUTLINES = 500
-_OUTLINE_COLOUR = "#555555"
-_OUTLINE: Any = {  # The pale edge lets it show on dark colours too.
-    "fill": False,
-    "snap": False,
-    "edgecolor": _OUTLINE_COLOUR,
-    "linewidth": 0.7,
-    "path_effects": [withStroke(linewidth=1.5, foreground="white")],
-}
-_ACCESS_POINT: Any = {"marker": "^", "linestyle": "none", "color": "white", "markeredgecolor": "black", "markersize": 6}
-_CHOSEN_POINT: Any = _ACCESS_POINT | {"marker": "X", "color": "#FF4FD8", "markersize": 8, "clip_on": False}
 
 
 class CauseStyle(NamedTuple):
@@ -77,9 +65,17 @@ def _pixels(values: Any, colours: ScalarMappable, most: int) -> Any:
 
 
 def draw_values(
-    plot: Axes, scene: Scene, values: Any, cmap: Any, vmin: float, vmax: float, *, for_print: bool = False
+    plot: Axes,
+    scene: Scene,
+    values: Any,
+    cmap: Any,
+    vmin: float,
+    vmax: float,
+    *,
+    for_print: bool = False,
+    numbered: bool = True,
 ) -> ScalarMappable:
-    """Draw values [x, y] with the access points and the outlines of obstacles. Return their scale of colours."""
+    """Draw values [x, y] under the room's plan. Return their scale of colours."""
     # The outermost points lie on the walls, so the picture reaches half a pixel beyond them.
     nx, ny = values.shape
     half_pixel_m = np.divide(scene.floor.grid_steps_m((nx, ny)), 2)
@@ -88,35 +84,9 @@ def draw_values(
     colours = ScalarMappable(Normalize(vmin, vmax), cmap)
     pixels = _pixels(values, colours, max(nx, ny) if for_print else _MOST_PIXELS)
     extent = (left_m, right_m, bottom_m, top_m)
-    plot.imshow(pixels, origin="lower", extent=extent, interpolation="none" if for_print else None)
-
-    _draw_outlines(plot, scene)
+    picture = plot.imshow(pixels, origin="lower", extent=extent, interpolation="none" if for_print else None)
+    draw_over(plot, scene, picture, numbered=numbered)
     return colours
-
-
-def draw_plan(plot: Axes, scene: Scene) -> None:
-    """Draw the empty room from above, with the access points and the outlines of obstacles."""
-    _draw_outlines(plot, scene)
-    plot.set(aspect="equal", xlabel="x (m)", ylabel="y (m)")
-    plot.grid(False)
-
-
-def _draw_outlines(plot: Axes, scene: Scene) -> None:
-    for solid in solids(scene)[:_MOST_OUTLINES]:
-        plot.add_patch(_outline(solid))
-    x_m, y_m = zip(*scene.array.positions_m, strict=True)
-    plot.plot(x_m, y_m, zorder=3, **_ACCESS_POINT)
-    x_limits_m, y_limits_m = zip(scene.floor.low_m, scene.floor.high_m, strict=True)
-    plot.set(xlim=x_limits_m, ylim=y_limits_m)
-    plot.locator_params(nbins=4)
-    plot.spines[:].set_visible(True)
-
-
-def _outline(solid: Solid) -> Patch:
-    if solid.is_round:
-        return Circle((solid.x_m, solid.y_m), solid.half_x_m, **_OUTLINE)
-    corner = (solid.x_m - solid.half_x_m, solid.y_m - solid.half_y_m)
-    return Rectangle(corner, 2 * solid.half_x_m, 2 * solid.half_y_m, **_OUTLINE)
 
 
 def _draw_sinr(plot: Axes, scene: Scene, result: SinrMap) -> ScalarMappable:
@@ -140,36 +110,25 @@ def _draw_serving_beams(plot: Axes, scene: Scene, result: SinrMap) -> None:
     draw_values(plot, scene, served, cmap=ListedColormap(COLOURS[:6]), vmin=-0.5, vmax=5.5)
 
 
-def causes_in(result: SinrMap) -> set[Cause]:
+def causes_on_the_floor(scene: Scene, result: SinrMap) -> Ints:
+    """Return the causes of those points of a map that are within the room's outline."""
+    return np.asarray(result.cause[scene.floor.contains(result.x_m[:, None], result.y_m)], np.int64)
+
+
+def causes_in(scene: Scene, result: SinrMap) -> set[Cause]:
     """Return the causes that a map has."""
-    return {cause for cause in Cause if (result.cause == cause).any()}
+    return {Cause(number) for number in np.flatnonzero(np.bincount(causes_on_the_floor(scene, result)))}
 
 
-def cause_legend(causes: set[Cause]) -> list[Patch]:
+def cause_legend(scene: Scene, causes: set[Cause]) -> list[Patch]:
     """Return a legend's entries for some causes."""
-    styles = [style for cause, style in CAUSES.items() if cause in causes]
-    return [
-        Patch(facecolor=style.colour, edgecolor=_OUTLINE_COLOUR, linewidth=0.5, label=style.label) for style in styles
-    ]
+    edge: Any = {"edgecolor": OUTLINE_COLOUR, "linewidth": 0.5}
+    return [Patch(facecolor=CAUSES[cause].colour, label=cause_label(scene, cause), **edge) for cause in sorted(causes)]
 
 
-def outline_legend(scene: Scene) -> list[Patch]:
-    """Return a legend's entry for the outlines of obstacles, if there are any."""
-    return [Patch(label="obstacle", **_OUTLINE)] if solids(scene) else []
-
-
-def mark_point(plot: Axes, point_m: tuple[float, float] | None) -> None:
-    """Mark the point that the user has asked about, if there is one."""
-    if point_m:
-        plot.plot(*point_m, **_CHOSEN_POINT)
-
-
-def marker_legend(point_m: tuple[float, float] | None = None) -> list[Line2D]:
-    """Return a legend's entries for the access points, and for that point."""
-    entries = [Line2D([], [], label="access point", **_ACCESS_POINT)]
-    if point_m:
-        entries.append(Line2D([], [], label=f"x = {point_m[0]:g} m, y = {point_m[1]:g} m", **_CHOSEN_POINT))
-    return entries
+def cause_label(scene: Scene, cause: Cause) -> str:
+    """Name a cause."""
+    return "no service area" if cause == Cause.INSIDE_OBSTACLE and scene.excluded_zones else CAUSES[cause].label
 
 
 def aspect(scene: Scene) -> float:
@@ -230,11 +189,12 @@ def explained(
     for plot, values in zip(extra_plots, extras.values(), strict=True):
         colours = draw_values(plot, scene, values, cmap="viridis", vmin=0, vmax=values.max() or 1)
         figure.colorbar(colours, ax=plot, shrink=0.8)
+    name_zones(cause_plot, scene)
     for plot in plots:
         mark_point(plot, point_m)
     if impulse:
         draw_impulse(figure.add_subplot(rows, columns, panel_count, title="Impulse response at the point"), impulse)
-    handles = [*cause_legend(causes_in(result)), *outline_legend(scene), *marker_legend(point_m)]
+    handles = [*cause_legend(scene, causes_in(scene, result)), *outline_legend(scene), *marker_legend(point_m)]
     figure.legend(handles=handles, loc="outside lower center", ncols=8 if columns == 3 else 4)
     figure.suptitle(title)
     return figure
@@ -248,21 +208,23 @@ class _TwoRows:
     LEFT = 0.7
     RIGHT = 1.0
     BOTTOM = 0.95
+    LEGEND_ROW = 0.2
     TOP = 0.35
 
-    def __init__(self, columns: int, aspect: float) -> None:
+    def __init__(self, columns: int, aspect: float, more_legend_rows: int) -> None:
+        self._bottom = self.BOTTOM + more_legend_rows * self.LEGEND_ROW
         self._map_width = min(8.9 / columns - self.GAP, 3.2)
         self._map_height = self._map_width * aspect
         all_maps = columns * (self._map_width + self.GAP)
         self._width = max(self.LEFT + all_maps + self.RIGHT, 6.0)  # The legend needs that much.
-        self._height = self.BOTTOM + 2 * self._map_height + self.GAP + self.TOP
+        self._height = self._bottom + 2 * self._map_height + self.GAP + self.TOP
         self._left = self.LEFT + (self._width - self.LEFT - all_maps - self.RIGHT) / 2
         self.figure = StyledFigure(FOR_THE_SCREEN, figsize=(self._width, self._height))
 
     def add(self, column: int, *, upper: bool, width: float | None = None) -> Axes:
         """Add a plot, by default as wide as a map."""
         left = self._left + column * (self._map_width + self.GAP)
-        bottom = self.BOTTOM + self._map_height + self.GAP if upper else self.BOTTOM
+        bottom = self._bottom + self._map_height + self.GAP if upper else self._bottom
         width = width or self._map_width
         return self.figure.add_axes(
             (left / self._width, bottom / self._height, width / self._width, self._map_height / self._height)
@@ -273,11 +235,12 @@ class _TwoRows:
 def over_heights(scene: Scene, choices: Sequence[Choice]) -> Figure:
     """Draw SINR and causes for each choice, in the receiver's first orientation."""
     scene = first_orientation(scene)
-    rows = _TwoRows(len(choices), aspect(scene))
+    legend_columns = 7 if len(choices) > 2 else 4
+    rows = _TwoRows(len(choices), aspect(scene), math.ceil(len(outline_legend(scene)[1:]) / legend_columns))
     causes: set[Cause] = set()
     for column, choice in enumerate(choices):
         result = fine_map(scene, choice.height_m, choice.divergence_deg)  # One at a time, since each is large.
-        causes |= causes_in(result)
+        causes |= causes_in(scene, result)
         sinr_plot = rows.add(column, upper=True)
         cause_plot = rows.add(column, upper=False)
         colours = _draw_sinr(sinr_plot, scene, result)
@@ -295,6 +258,6 @@ def over_heights(scene: Scene, choices: Sequence[Choice]) -> Figure:
     bar_plot = rows.add(len(choices), upper=True, width=0.12)
     bar = rows.figure.colorbar(colours, bar_plot, label="SINR (dB)", extend="both")
     bar.ax.axhline(scene.link.threshold_db, color="white")
-    handles = [*cause_legend(causes), *outline_legend(scene), *marker_legend()]
-    rows.figure.legend(handles=handles, loc="lower center", ncols=7 if len(choices) > 2 else 4)
+    handles = [*cause_legend(scene, causes), *outline_legend(scene), *marker_legend()]
+    rows.figure.legend(handles=handles, loc="lower center", ncols=legend_columns)
     return rows.figure

@@ -10,6 +10,7 @@ from sweeps.report.sweep.cases import answer_for_each
 from sweeps.report.sweep.findings import Findings
 from sweeps.report.sweep.phrases import achievement, divergences_of, is_filled, span
 from sweeps.report.sweep.traffic import has_traffic, learners_gaps, traffic_answer
+from sweeps.report.sweep.zones import BestZones
 from sweeps.scales import quantity
 
 _LEARNERS_BY_REGRET = 8
@@ -27,7 +28,9 @@ def answer(found: Findings) -> list[str]:
         if not found.has_searched_fully:
             lines[:1] = [*_what_was_chosen(found), f"At the optimum, {lines[0][0].lower()}{lines[0][1:]}"]
         lines += _own_method(found)
-    return lines + traffic_answer(found) if has_traffic(found) else lines
+    if has_traffic(found):
+        lines += traffic_answer(found)
+    return lines + BestZones(found).answer()
 
 
 def _best_design(found: Findings) -> list[str]:

@@ -1,6 +1,6 @@
 """The parts of a sentence that say what a design achieves."""
 
-from sweeps.metrics import COVERAGE, SERVED, Metric
+from sweeps.metrics import COVERAGE, SERVED, WORST_ZONE, Metric
 from sweeps.report.common.labels import Row, coverage_text, degrees
 from sweeps.report.sweep.findings import Findings
 from sweeps.scales import quantity
@@ -19,6 +19,8 @@ def achievement(reward: Metric, design: Row) -> str:
         return f"covers {coverage_text(design['coverage_pct'], design['coverage_error_pct'])} of the room"
     if reward is SERVED:
         return f"serves {coverage_text(design['served_pct'], design['served_error_pct'])} of the users"
+    if reward is WORST_ZONE:
+        return f"covers {quantity(reward, design[reward.column])} of its worst zone"
     return f"has a {reward.label} of {quantity(reward, design[reward.column])}"
 
 

@@ -34,14 +34,15 @@ class Best(NamedTuple):
 
 def _shares_a_modem(scene: Scene) -> bool:
     link = scene.link
-    return link.serving_beams > 1 and link.cooperation == "any" and len(scene.array.positions_m) > link.channels
+    return link.serving_beams > 1 and link.cooperation == "any" and scene.array.access_point_count > link.channels
 
 
 def any_share_a_modem(sweep: Sweep) -> bool:
     """Whether beams of several access points can add up in any scenario."""
     has_several = ~pl.col("array.positions_m").str.contains(r"^\[\[[^\[]*$")
+    has_several = has_several.fill_null(~pl.col("array.access_points").str.contains(r"^\[\{[^{]*$"))
     may_add_up = has_several & (pl.col("link.cooperation") == "any")
-    batches = sweep.plan_file.batches(["array.positions_m", "link.cooperation"])
+    batches = sweep.plan_file.batches(["array.positions_m", "array.access_points", "link.cooperation"])
     return any(batch.select(may_add_up.any()).item() for batch in batches)
 
 

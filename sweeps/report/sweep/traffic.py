@@ -4,6 +4,7 @@ from functools import partial
 
 import polars as pl
 
+from owcsim.control.env import REWARDS_IN_POINTS
 from sweeps.metrics import (
     ACTIVE_BEAMS,
     GAP,
@@ -129,7 +130,7 @@ def _as_the_room_fills(found: Findings, designs: pl.DataFrame) -> str:
 def learners_gaps(found: Findings) -> list[str]:
     """Say how far each learner ended from the optimum of a reward other than coverage."""
     learners = found.methods.drop_nulls("regret_pct").unique("method", keep="first", maintain_order=True)
-    unit = "points" if found.sweep.reward is SERVED else "%"
+    unit = "points" if found.sweep.reward.reward in REWARDS_IN_POINTS else "%"
     return [
         f"{describe(row, found.method_keys)} ends {number(row[GAP.column])} {unit} under the best "
         f"{found.sweep.reward.label}, after {row['evaluations']:,.0f} evaluations."

@@ -19,7 +19,7 @@ from sweeps.report.common.labels import Factor, Row, axis_label, count, describe
 from sweeps.report.common.style import COLOURS, GREY, Picture, legend_below, legend_beside, panels, styled
 from sweeps.report.plots import marks
 from sweeps.report.plots.plotted import Plotted, with_intervals
-from sweeps.report.scene.maps import draw_plan, marker_legend, outline_legend
+from sweeps.report.scene.plan import draw_plan, marker_legend, outline_legend
 from sweeps.report.sweep.findings import Findings
 from sweeps.report.sweep.traffic import ACTIVATION, USERS, best_at_each_load, busiest_design
 from sweeps.results.analysis import spread_out

@@ -5,7 +5,7 @@ from typing import Any
 
 from owcsim.physics.rates import rate_steps
 from owcsim.scene.emitters import Array
-from sweeps.config.keys import part_of
+from sweeps.config.keys import part_of, value_of
 from sweeps.config.loading import Origin, validated
 from sweeps.config.overrides import put
 from sweeps.config.ranges import Dimension
@@ -97,6 +97,9 @@ def _check_one_room(config: Config) -> None:
         raise InputError(
             f"{swept[0]} is swept, and a design is for one room: give one value, or put the choices under design.space"
         )
+    for key in ("room.outline_m", "obstacles.walls", "array.access_points"):
+        if value_of(config, key):
+            raise InputError(f"{key}: a design places access points in a plain rectangle: remove it, or use run")
     if config.dynamics.is_on:
         raise InputError("dynamics: a design is for a room that stands still: remove them")
 
