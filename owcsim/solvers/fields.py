@@ -132,7 +132,8 @@ def summaries_of(
             calls = list(calls)
         for region, summary in zip(regions, found, strict=True):
             if region.in_service.any():
-                _fill(scene, calls, region, Summary(*(table[..., chunk] for table in summary)))
+                its_part = Summary(summary.covered[:, chunk], summary.rate_mean_bps[chunk], summary.rate_p5_bps[chunk])
+                _fill(scene, calls, region, its_part)
     return found
 
 

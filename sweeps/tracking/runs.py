@@ -148,7 +148,7 @@ def _scenario_content(chunk: _Chunk, summary: Row) -> Content:
 
 def _zone_metrics(zones: pl.DataFrame) -> dict[str, float]:
     """Return the coverage and the mean rate of the worst zones, as ``zone.NAME.coverage_pct``."""
-    metrics = {}
+    metrics: dict[str, float] = {}
     for zone in zone_means(zones).head(_MOST_ZONES).iter_rows(named=True) if len(zones) else ():
         name = re.sub(r"[^\w -]", "_", zone["zone"])  # MLflow takes few other characters.
         if name != zone["zone"]:

@@ -117,7 +117,7 @@ def causes_on_the_floor(scene: Scene, result: SinrMap) -> Ints:
 
 def causes_in(scene: Scene, result: SinrMap) -> set[Cause]:
     """Return the causes that a map has."""
-    return {Cause(number) for number in np.flatnonzero(np.bincount(causes_on_the_floor(scene, result)))}
+    return set(map(Cause, np.flatnonzero(np.bincount(causes_on_the_floor(scene, result))).tolist()))
 
 
 def cause_legend(scene: Scene, causes: set[Cause]) -> list[Patch]:

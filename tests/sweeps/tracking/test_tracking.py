@@ -143,3 +143,17 @@ def test_track_advises_no_option_that_it_lacks(cli):
     Path("runs/it/.lock").mkdir()
     status, _, err = cli("track", "runs/it")
     assert status == 2 and "cannot write to" in err and "--out" not in err
+
+
+@pytest.mark.slow
+def test_zones(tmp_path):
+    zones = [
+        {"name": name, "x_m": 3 * x, "y_m": 0, "length_m": 1, "width_m": 1} for x, name in enumerate(["a b", "é/?"])
+    ]
+    sweep = sweeps.run({"name": "z", "zones": zones, "heights_m": 1}, out=tmp_path, report=False)
+    client, (run, summary) = runs(tmp_path, "z")
+    logged = {name: value for name, value in run.data.metrics.items() if name.startswith("zone.")}
+    assert sorted(logged.values()) == sorted(sweep.zones["coverage_pct"]) and "zone.a b.coverage_pct" in logged
+    assert run.data.metrics["worst_zone_pct"] == min(logged.values())
+    assert "zones.csv" in {file.path for file in client.list_artifacts(run.info.run_id)}
+    assert "zones.parquet" in {file.path for file in client.list_artifacts(summary.info.run_id)}
