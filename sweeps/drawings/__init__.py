@@ -1,0 +1,1 @@
+"""Finds rooms in an architect's drawing, and writes them as configs."""
