@@ -12,7 +12,7 @@ from typing import Annotated
 
 import typer
 
-from sweeps.cli import cluster, compute, figures, inspect
+from sweeps.cli import cluster, compute, drawings, figures, inspect
 from sweeps.cli.terminal import show_logs
 from sweeps.errors import OwcsweepError
 from sweeps.version import __version__
@@ -42,6 +42,7 @@ def _root(
 
 
 app.command()(compute.init)
+app.command("import")(drawings.import_plan)
 app.command("run", help="Run a sweep. Only what is not stored yet is computed.")(compute.run_or_tune)
 app.command("tune", help="Search the keys in tune.space for the best score.")(compute.run_or_tune)
 app.command()(compute.calibrate)
