@@ -72,9 +72,11 @@ class ServiceArea:
         x_m, y_m = grid_axes(scene)
         is_in = np.ones(scene.grid_shape, np.bool_)
         is_in &= self._is_on_the_ground(x_m[:, None], y_m)
-        for solid, low_m, high_m in zip(self._solids, self._low_m, self._high_m, strict=True):
-            near_i, near_j = np.ix_((x_m >= low_m[0]) & (x_m <= high_m[0]), (y_m >= low_m[1]) & (y_m <= high_m[1]))
-            is_in[near_i, near_j] &= ~_contains(solid, x_m[near_i], y_m[near_j])
+        first_i, stop_i = x_m.searchsorted([self._low_m[:, 0], self._high_m[:, 0]]).tolist()
+        first_j, stop_j = y_m.searchsorted([self._low_m[:, 1], self._high_m[:, 1]]).tolist()
+        near_each = zip(map(slice, first_i, stop_i), map(slice, first_j, stop_j), strict=True)
+        for solid, (near_i, near_j) in zip(self._solids, near_each, strict=True):
+            is_in[near_i, near_j] &= ~_contains(solid, x_m[near_i, None], y_m[near_j])
         return is_in
 
     def area_m2(self, within: Shape | None = None) -> float:

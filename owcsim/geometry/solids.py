@@ -1,13 +1,13 @@
 """What stands in the room, and the sides of its outline."""
 
 import math
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from owcsim.scene import Room, Scene
-from owcsim.scene.obstacles import Cylinder, Upright, Wall
+from owcsim.scene.obstacles import Upright, Wall
 from owcsim.scene.section import Floats
 from owcsim.scene.shapes import Point, Shape, corners_of_a_box, heading_of, polygon_of
 from owcsim.simd.draws import BYSTANDERS, uniforms
@@ -35,6 +35,8 @@ class Solid(NamedTuple):
 
     def in_its_frame(self, dx: Floats, dy: Floats) -> tuple[Floats, Floats]:
         """Return the parts of some vectors that lie along its own axes."""
+        if (self.cosine, self.sine) == (1, 0):
+            return dx, dy
         return dx * self.cosine + dy * self.sine, dy * self.cosine - dx * self.sine
 
     @property
@@ -55,7 +57,8 @@ class Solid(NamedTuple):
 
 def boxes_round(some: list[Solid]) -> tuple[Floats, Floats]:
     """Return the least and the greatest coordinates of each, both [solid, xyz]."""
-    _, x_m, y_m, half_x_m, half_y_m, bottom_m, top_m, cosine, sine, _ = np.reshape(some, (-1, len(Solid._fields))).T
+    table = np.fromiter(chain(*some), np.float64).reshape(-1, len(Solid._fields))
+    _, x_m, y_m, half_x_m, half_y_m, bottom_m, top_m, cosine, sine, _ = table.T
     reach_x_m = half_x_m * np.abs(cosine) + half_y_m * np.abs(sine)
     reach_y_m = half_x_m * np.abs(sine) + half_y_m * np.abs(cosine)
     low_m = np.array([x_m - reach_x_m, y_m - reach_y_m, bottom_m])
@@ -88,10 +91,10 @@ def furniture(scene: Scene) -> list[Solid]:
         cosine, sine = heading_of(box.rotation_deg)
         half_sides_m = box.length_m / 2 - skin_m, box.width_m / 2 - skin_m
         found.append(Solid(0.0, box.x_m, box.y_m, *half_sides_m, *_heights_m(box), cosine, sine))
-    for cylinder in (*given.cylinders, *_bystanders(scene)):
+    for cylinder in given.cylinders:
         radius_m = cylinder.radius_m - skin_m
         found.append(Solid(1.0, cylinder.x_m, cylinder.y_m, radius_m, radius_m, *_heights_m(cylinder)))
-    return found
+    return found + _bystanders(scene)
 
 
 def _heights_m(item: Upright | Wall) -> tuple[float, float]:
@@ -99,7 +102,7 @@ def _heights_m(item: Upright | Wall) -> tuple[float, float]:
     return bottom_m, (item.top_m or math.inf) - SKIN_M
 
 
-def _bystanders(scene: Scene) -> list[Cylinder]:
+def _bystanders(scene: Scene) -> list[Solid]:
     """Return people at uniform places that the scene's seed draws."""
     count = scene.bystander_count
     if not count:
@@ -111,13 +114,15 @@ def _bystanders(scene: Scene) -> list[Cylinder]:
         places_m = floor.at_shares(uniforms(scene.seed, BYSTANDERS, 2 * draws).reshape(-1, 2))
         places_m = places_m[floor.contains(*places_m.T)][:count]
         draws *= 2
-    radius_m = scene.obstacles.bystander_radius_m
-    top_m = scene.obstacles.bystander_height_m
-    return [Cylinder(x_m=x_m, y_m=y_m, radius_m=radius_m, top_m=top_m) for x_m, y_m in places_m.tolist()]
+    radius_m = scene.obstacles.bystander_radius_m - floor.rounding_m
+    top_m = scene.obstacles.bystander_height_m - SKIN_M
+    return [Solid(1.0, x_m, y_m, radius_m, radius_m, _UNDER_THE_FLOOR_M, top_m) for x_m, y_m in places_m.tolist()]
 
 
 def inner_walls(scene: Scene) -> list[Solid]:
     """Return the walls and the panes. Each is a little longer than it was given, so that no ray passes a joint."""
+    if not scene.obstacles.walls:
+        return []
     skin_m = scene.floor.rounding_m
     ceiling_m = scene.room.height_m
     found = []

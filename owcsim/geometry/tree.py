@@ -11,6 +11,7 @@ from owcsim.scene.section import Floats, Ints
 #: LOW and HIGH are each followed by y and z.
 LOW, HIGH, AFTER, OWN = 0, 3, 6, 7
 
+_TOO_FEW_TO_SORT = 16
 _MOST_IN_A_BOX = 6
 _MARGIN_M = 1e-6  # More than any rounding.
 
@@ -18,7 +19,7 @@ _MARGIN_M = 1e-6  # More than any rounding.
 def tree_of(low_m: Floats, high_m: Floats, columns: Floats) -> Floats:
     """Return the tree of things that have these corners [thing, xyz] and these columns [thing, column]."""
     things = np.hstack([low_m - _MARGIN_M, high_m + _MARGIN_M, np.ones((len(columns), 1)), columns])
-    rows = _rows_of(things, np.arange(len(things)))
+    rows = things if len(things) <= _TOO_FEW_TO_SORT else _rows_of(things, np.arange(len(things)))
     rows[:, AFTER] += np.arange(len(rows))
     return rows
 

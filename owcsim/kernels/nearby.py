@@ -14,6 +14,8 @@ from owcsim.simd.lanes import WIDTH, bits, fma, item, load
 #: The column of the scratch matrix in which the beams' numbers are listed, one in each row.
 NUMBER = 0
 
+_FEW = 4  # access points
+
 
 @helper
 def list_nearby_beams(
@@ -25,10 +27,34 @@ def list_nearby_beams(
     """
     count = 0
     peak = 0.0
-    for access_point in range(len(scene.access_points)):
+    access_points = scene.access_points
+    slope = _slope_of_the_view(scene) if len(access_points) > _FEW else math.inf
+    for access_point in range(len(access_points)):
+        if slope < math.inf and _is_out_of_view(access_points, access_point, scene.height_m, slope, tiles, tile):
+            continue
         count, its_peak = _of_access_point(scene, access_point, tiles, tile, cutoff, scratch, count)
         peak = max(peak, its_peak)
     return count, peak
+
+
+@helper
+def _slope_of_the_view(scene: PackedScene) -> float:
+    """Return how far sideways a receiver can see for each metre of height."""
+    cos_view = scene.receiver.min_cosine
+    cos_tilt = scene.normal[2]
+    cosine = cos_view * cos_tilt - math.sqrt(max((1 - cos_view * cos_view) * (1 - cos_tilt * cos_tilt), 0.0)) - 1e-6
+    return math.sqrt(1 - cosine * cosine) / cosine if min(cosine, cos_tilt) > 0 else math.inf
+
+
+@helper
+def _is_out_of_view(points: Floats, row: int, height_m: float, slope: float, tiles: Floats, tile: int) -> bool:
+    """A quick test, which on a large floor spares most of the access points in ``points``."""
+    radius_m = item(points, row, 3)
+    reach_m = slope * (item(points, row, 2) + radius_m - height_m) + radius_m
+    x_m, y_m = item(points, row, 0), item(points, row, 1)
+    beyond_x_m = max(x_m - item(tiles, tile, HIGH_X), item(tiles, tile, LOW_X) - x_m)
+    beyond_y_m = max(y_m - item(tiles, tile, HIGH_Y), item(tiles, tile, LOW_Y) - y_m)
+    return bool(max(beyond_x_m, beyond_y_m) > reach_m)
 
 
 @helper

@@ -126,7 +126,7 @@ class Array(Section):
     @property
     def places_m(self) -> tuple[Point, ...]:
         """The x and y of each access point, by whichever key they are given."""
-        return tuple((each.x_m, each.y_m) for each in self.access_points) or self.positions_m
+        return tuple((each.x_m, each.y_m) for each in self.access_points) if self.access_points else self.positions_m
 
     @property
     def access_point_count(self) -> int:

@@ -27,9 +27,9 @@ class Bounds(NamedTuple):
     middle_y_m: float
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Floor:
-    """A rectangle round the origin, or any outline. Other code asks it questions, and does not read its fields."""
+    """A rectangle round the origin, or any outline. Other code asks it questions, and does not read its sides."""
 
     length_m: float  # These three are of the bounding box.
     width_m: float

@@ -6,7 +6,7 @@ from itertools import starmap
 
 import numpy as np
 
-from owcsim.scene.emitters import Array
+from owcsim.scene.emitters import NO_EXTENT, Array
 from owcsim.scene.obstacles import Box, Cylinder, Obstacles, Wall
 from owcsim.scene.room import Room, positions_text
 from owcsim.scene.shapes import Point, number_text, point_text
@@ -33,12 +33,15 @@ def check_inside(room: Room, x_m: float, y_m: float, setting: str, what: str, gi
 
 def check_emitters(room: Room, array: Array) -> None:
     """Raise ValueError unless every emitter is within the walls."""
+    floor = room.floor
+    is_simple = not array.access_points and array.extent_m == NO_EXTENT
+    if is_simple and all(starmap(floor.contains, array.positions_m)):  # A plan checks millions of scenes.
+        return
     spacing = ""
     if array.beams:
         spacing = " with the offsets in array.beams"
     elif array.pitch_m:
         spacing = f" with array.pitch_m = {array.pitch_m:g}"
-    floor = room.floor
     corners_m = array.corners_m(room.height_m)
     is_inside = np.asarray(floor.contains(corners_m[..., 0], corners_m[..., 1]))
     if not is_inside.all():

@@ -189,7 +189,7 @@ class Scene(SceneSections):
     @property
     def is_an_empty_box(self) -> bool:
         """Whether the service area is all of a plain rectangle."""
-        return not (self.obstacle_count or self.room.outline_m or self.excluded_zones)
+        return not (self.obstacle_count or self.room.outline_m or (self.zones and self.excluded_zones))
 
     @property
     def excluded_zones(self) -> list[Zone]:
@@ -298,8 +298,9 @@ class Scene(SceneSections):
         if self.array.aim_height_m >= self.emitter_height_m and "aim_height_m" not in self.array.unused():
             raise ValueError(f"array.aim_height_m = {self.array.aim_height_m:g}: must be below {self.emitter_level}")
         check_emitters(self.room, self.array)
-        check_obstacles(self.room, self.obstacles)
-        check_in_the_open(self.room, self.array, self.obstacles)
+        if self.obstacle_count:
+            check_obstacles(self.room, self.obstacles)
+            check_in_the_open(self.room, self.array, self.obstacles)
         check_channels(self.array, self.link.channels)
         if self.zones:
             check_zones(self.room, self.zones, self.emitter_height_m, self.emitter_level)

@@ -47,7 +47,7 @@ class DenseSurfaces(Surfaces):
     def _seen_from(self, sources: Sources, fan: Floats) -> Singles:
         """Return the share of each source's rays that falls to each node, [source, node]."""
         shares = np.zeros((len(sources.powers), len(self.nodes.face)))
-        deposit(self.enclosure, sources, fan, shares)
+        deposit(self.enclosure, sources, self._as_sent(fan), shares)
         return shares.astype(np.float32)
 
     @property

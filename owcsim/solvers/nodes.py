@@ -17,6 +17,7 @@ from owcsim.kernels.stages.shadows import pack_solids
 from owcsim.physics.profiles import spiral
 from owcsim.scene import Room
 from owcsim.scene.section import Floats, Ints
+from owcsim.simd.lanes import WIDTH
 from owcsim.solvers.levels import areas_m2, level_of
 
 Singles = NDArray[np.float32]
@@ -189,6 +190,14 @@ def far_reaching_fan(rays: int) -> Floats:
     """
     cosines = 1 - (np.arange(rays) + 0.5) / rays
     return weighted_fan(spiral(np.sqrt(1 - cosines**2), cosines), 2 * cosines)
+
+
+def in_bundles(fan: Floats) -> Floats:
+    """Reorder a fan whose rays go from its axis outwards, so that the eight of a vector go about the same way."""
+    rays = fan.shape[1]
+    in_a_ring = WIDTH * math.ceil(math.sqrt(3 * rays / WIDTH))
+    order = np.lexsort([np.arctan2(fan[1], fan[0]), np.arange(rays) // in_a_ring])
+    return np.ascontiguousarray(fan[:, order])
 
 
 def weighted_fan(directions: Floats, weights: Floats | float = 1.0) -> Floats:

@@ -45,13 +45,16 @@ def packed_scenes(scene: Scene, heights_m: list[float], widest_deg: float | None
     cutoffs = [NO_CUTOFF] * len(heights_m)
     if widest_deg is not None:
         cutoffs = cutoff_at_each_height(scene, totals, heights_m, widest_deg)
+    trees: dict[int, Floats] = {}  # Heights that have as many solids above them have the same ones.
     is_aimed_anew = scene.array.follows_receiver
 
     for number, (height_m, cutoff) in enumerate(zip(heights_m, cutoffs, strict=True)):
         if is_aimed_anew and number > 0:
             table, _ = _table_of_beams(scene, beams(scene, height_m))
         above = [solid for solid in obstacles if solid.top_m > height_m]  # Only these can cast a shadow.
-        solids = pack_solids(above)
+        if len(above) not in trees:
+            trees[len(above)] = pack_solids(above)
+        solids = trees[len(above)]
         yield [
             PackedScene(table, access_points, beams_each, solids, receiver, height_m, normal, cutoff)
             for normal in receiver_normals

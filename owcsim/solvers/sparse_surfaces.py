@@ -58,7 +58,7 @@ class SparseSurfaces(Surfaces):
         rows, lit = np.nonzero(leaving_w)
         sources = some_of(self._nodes_as_sources(), lit)._replace(powers=leaving_w[rows, lit], rows=rows.copy())
         arriving_w = np.zeros_like(leaving_w)
-        deposit(self.enclosure, sources, far_reaching_fan(_RAYS_OF_A_SPOT), arriving_w)
+        deposit(self.enclosure, sources, self._as_sent(far_reaching_fan(_RAYS_OF_A_SPOT)), arriving_w)
         return arriving_w.T.astype(np.float32, order="C")
 
     @cached_property
@@ -77,6 +77,7 @@ class SparseSurfaces(Surfaces):
     def _seen_from(self, sources: Sources, fan: Floats) -> sparse.csr_array:
         """Return the share of each source's rays that falls to each node, [source, node]."""
         node_count = len(self.nodes.face)
+        fan = self._as_sent(fan)
         rays = fan.shape[1]
         scratch = Scratch(np.zeros(node_count), np.empty((2, rays)))
         powers = np.empty(4 * _RAYS_AT_ONCE, np.float32)

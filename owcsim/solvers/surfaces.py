@@ -18,7 +18,7 @@ from owcsim.scene import Room, Scene
 from owcsim.scene.reflections import Reflections
 from owcsim.scene.section import Flags, Floats, Ints
 from owcsim.simd.lanes import WIDTH
-from owcsim.solvers.nodes import Singles, diffuse_fan, enclosure, nodes_of, weighted_fan
+from owcsim.solvers.nodes import Singles, diffuse_fan, enclosure, in_bundles, nodes_of, weighted_fan
 from owcsim.solvers.receiver_grid import receiver_places_m, receivers_a_side, saving
 
 #: A matrix [node, receiver], dense or sparse, by which ``Surfaces.received`` finds what the receivers get.
@@ -86,6 +86,10 @@ class Surfaces(ABC):
         fan = weighted_fan(directions, relative_gain(receiver, cos_incidence=directions[2]))
         area_m2 = np.where(self.nodes.area_m2 > 0, self.nodes.area_m2, np.inf)
         return self._response_to(receivers, fan, (receiver.diffuse_area_m2 / area_m2).astype(np.float32))
+
+    def _as_sent(self, fan: Floats) -> Floats:
+        """Among walls, rays that stay together have fewer of them to look at."""
+        return in_bundles(fan) if len(self.enclosure.facets) else fan
 
     def _nodes_as_sources(self) -> Sources:
         nodes = self.nodes

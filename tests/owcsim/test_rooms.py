@@ -15,6 +15,7 @@ from owcsim.geometry.layout import beams
 from owcsim.geometry.service_area import ServiceArea
 from owcsim.geometry.solids import solids
 from owcsim.physics.glass import through_a_pane
+from owcsim.solvers import dense
 from scenes import GLAZED, LAB, OFFICE, PARTITION, PILLAR, as_an_outline, moved
 
 SURVEYED = (32_500_123.456, 5_400_987.654)
@@ -122,6 +123,18 @@ def test_many_shadows_are_those_that_shapely_finds():
     points = np.column_stack([places[in_service], np.zeros(in_service.sum())])
     np.testing.assert_array_equal(owcsim.links(scene, 80, points).power_w[:, 0] > 0, in_sight[in_service])
     assert ServiceArea(scene, 0).area_m2() == pytest.approx(free.area)
+
+
+@pytest.mark.parametrize("receiver", [{}, {"tilt_deg": 25}, {"tilt_deg": 50}, {"branches": [{"tilt_deg": 20}]}])
+def test_no_access_point_in_view_is_passed_over_on_a_large_floor(receiver):
+    places = np.random.default_rng(0).uniform(-14, 14, (40, 2)).tolist()
+    hung = [{"x_m": x, "y_m": y, "height_m": 2 + (x % 0.5), "tilt_deg": 30} for x, y in places]
+    array = {"size": 2, "pitch_m": 0.5, "access_points": hung}
+    room = {"length_m": 30, "width_m": 30}
+    scene = LAMP.with_settings({"room": room, "array": array, "receiver": {"fov_deg": 50} | receiver})
+    scene = scene.with_settings({"grid.resolution_m": 0.5})
+    found = 10 ** (owcsim.sinr_map(scene, 0.5, 60).sinr_db.ravel() / 10)
+    np.testing.assert_allclose(found, dense.sinr_table(scene, 0.5, 60).ravel(), rtol=1e-6, atol=1e-29)
 
 
 def test_people_stand_evenly_within_the_outline():

@@ -25,7 +25,9 @@ def _received(scratch: Floats, count: int, serving: int, u: float, least_exponen
         exponent = fma(load(scratch, row, SLOPE), -u, load(scratch, row, LEVEL))
         if bits(exponent > least_exponent):
             strongest_w, weaker_w = contest(strongest_w, exp(exponent) * u)
-            other_w = offer(ranks, 0, 0, serving - 1, weaker_w)
+            other_w = weaker_w
+            if serving > 1 and bits(weaker_w > load(ranks, 0, (serving - 2) * WIDTH)):  # Most beams take no rank.
+                other_w = offer(ranks, 0, 0, serving - 1, weaker_w)
             others_w += other_w
             others_w2 = fma(other_w, other_w, others_w2)
     signal_w = sum_of_ranks(ranks, 0, 0, serving - 1, strongest_w)

@@ -147,11 +147,11 @@ def test_track_advises_no_option_that_it_lacks(cli):
 
 @pytest.mark.slow
 def test_zones(tmp_path):
-    zones = [
-        {"name": name, "x_m": 3 * x, "y_m": 0, "length_m": 1, "width_m": 1} for x, name in enumerate(["a b", "é/?"])
-    ]
+    desk = {"y_m": 0, "length_m": 1, "width_m": 1}
+    zones = [desk | {"name": "a b", "x_m": 0}, desk | {"name": "é/?", "x_m": 3}]
     sweep = sweeps.run({"name": "z", "zones": zones, "heights_m": 1}, out=tmp_path, report=False)
-    client, (run, summary) = runs(tmp_path, "z")
+    client, found = runs(tmp_path, "z")
+    run, summary = sorted(found, key=lambda each: each.info.run_name == "summary")
     logged = {name: value for name, value in run.data.metrics.items() if name.startswith("zone.")}
     assert sorted(logged.values()) == sorted(sweep.zones["coverage_pct"]) and "zone.a b.coverage_pct" in logged
     assert run.data.metrics["worst_zone_pct"] == min(logged.values())
