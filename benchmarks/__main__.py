@@ -14,6 +14,7 @@ GROUPS = (
     "light",
     "links",
     "receivers",
+    "rooms",
     "traffic",
     "design",
     "learning",

@@ -140,6 +140,18 @@ def receivers() -> Rows:
         yield f"A lab with {name}: covered (%); mean rate (Mbit/s)", SEPARATE, theirs, ours, "test_the_lab"
 
 
+def office() -> Rows:
+    scene = load_config("office", ["grid.samples=400000"])[0].scene()
+    found = {
+        "An L-shaped office with a pillar and glass": (owcsim.estimate(scene, 0.75, 14), "82.7; 601.1"),
+        "Its room behind the glass": (owcsim.estimate_zones(scene, 0.75, 14), "52.6; 380.3"),
+    }
+    tests = (f"test_the_{which}_has_the_figures_of_independent_code" for which in ("office", "room_behind_the_glass"))
+    for (name, (ours, theirs)), test in zip(found.items(), tests, strict=True):
+        figures = f"{ours.coverage_pct.item(0):.1f}; {ours.rate_mean_bps.item(0) / 1e6:.1f}"
+        yield f"{name}: covered (%); mean rate (Mbit/s)", SEPARATE, theirs, figures, test
+
+
 def binoculars() -> Rows:
     scene = owcsim.Scene(array={"max_angle_deg": 0, "pitch_m": 0.005}, beam={"wavelength_nm": 1550})
     what = "Eye margin (dB) of 15 x 15 parallel beams of 1°, 5 mm apart, at 1550 nm"
@@ -150,7 +162,7 @@ def binoculars() -> Rows:
 if __name__ == "__main__":
     rows = [
         (*cells, f"`{test}`")
-        for group in (covered_areas, disc, barry, komine, users, receivers, eyes, binoculars)
+        for group in (covered_areas, disc, barry, komine, users, receivers, office, eyes, binoculars)
         for *cells, test in group()
     ]
     fill("validation.md", "validation", ["Quantity", "Source", "Theirs", "Ours", "Test"], rows)

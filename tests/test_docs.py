@@ -28,7 +28,9 @@ def blocks(page):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/api.md", "docs/plots.md", "docs/paper.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", *(f"docs/{name}.md" for name in ("tutorial", "rooms", "api", "plots", "paper"))]
+)
 def test_examples(cli, no_figures, page):
     """`ui` and `submit` need servers and have tests of their own. Here they are only checked."""
     commands = 0
@@ -72,7 +74,7 @@ def test_functions_from_a_notebook_are_swept_on_ray(tmp_path):
     assert_frame_equal(here["sweep"].results, sweep.results, check_exact=True)
 
 
-@pytest.mark.parametrize("page", ["docs/config.md", "docs/studies.md", "docs/design.md"])
+@pytest.mark.parametrize("page", ["docs/config.md", "docs/rooms.md", "docs/studies.md", "docs/design.md"])
 def test_configs(page):
     (text,) = (text for language, text in blocks(page) if language == "yaml")
     assert plan(load_config(Document(text, page).data)[0])

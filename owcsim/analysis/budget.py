@@ -68,7 +68,7 @@ def link_budget(
     :param scene: The room, its arrays and the receiver.
     :param height_m: The receiver's height above the floor.
     :param divergence_deg: The beams' half-angle.
-    :param x_m: The point's x, from the middle of the room.
+    :param x_m: The point's x, from the middle of the room or as its outline is measured.
     :param y_m: The point's y.
     :param orientation: Which of the orientations that a posture draws.
     :returns: A ``LinkBudget``.

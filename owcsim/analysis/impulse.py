@@ -84,7 +84,7 @@ def impulse_response(
     :param scene: The room, its arrays and the receiver.
     :param height_m: The receiver's height above the floor.
     :param divergence_deg: The beams' half-angle.
-    :param x_m: The point's x, from the middle of the room.
+    :param x_m: The point's x, from the middle of the room or as its outline is measured.
     :param y_m: The point's y.
     :param orientation: Which of the orientations that a posture draws.
     :param serving_only: Whether only the beams that serve the point flash, which gives the channel of its own link.
