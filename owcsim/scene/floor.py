@@ -100,11 +100,14 @@ class Floor:
         farthest_m = max(abs(self.middle_m[0]), abs(self.middle_m[1]))
         return max(_ROUNDING_M, 16 * math.ulp(farthest_m))
 
-    @property
-    def limits_text(self) -> str:
-        """Where a point may lie, for a message."""
+    def limits_text(self, x_m: float, y_m: float) -> str:
+        """Say where things may lie, to someone who has put one at a point beyond."""
         if self.is_plain:
             return f"within +-{self.length_m / 2:g} m in x and +-{self.width_m / 2:g} m in y"
+        if np.all(np.abs(self.shares_of(np.array([x_m, y_m])) - 0.5) <= 0.5):
+            import shapely
+
+            return f"and this is {self.shape.distance(shapely.Point(x_m, y_m)):.3g} m outside room.outline_m"
         low_x, low_y, high_x, high_y = map(number_text, (*self.low_m, *self.high_m))
         return f"within room.outline_m, which spans {low_x} to {high_x} m in x and {low_y} to {high_y} m in y"
 

@@ -21,7 +21,7 @@ def check_inside(room: Room, x_m: float, y_m: float, setting: str, what: str, gi
     floor = room.floor
     if floor.contains(x_m, y_m):
         return
-    message = f"{setting}: {what} must lie in the room, {floor.limits_text}"
+    message = f"{setting}: {what} must lie in the room, {floor.limits_text(x_m, y_m)}"
     if not floor.is_plain:
         raise ValueError(message)
     points_m = given_m or [(x_m, y_m)]
@@ -130,7 +130,7 @@ def _check_walls(room: Room, walls: Sequence[Wall]) -> None:
     for wall, reaches_the_room in zip(walls, reach_the_room, strict=True):
         setting = f"obstacles.walls has {wall.description}"
         if not reaches_the_room:
-            raise ValueError(f"{setting}: some of a wall must lie in the room, {floor.limits_text}")
+            raise ValueError(f"{setting}: some of a wall must lie in the room, {floor.limits_text(*wall.from_m)}")
         if wall.bottom_m >= room.height_m:
             raise ValueError(
                 f"{setting} with bottom_m = {wall.bottom_m:g}: "
@@ -148,7 +148,8 @@ def check_zones(room: Room, zones: Sequence[Zone], emitter_height_m: float, emit
         setting = f"zones has '{zone.name}'"
         footprint = zone.footprint
         if not floor.shape.intersects(footprint.buffer(-_ON_A_FACE_M)):
-            place = point_text(*footprint.centroid.coords[0])
-            raise ValueError(f"{setting} at {place}: some of it must lie in the room, {floor.limits_text}")
+            middle_m = footprint.centroid.coords[0]
+            limits = floor.limits_text(*middle_m)
+            raise ValueError(f"{setting} at {point_text(*middle_m)}: some of it must lie in the room, {limits}")
         if (zone.height_m or 0) > emitter_height_m - _ON_A_FACE_M:
             raise ValueError(f"{setting} with height_m = {zone.height_m:g}: must be below {emitter_level}")

@@ -2,14 +2,16 @@
 
 import logging
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from owcsim.scene.section import listed
 from sweeps.config.detector_files import is_a_file, read_detector
 from sweeps.config.file_names import FILE_KEYS, marks_of
 from sweeps.config.floor_tables import READERS
 from sweeps.config.frames import CsvSource, as_csv, is_frame
+from sweeps.config.overrides import parse
 from sweeps.config.patterns import pattern_in
 from sweeps.config.tables import read_beams
 from sweeps.errors import InputError
@@ -33,7 +35,35 @@ def with_files(data: dict[str, Any], folders: list[Path], paths: dict[str, str])
             paths.setdefault(mark, name)
         return content
 
-    return dict(_replaced(data, "", content_of))
+    return _with_lists_joined(dict(_replaced(data, "", content_of)))
+
+
+def _with_lists_joined(data: dict[str, Any]) -> dict[str, Any]:
+    """A list of things on the floor may name files among its entries, and then has their rows too."""
+    for key in READERS.keys() - {"room.outline_m"}:
+        holder, name = _holder_of(data, key)
+        if isinstance(holder.get(name), list):
+            holder[name] = [item for entry in holder[name] for item in (entry if isinstance(entry, list) else [entry])]
+    return data
+
+
+def _holder_of(data: dict[str, Any], key: str) -> tuple[dict[str, Any], str]:
+    section, _, name = key.rpartition(".")
+    holder = data.get(section) if section else data
+    return holder if isinstance(holder, dict) else {}, name
+
+
+def warn_of_lost_parts(data: dict[str, Any], overrides: Sequence[str]) -> None:
+    """Someone who adds desks or glass from a file does not mean to lose the walls and the core of an imported room."""
+    for override in overrides:
+        key, values = parse(override)
+        holder, name = _holder_of(data, key)
+        own = [entry for entry in listed(holder.get(name)) if isinstance(entry, dict)]
+        lost = {"obstacles.walls": own, "zones": [zone for zone in own if zone.get("exclude")]}.get(key)
+        if lost and isinstance(values[0], str):
+            what = "walls" if key == "obstacles.walls" else "excluded zones"
+            cure = f"To keep them, add '- {values[0]}' to that list in the config"
+            log.warning("%s replaces the config's own %s (%d). %s", override, what, len(lost), cure)
 
 
 def with_frames(data: Mapping[str, Any]) -> dict[str, Any]:

@@ -74,6 +74,8 @@ def read_zones(path: CsvSource) -> list[Item]:
         elif row.values.get("height_m") not in (None, earlier.values.get("height_m")):
             raise InputError(f"{path}, line {row.line}: a zone has one height_m, which is that of its first corner")
         corners_by_line.setdefault(first_rows[-1].line, []).append(_place_in(row))
+    if len(first_rows) > MAX_ZONES:
+        raise InputError(f"{path}: has {len(first_rows):,} zones: the limit is {MAX_ZONES:,}")
     return _checked(path, first_rows, Zone, lambda row: _zone(row, corners_by_line[row.line]))
 
 

@@ -16,7 +16,7 @@ from owcsim.scene.shapes import MAX_CORNERS
 from owcsim.scene.zones import MAX_ZONES
 from sweeps.config import overrides, presets
 from sweeps.config.file_names import FILE_KEYS, without_folders
-from sweeps.config.files import with_files, with_frames
+from sweeps.config.files import warn_of_lost_parts, with_files, with_frames
 from sweeps.config.frames import is_frame
 from sweeps.config.keys import is_within, kinds
 from sweeps.config.messages import dotted_keys, explain, key_suggestion, shown
@@ -100,6 +100,7 @@ def load_config(source: ConfigLike, changes: Iterable[str] = ()) -> tuple[Config
     with origin.blamed():
         _undot(data)
     changes = list(changes)
+    warn_of_lost_parts(data, changes)
     overridden = [overrides.apply(data, change) for change in changes]
     overrides.warn_of_repeats(changes)
     origin = replace(origin, overridden=tuple(overridden), overrides=tuple(changes))

@@ -70,7 +70,7 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     section = word.rpartition(".")[0]
     siblings = [choice for choice in choices if choice.rpartition(".")[0] == section]
     top_level = [choice for choice in choices if "." not in choice]
-    return "allowed are " + ", ".join(siblings or top_level)
+    return "allowed are " + ", ".join(dict.fromkeys(siblings or top_level))
 
 
 def spelling_hint(word: str, choices: Iterable[str]) -> str:
@@ -105,6 +105,8 @@ def key_suggestion(key: str, choices: Iterable[str]) -> str:
     width = width_hint(key)
     if width:
         return f"use divergences_deg; {width}"
+    if entry := re.match(r"(.*?)\.\d+(\.|$)", key):
+        return f"an entry of {entry[1]} has no key of its own: give the whole list, or sweep over CSV files"
     if key.startswith("receiver.height"):
         return "did you mean heights_m?"
     if key.startswith("sweep.") and key.removeprefix("sweep.") in choices:

@@ -75,7 +75,7 @@ class Plan:
                 found.append(Room(shape, place_m, self._as_typed(place_m)))
         if not found:
             raise InputError(f"{self.name}: its walls enclose no room: check --walls and --unit, or give a wider --gap")
-        return sorted(found, key=lambda room: -round(room.shape.area, 1))
+        return sorted(found, key=lambda room: (-round(room.shape.area, 1), room.place_m))
 
     def _as_typed(self, point_m: Point) -> str:
         """Write a point in the drawing's unit, to a tenth of a metre or better."""

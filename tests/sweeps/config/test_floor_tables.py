@@ -110,3 +110,18 @@ def test_a_fault_in_a_list_names_its_entry():
 def test_an_access_point_that_seems_misplaced_is_warned_of(config, warning):
     (found,) = warnings_of(prepare(*load_config(config)))
     assert warning in found
+
+
+def test_a_file_replaces_a_list_with_a_warning_and_adds_to_it_as_an_entry(tmp_path, caplog):
+    desks = tmp_path / "desks.csv"
+    desks.write_text("name,x_m,y_m,length_m,width_m\ndesk,1,1,1,1\n")
+    core = BOX | {"name": "core", "exclude": True}
+    added, _ = load_config({"zones": [core, str(desks)]})
+    assert [zone.name for zone in added.zones] == ["core", "desk"] and not caplog.records
+    replaced, _ = load_config({"zones": [core]}, [f"zones={desks}"])
+    assert len(replaced.zones) == 1 and "replaces the config's own excluded zones (1)" in caplog.text
+
+
+def test_an_entry_of_a_list_cannot_be_swept():
+    with pytest.raises(InputError, match=r"an entry of obstacles\.walls has no key of its own"):
+        prepare(*load_config("office", ["obstacles.walls.0.transmittance=0.2,0.6"]))

@@ -95,5 +95,5 @@ def test_a_plan_from_before_a_method_or_a_section_existed_opens(tmp_path):
     sweep = quick("paper", tmp_path)
     later = [name for name in sweep.plan.columns if name.removeprefix("piece:").startswith(("ucb", "obstacles"))]
     sweep.plan.drop(later).write_parquet(sweep.path / "plan.parquet")
-    assert len(later) == 9
+    assert len(later) == 10
     assert_frame_equal(sweeps.load(sweep.path).results, sweep.results, check_column_order=False)
