@@ -41,8 +41,13 @@ def unpacked(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def zone_means(zones: pl.DataFrame) -> pl.DataFrame:
-    """Average one scenario's rows over heights and seeds. The worst zone comes first, and any without an area last."""
-    means = zones.group_by("zone", maintain_order=True).agg(map(mean, list(OF_A_ZONE)[1:]))
+    """Average one scenario's rows over the heights and seeds at which a zone has an area. The worst comes first."""
+    has_an_area = pl.col("area_m2") > 0
+    counted = zones.filter(has_an_area | ~has_an_area.any().over("zone"))
+    heights_m = pl.col("zone_height_m")
+    means = counted.group_by("zone", maintain_order=True).agg(
+        *map(mean, list(OF_A_ZONE)[2:]), lowest_m=heights_m.min(), highest_m=heights_m.max()
+    )
     return means.sort("coverage_pct", "rate_mean_bps", nulls_last=True, maintain_order=True)
 
 

@@ -186,6 +186,8 @@ def _beam_table(title: str, scene: Scene, budget: LinkBudget) -> Table:
         line("E: irradiance (W/m²)", (beam.irradiance_w_per_m2 for beam in beams)),
         line("psi: angle of incidence (deg)", (beam.incidence_deg for beam in beams)),
     ]
+    if scene.array.access_point_count > 1:
+        rows.insert(0, ["access point", *(str(beam.beam // math.prod(scene.array.shape) + 1) for beam in beams)])
     if scene.obstacle_count or scene.receiver.body or not scene.floor.is_plain:
         rows.append(["blocked", *("yes" if beam.blocked else "no" for beam in beams)])
     rows.append(line("A: collecting area (m²)", (beam.collecting_area_m2 for beam in beams)))

@@ -1,5 +1,6 @@
 """Draws what a room holds, from above: its outline, furniture, walls, glass, zones and access points."""
 
+from itertools import zip_longest
 from typing import Any
 
 from matplotlib.artist import Artist
@@ -17,6 +18,7 @@ from sweeps.report.common.labels import shortened
 
 OUTLINE_COLOUR = "#555555"
 _MARGIN = 0.015  # Round an outline, as a share of its longer side.
+_SURVEYED_M = 1e4  # Such coordinates are long.
 _MOST_NUMBERED = 100
 _MOST_NAMED = 24
 _LONGEST_NAME = 24
@@ -71,7 +73,9 @@ def draw_over(plot: Axes, scene: Scene, picture: Artist | None = None, *, number
 
     (low_x_m, low_y_m), (high_x_m, high_y_m) = floor.low_m, floor.high_m
     plot.set(xlim=(low_x_m - margin_m, high_x_m + margin_m), ylim=(low_y_m - margin_m, high_y_m + margin_m))
-    plot.locator_params(nbins=4)
+    is_surveyed = max(map(abs, floor.low_m)) > _SURVEYED_M
+    plot.locator_params(nbins=3 if is_surveyed else 4)
+    plot.ticklabel_format(style="plain", useOffset=False)
     plot.spines[:].set_visible(floor.is_plain)
 
 
@@ -87,9 +91,12 @@ def _panes(scene: Scene) -> list[tuple[Point, Point]]:
 def _draw_access_points(plot: Axes, scene: Scene, *, numbered: bool) -> None:
     places_m = scene.array.places_m
     plot.plot(*zip(*places_m, strict=True), zorder=3, **_ACCESS_POINT)
-    if numbered and 1 < len(places_m) <= _MOST_NUMBERED:
-        for number, place_m in enumerate(places_m, start=1):
-            plot.annotate(str(number), place_m, xytext=(3, 2), textcoords="offset points", **_LABEL)
+    if not (numbered and 1 < len(places_m) <= _MOST_NUMBERED):
+        return
+    names = [each.name for each in scene.array.access_points] if len(places_m) <= _MOST_NAMED else []
+    for number, (place_m, name) in enumerate(zip_longest(places_m, names), start=1):
+        label = f"{number} {shortened(name, _LONGEST_NAME)}" if name else str(number)
+        plot.annotate(label, place_m, xytext=(3, 2), textcoords="offset points", **_LABEL)
 
 
 def name_zones(plot: Axes, scene: Scene, remarks: dict[str, str] | None = None) -> None:

@@ -1,7 +1,5 @@
 """The zones of one scene: as a sentence, a table and a picture. Each takes the rows of ``zone_means``."""
 
-from functools import partial
-
 import polars as pl
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
@@ -34,15 +32,15 @@ def verdict(zones: pl.DataFrame) -> str | None:
 
 def zone_table(title: str, zones: pl.DataFrame, most: int, note: str = "") -> Table:
     """Tabulate the first zones."""
-
-    def written(column: str, zone: Row) -> str:
-        return f"{zone[column]:,.2f}"
-
-    cells: Cells = {"height m": partial(written, "zone_height_m"), "area m²": partial(written, "area_m2")}
+    cells: Cells = {"height m": _heights, "area m²": lambda zone: f"{zone['area_m2']:,.2f}"}
     cells |= metric_cells([COVERAGE, RATE_MEAN, RATE_P5], zones)
     if zones[COVERAGE.column].has_nulls():
         note = f"{note} A zone without an area lies within obstacles or excluded zones.".strip()
     return table_of(f"{title}, the worst first", zones, ["zone"], cells, most, note)
+
+
+def _heights(zone: Row) -> str:
+    return " to ".join(dict.fromkeys(f"{zone[end]:.2f}" for end in ("lowest_m", "highest_m")))
 
 
 @styled

@@ -61,3 +61,14 @@ def test_a_map_draws_the_plan_and_nothing_beyond_the_outline():
 
 def test_a_design_says_that_it_takes_no_outline(cli):
     assert "room.outline_m: a design places access points" in cli("design", "office", "require.coverage_pct=90").err
+
+
+def test_the_worst_zone_of_all_cases_is_named(cli):
+    """The hood hides one desk, and the cabinet far more of the room."""
+    Path("hood.csv").write_text("x_m,y_m,length_m,width_m,bottom_m,top_m\n1.2,0.6,2.4,1.2,0.76,0.8\n")
+    Path("cabinet.csv").write_text("x_m,y_m,length_m,width_m,bottom_m,top_m\n9,2.7,5,2,0.76,0.8\n")
+    out = cli(
+        "run", "office", "obstacles.boxes=hood.csv,cabinet.csv", "heights_m=[0.7,0.75]", *SMALL, "--no-report"
+    ).out
+    assert "In the case with the worst zone (boxes=hood.csv), the worst of 7 zones is desk 1, with 0" in out
+    assert "0.70 to 0.75" in out
