@@ -7,10 +7,12 @@ import math
 import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import shapely
 from ezdxf import path as paths
 from ezdxf import recover
 from ezdxf.document import Drawing as Document
@@ -165,7 +167,26 @@ def _runs_of(entity: Any) -> list[Floats]:
         size = np.ptp([point.xyz for point in part.control_vertices()], axis=0).max() if len(part) else 0
         if 0 < size < 1e15:
             runs.append(np.array([point.xyz for point in part.flattening(_CURVE_SHARE * size)])[:, :2])
-    return runs
+    width = _width_of(entity)
+    if not (width and runs):
+        return runs
+    band = shapely.union_all([_as_a_band(run, width) for run in runs])
+    return [shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(band))]
+
+
+def _width_of(entity: Any) -> float:
+    """Return the greatest width with which a polyline is drawn. A wall is often one such line."""
+    if entity.dxftype() == "LWPOLYLINE":
+        widths = [entity.dxf.const_width, *chain(*entity.get_points("se"))]
+    elif entity.dxftype() == "POLYLINE":
+        widths = [entity.dxf.default_start_width, *(vertex.dxf.start_width for vertex in entity.vertices)]
+    else:
+        return 0.0
+    return float(max((width for width in widths if 0 < width < 1e15), default=0))
+
+
+def _as_a_band(run: Floats, width: float) -> Any:
+    return shapely.linestrings(run).buffer(width / 2, cap_style="flat", join_style="mitre")
 
 
 def _is_a_quarter(arc: Any) -> bool:

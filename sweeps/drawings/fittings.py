@@ -12,6 +12,10 @@ from owcsim.scene.shapes import Point, Shape
 
 #: A plan has no heights.
 CEILING_M = 2.8
+#: The transmittance of 6 mm at 940 nm.
+CLEAR_GLASS = 0.66
+_GLASS_M = 0.02
+_FRAME_M = 0.15
 _OVER_ANY_CEILING_M = 20
 _NARROWEST_M = 0.25  # What is narrower is the inside of a wall, or a flaw of the drawing.
 _TOLERANCE_M = 0.015
@@ -30,8 +34,8 @@ def tidied(shape: Shape) -> Shape:
     return shapely.orient_polygons(shapely.set_precision(largest.simplify(_TOLERANCE_M), 1e-3).normalize())
 
 
-def settings_of(room: Shape, walls: Shape) -> dict[str, Any]:
-    """Return a config for a tidied room, with one access point where it is most open. ``walls`` are all the lines."""
+def settings_of(room: Shape, walls: Shape, glass: Shape) -> dict[str, Any]:
+    """Return a config for a tidied room, with one access point where it is most open. The others are all lines."""
     cylinders = []
     inner_walls = []
     zones: list[dict[str, Any]] = []
@@ -48,8 +52,9 @@ def settings_of(room: Shape, walls: Shape) -> dict[str, Any]:
     for line in shapely.get_parts(shapely.line_merge(single_lines)):
         if line.length >= _SHORTEST_WALL_M:
             inner_walls += _along(_reaching_the_sides(line.simplify(_TOLERANCE_M), room), _LINE_THICKNESS_M)
+    inner_walls += _panes(room, glass, single_lines)
 
-    x_m, y_m = open_place(room.difference(single_lines.buffer(_LINE_THICKNESS_M)))
+    x_m, y_m = open_place(room.difference(single_lines.union(glass).buffer(_LINE_THICKNESS_M)))
     obstacles = {key: items for key, items in (("cylinders", cylinders), ("walls", inner_walls)) if items}
     settings = {
         "room": {"height_m": CEILING_M, "outline_m": _corners(room.exterior)},
@@ -60,6 +65,19 @@ def settings_of(room: Shape, walls: Shape) -> dict[str, Any]:
         "heights_m": [0.75],
     }
     return {key: value for key, value in settings.items() if value}
+
+
+def _panes(room: Shape, glass: Shape, walls: Shape) -> list[dict[str, Any]]:
+    """Return the glass that stands in the room. Of the lines that draw one pane and its frame, the longest counts."""
+    inside = shapely.get_parts(shapely.line_merge(glass.intersection(room.buffer(-2 * _TOLERANCE_M))))
+    pieces = [shapely.linestrings(ends) for line in inside for ends in pairwise(line.simplify(_TOLERANCE_M).coords)]
+    taken = room.boundary.union(walls).buffer(_FRAME_M)
+    panes = []
+    for piece in sorted(pieces, key=lambda piece: -piece.length):
+        if piece.length >= _SHORTEST_WALL_M and piece.difference(taken).length > piece.length / 3:
+            taken = taken.union(piece.buffer(_FRAME_M, cap_style="flat"))
+            panes += _along(_reaching_the_sides(piece, room), _GLASS_M)
+    return [pane | {"transmittance": CLEAR_GLASS} for pane in panes]
 
 
 def open_place(shape: Shape) -> Point:
@@ -115,4 +133,4 @@ def _reaching_the_sides(line: Shape, room: Shape) -> Shape:
 
 def _along(line: Shape, thickness_m: float) -> list[dict[str, Any]]:
     pieces = pairwise(_rounded(line.coords))
-    return [{"from_m": start, "to_m": end, "thickness_m": thickness_m} for start, end in pieces if start != end]
+    return [{"from_m": [*start], "to_m": [*end], "thickness_m": thickness_m} for start, end in pieces if start != end]

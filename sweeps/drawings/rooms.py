@@ -16,7 +16,7 @@ from sweeps.config.loading import validated
 from sweeps.config.messages import explain
 from sweeps.config.yamlfile import dump
 from sweeps.drawings.dxf import read_drawing
-from sweeps.drawings.fittings import CEILING_M, open_place, settings_of, tidied
+from sweeps.drawings.fittings import CEILING_M, CLEAR_GLASS, open_place, settings_of, tidied
 from sweeps.drawings.spaces import OUTER_GAP_M, USUAL_GAP_M, Triangles
 from sweeps.drawings.walls import METRES_PER_UNIT, walls_in
 from sweeps.errors import InputError
@@ -74,7 +74,10 @@ class Plan:
                 place_m = open_place(shape)
                 found.append(Room(shape, place_m, self._as_typed(place_m)))
         if not found:
-            raise InputError(f"{self.name}: its walls enclose no room: check --walls and --unit, or give a wider --gap")
+            raise InputError(
+                f"{self.name}: its walls enclose no room: check --unit, give a wider --gap, or more --walls. "
+                f"Not taken: {self.walls.unused_layers}"
+            )
         return sorted(found, key=lambda room: (-round(room.shape.area, 1), room.place_m))
 
     def _as_typed(self, point_m: Point) -> str:
@@ -96,7 +99,8 @@ class Plan:
                 f"{flag}: lies in a wall, a column or a space too small for a room: "
                 "choose another point, or check --unit. Without --at, the rooms are listed"
             )
-        settings = settings_of(shape, self._triangles.walls)
+        glass = shapely.MultiLineString(self.walls.glass_m)
+        settings = settings_of(shape, self._triangles.walls, glass)
         try:
             scene = validated(settings).scene()
         except (InputError, ValueError) as error:
@@ -112,7 +116,10 @@ class Plan:
         warnings = self._other_readings(triangle)
         if widest_m > max(_WIDEST_USUAL_WINDOW_M, self._gap_m):
             warnings.append(f"An opening of {widest_m:.1f} m was closed: if a wall is missing, add it with --walls")
-        return Imported(settings, scene, shape.area, openings_m, [f"Openings: {closed}. {rule}"], warnings)
+        notes = [f"Openings: {closed}. {rule}"]
+        if any(wall.transmittance for wall in scene.obstacles.walls):
+            notes.append(f"Glass: from the layers that are named so, with a transmittance of {CLEAR_GLASS} as a guess.")
+        return Imported(settings, scene, shape.area, openings_m, notes, warnings)
 
     def _why_outside(self, point_m: Point, triangle: int) -> str:
         walls = self._triangles.walls
@@ -124,7 +131,7 @@ class Plan:
         cure = f"--gap {closing_m:g} closes it, or " if closing_m else ""
         return (
             f"lies outdoors, or its room leaks through an opening as wide as itself or over {OUTER_GAP_M:g} m: "
-            f"{cure}add the layers of its windows with --walls. Without --at, the rooms are listed"
+            f"{cure}give the layers of its windows too with --walls. Not taken: {self.walls.unused_layers}"
         )
 
     def _other_readings(self, triangle: int) -> list[str]:
@@ -164,7 +171,7 @@ def write_config(room: Imported, source: str, path: Path) -> None:
     printable = "".join(character if character.isprintable() else "?" for character in source)
     text = (
         f"# {printable}, in metres from the drawing's origin.\n"
-        f"# The ceiling of {CEILING_M:g} m and the access point are guesses. Give a wall of glass its transmittance.\n"
+        f"# The ceiling of {CEILING_M:g} m, the access point and the transmittance of any glass are guesses.\n"
         f"{dump(room.settings)}"
     )
     write(path, text + _mark_of(text))

@@ -33,6 +33,7 @@ _ROOMY = 1.5  # and one of them so many times. The doors along a corridor widen 
 _THICKEST_WALL_M = 0.66
 _AT_THE_JAMB_M = 0.25
 _COLUMN_RADIUS_M = 0.6  # The way past a column is no opening in a wall.
+_SLIP_M = 0.045  # Two jambs may be drawn so unevenly.
 _OUTSIDE = 0
 
 
@@ -170,7 +171,7 @@ class Triangles:
             if math.dist(its_start_m + its_end_m, start_m + end_m) / 2 > _THICKEST_WALL_M:
                 is_a_corridor = self._length_m[chord] < 1.05 * self._length_m[neck]
                 return [] if is_a_corridor else threshold
-            if min(math.dist(its_end_m - its_start_m, way_m) for way_m in (across_m, -across_m)) < 0.02:
+            if min(math.dist(its_end_m - its_start_m, way_m) for way_m in (across_m, -across_m)) < _SLIP_M:
                 threshold = walked.copy()
             triangle = self._sides[chord].sum() - triangle
         return threshold

@@ -26,6 +26,7 @@ _WALL = re.compile(
     r"|vägg|[sś]cian|стен|墙|柱|壁"
 )
 _ROOM = re.compile(r"\b(rooms?|spaces?|areas?|raum|räume)\b")
+_GLASS = re.compile(r"gla[sz]|window|fenster|vitr|vidri")
 _OTHER = re.compile(
     r"stem|found|foot|below|above|demo|\bdim|text|anno|note|iden|\btags?\b|patt|hatch|grid|axis|defpoints|title"
     r"|door|tür|porte|puerta|swing|furn|möbel|mobil|fixt|equip|light|elec|plumb|stair"
@@ -37,6 +38,9 @@ class Walls(NamedTuple):
 
     lines_m: list[Floats]
     doors_m: Floats  # [door, (x and y of its hinge, width)]
+    glass_m: list[Floats]
+    unused_layers: str
+    """For a message."""
     unit: str
     notes: list[str]
 
@@ -54,7 +58,20 @@ def walls_in(drawing: Drawing, layers: Sequence[str] = (), unit: str | None = No
     scale = METRES_PER_UNIT[unit]
     doors = _doors(drawing, unit)
     doors_m = scale * np.reshape([(*door.hinge, door.radius) for door in doors], (-1, 3))
-    return Walls([scale * line.points for line in _without(doors, lines, scale)], doors_m, unit, notes)
+    others = [line for line in drawing.lines if line.layer not in (*names, *drawing.hidden_layers)]
+    of_glass = {layer for layer in {line.layer for line in others} if _is_of_glass(layer)}
+    return Walls(
+        lines_m=[scale * line.points for line in _without(doors, lines, scale)],
+        doors_m=doors_m,
+        glass_m=[scale * line.points for line in _without(doors, others, scale) if line.layer in of_glass],
+        unused_layers=_listed(others) or "none",
+        unit=unit,
+        notes=notes,
+    )
+
+
+def _is_of_glass(layer: str) -> bool:
+    return bool(_GLASS.search(_own_name(layer))) and not _OTHER.search(_own_name(layer))
 
 
 def _own_name(layer: str) -> str:

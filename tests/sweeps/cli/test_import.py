@@ -101,6 +101,25 @@ def test_single_lines_become_walls_and_a_core_is_no_service_area():
     assert [zone.footprint.area for zone in scene.excluded_zones] == pytest.approx([16], rel=1e-3)
 
 
+def test_a_wide_polyline_is_a_wall_of_that_thickness():
+    sheet = Sheet("mm", stated="mm")
+    centre_line = sheet.placed([(-0.15, -0.15), (5.15, -0.15), (5.15, 4.15), (-0.15, 4.15)])
+    sheet.space.add_lwpolyline(centre_line, close=True, dxfattribs={"layer": "Walls", "const_width": 300})
+    assert room_in(sheet, 2, 2).scene.floor.shape.equals(shapely.box(0, 0, 5, 4))
+
+
+def test_a_glass_partition_is_one_pane_however_it_is_drawn(cli):
+    sheet = Sheet("m", stated="m")
+    sheet.polyline([(0, 0), (10, 0), (10, 5), (0, 5)], "Walls")
+    sheet.lines([(1.5, 2), (2, 2), (2, 2.5)], "Walls")
+    sheet.polyline([(4, 0), (4.05, 0), (4.05, 5), (4, 5)], "A-GLAZ")
+    sheet.lines([(6, 0.04), (8, 0.04)], "Windows")
+    assert "Room: 50.0 m²" in cli("import", sheet.save(), "--at", "7,2").out
+    (pane,) = (wall for wall in load_config("room.yaml")[0].obstacles.walls if wall.transmittance)
+    assert shapely.LineString([pane.from_m, pane.to_m]).hausdorff_distance(shapely.LineString([(4, 0), (4, 5)])) < 0.051
+    assert "&id" not in Path("room.yaml").read_text()
+
+
 def two_rooms(opening_m):
     sheet = Sheet("m", stated="m")
     sheet.polyline([(0, 0), (10, 0), (10, 5), (0, 5)], "Walls")
@@ -134,7 +153,7 @@ def test_a_room_that_leaks_names_the_flag_that_closes_it(cli):
     sheet.lines([(2, 0), (0, 0), (0, 12), (12, 12), (12, 0), (10, 0)], "Walls")
     sheet.lines([(2, 0), (10, 0)], "Curtain")
     status, _, err = cli("import", sheet.save(), "--at", "6,6")
-    assert status == 2 and "leaks" in err and "--gap 9 closes it" in err and "--walls" in err
+    assert status == 2 and "leaks" in err and "--gap 9 closes it" in err and "--walls. Not taken: 'Curtain'" in err
     for cure in (["--gap", "9"], ["--walls", "walls", "--walls", "Curtain"]):
         assert "Room: 144.0 m²" in cli("import", "plan.dxf", "--at", "6,6", *cure).out
 
@@ -214,3 +233,4 @@ def test_the_drawing_that_is_shipped_is_the_preset_office(cli):
     assert imported.floor.shape.equals(preset.floor.shape)
     walls = shapely.union_all([wall.footprint for wall in imported.obstacles.walls])
     assert walls.contains(preset.obstacles.boxes[0].footprint.buffer(-0.001))
+    assert imported.obstacles.walls[1] == preset.obstacles.walls[0]
