@@ -95,7 +95,8 @@ def _document_in(path: Path) -> Document:
             return Document.load(binary_tags_loader(content))
         if b"SECTION" not in content[:100_000]:
             raise InputError(f"{path}: is no DXF file. Export the floor plan as DXF from a CAD program")
-        document, _ = recover.read(io.BytesIO(content))
+        plain = b"\n".join(map(bytes.rstrip, content.splitlines()))  # An editor may have saved it.
+        document, _ = recover.read(io.BytesIO(plain))
     except InputError:
         raise
     except Exception as error:  # A damaged file can make ezdxf fail in many ways.

@@ -165,8 +165,11 @@ class Triangles:
         walked: list[int] = []
         threshold: list[int] = []
         while is_in[triangle] and triangle not in walked and len(chords_of[triangle]) > 1:
-            walked.append(triangle)
+            was_as_narrow = self._length_m[chord] < self._length_m[neck] + _SLIP_M
             chord = max((other for other in chords_of[triangle] if other != chord), key=self._length_m.__getitem__)
+            if was_as_narrow and self._length_m[chord] > _NECK * self._length_m[neck]:  # The room opens out here.
+                return walked
+            walked.append(triangle)
             its_start_m, its_end_m = self._ends_m[chord]
             if math.dist(its_start_m + its_end_m, start_m + end_m) / 2 > _THICKEST_WALL_M:
                 is_a_corridor = self._length_m[chord] < 1.05 * self._length_m[neck]

@@ -2,8 +2,10 @@
 
 import gzip
 import math
+from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
 import pytest
 import shapely
 from plans import L_SHAPE, Sheet, office
@@ -120,6 +122,18 @@ def test_a_glass_partition_is_one_pane_however_it_is_drawn(cli):
     assert "&id" not in Path("room.yaml").read_text()
 
 
+def test_lines_that_overshoot_or_fall_short_leave_no_notch():
+    sheet = Sheet("mm", stated="mm", turn_deg=23)
+    doors = [shapely.box(x_m, -1, x_m + 0.9, 5) for x_m in (1, 4, 7, 10, 13)]
+    solid = shapely.box(-0.1, -0.1, 16.1, 3.1).difference(shapely.union_all([shapely.box(0, 0, 16, 3), *doors]))
+    random = np.random.default_rng(1)
+    for part in shapely.get_parts(solid):
+        for start, end in pairwise(np.array(part.exterior.coords)):
+            sheet.lines([start, end + random.uniform(-0.008, 0.02) * (end - start) / math.dist(start, end)], "Walls")
+    floor = room_in(sheet, 8, 1.5).scene.floor
+    assert floor.shape.hausdorff_distance(shapely.Polygon(sheet.placed_m([(0, 0), (16, 0), (16, 3), (0, 3)]))) < 0.03
+
+
 def two_rooms(opening_m):
     sheet = Sheet("m", stated="m")
     sheet.polyline([(0, 0), (10, 0), (10, 5), (0, 5)], "Walls")
@@ -185,10 +199,11 @@ def test_a_point_in_a_wall_is_refused(cli):
     assert "lies in a wall, a column" in cli("import", sheet.save(), sheet.at(6.3, 2.7)).err
 
 
-def test_binary_and_packed_files_are_read(cli):
+def test_binary_packed_and_edited_files_are_read(cli):
     sheet = office(Sheet())
     Path("packed.dxf.gz").write_bytes(gzip.compress(Path(sheet.save()).read_bytes()))
-    for name in ("packed.dxf.gz", sheet.save("binary.dxf", fmt="bin")):
+    Path("edited.dxf").write_bytes(Path("plan.dxf").read_bytes().replace(b"\n", b" \r"))
+    for name in ("packed.dxf.gz", "edited.dxf", sheet.save("binary.dxf", fmt="bin")):
         assert "Room: 86.1 m²" in cli("import", name, sheet.at(2, 2)).out
 
 
