@@ -177,7 +177,8 @@ def test_the_link_budget_agrees_with_the_map_at_every_point(case):
             continue
         budget = owcsim.link_budget(scene, height, angle, result.x_m[i], result.y_m[j])
         assert budget.sinr_db == pytest.approx(sinr_db, abs=1e-6)
-        assert budget.covered == result.covered[i, j] or abs(sinr_db - scene.link.threshold_db) < 1e-6
+        counts = budget.covered and result.cause[i, j] != Cause.INSIDE_OBSTACLE  # An excluded zone has light.
+        assert counts == result.covered[i, j] or abs(sinr_db - scene.link.threshold_db) < 1e-6
         powers = {beam.beam: beam.received_w for beam in budget.beams}
         assert powers.get(result.serving_beam[i, j], 0) == pytest.approx(max(powers.values()), rel=1e-6, abs=1e-300)
         assert result.power_w[i, j] + result.interference_w[i, j] == pytest.approx(
