@@ -337,13 +337,15 @@ class Config(Settings):
     @property
     def may_have_zones(self) -> bool:
         """Whether it has zones, or varies them. If not, the objective ``worst_zone`` is a user's metric."""
+        return bool(self.zones) or self._varies("zones")
+
+    def _varies(self, key: str) -> bool:
         axes = (self.sweep.product, self.sweep.zip, self.sweep.sample.space, self.tune.space)
-        return bool(self.zones) or any("zones" in keys for keys in axes)
+        return any(key in keys for keys in axes)
 
     @model_validator(mode="after")
     def _known_objectives(self) -> Self:
-        axes = (self.sweep.product, self.sweep.zip, self.sweep.sample.space, self.tune.space)
-        has_metrics = self.metrics or any("metrics" in keys for keys in axes)
+        has_metrics = self.metrics or self._varies("metrics")
         for written in self.tune.objective:
             name = objective_named(written).objective
             if name == WORST_ZONE.objective and not self.may_have_zones:

@@ -30,7 +30,7 @@ from sweeps.report.sweep.tables import answer_tables, failure_table
 from sweeps.report.sweep.traffic import has_traffic, load_keys
 from sweeps.report.sweep.traffic_pictures import traffic_pictures
 from sweeps.report.sweep.trends import trend_pictures
-from sweeps.report.sweep.zones import BestZones
+from sweeps.report.sweep.zones import zones_pictures
 from sweeps.results.design import DesignRecord
 from sweeps.results.sweep import Sweep
 from sweeps.store.files import write
@@ -62,7 +62,7 @@ def pictures(found: Findings) -> dict[str, list[Picture]]:
     if found.sweep.has_results:
         best = found.best_design
         name = found.best_name
-        sections["Zones"] = BestZones(found).pictures()
+        sections["Zones"] = zones_pictures(found)
         if has_traffic(found):
             sections["Several users"] = traffic_pictures(found)
         # In a study the searched keys differ between just two designs, which shows no trend.

@@ -9,7 +9,7 @@ import polars as pl
 from sweeps.config.datasheets import CONVERSIONS
 from sweeps.config.keys import part_of
 from sweeps.config.schema import Settings
-from sweeps.metrics import COVERAGE, REGRET, TRAFFIC_METRICS
+from sweeps.metrics import COVERAGE, REGRET, TRAFFIC_METRICS, WORST_ZONE
 from sweeps.planning.unbuildable import unbuildable
 from sweeps.report.common.labels import Row, describe
 from sweeps.report.common.sampling import sampling_warning
@@ -27,6 +27,7 @@ from sweeps.results.sensitivity import sensitivity_in
 from sweeps.results.slices import ROWS_PER_SLICE
 from sweeps.results.study import study_in
 from sweeps.results.sweep import Sweep, for_views
+from sweeps.results.zones import zone_means, zones_of
 from sweeps.store.files import damage_in
 from sweeps.store.spooling import in_buckets, reduced
 
@@ -45,6 +46,15 @@ class _Places(NamedTuple):
     number: int
     examples: list[Row]
     """The first, and a few from across the others."""
+
+
+class BestZones(NamedTuple):
+    """The zones of one design, with the method that did best in it."""
+
+    name: str
+    scenario_id: str
+    runs: pl.DataFrame
+    zones: pl.DataFrame
 
 
 class Findings:
@@ -117,6 +127,26 @@ class Findings:
             which = "the hardest case"
         keys = keys_that_bear_on(self.sweep.reward, self.design_keys)
         return f"{which} ({describe(self.best_design, keys)})" if keys else "the design"
+
+    @cached_property
+    def best_zones(self) -> BestZones | None:
+        """Those of the best design, if it has any. Among cases, that of the case whose worst zone is the worst."""
+        sweep = self.sweep
+        design = self.best_design
+        name = self.best_name
+        if self.cases and sweep.slices.has_values(WORST_ZONE.column):
+            winners = self.designs.means_of(self.cases.winners["design"])
+            design = winners.sort(WORST_ZONE.column, "design", nulls_last=True).row(0, named=True)
+            name = f"the case with the worst zone ({describe(design, self.design_keys)})"
+        if not sweep.settings(design["design"]).zones:
+            return None
+        conditions = [pl.col(key).eq_missing(design[key]) for key in self.design_keys]
+        is_of_it = pl.all_horizontal(True, *conditions)
+        scenario_id = sweep.spread(sweep.reward, first=1, others=0, where=is_of_it, keys=self.design_keys)[0]
+        zones = zone_means(zones_of([scenario_id], sweep.store.parts(), sweep.seeds))
+        if zones.is_empty():
+            return None
+        return BestZones(name, scenario_id, sweep.slices.only([scenario_id]).table(["method"]), zones)
 
     @cached_property
     def best_settings(self) -> Settings:

@@ -10,7 +10,7 @@ from sweeps.report.sweep.cases import answer_for_each
 from sweeps.report.sweep.findings import Findings
 from sweeps.report.sweep.phrases import achievement, divergences_of, is_filled, span
 from sweeps.report.sweep.traffic import has_traffic, learners_gaps, traffic_answer
-from sweeps.report.sweep.zones import BestZones
+from sweeps.report.sweep.zones import zones_answer
 from sweeps.scales import quantity
 
 _LEARNERS_BY_REGRET = 8
@@ -30,7 +30,7 @@ def answer(found: Findings) -> list[str]:
         lines += _own_method(found)
     if has_traffic(found):
         lines += traffic_answer(found)
-    return lines + BestZones(found).answer()
+    return lines + zones_answer(found)
 
 
 def _best_design(found: Findings) -> list[str]:
