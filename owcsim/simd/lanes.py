@@ -11,6 +11,10 @@ To read a kernel, these are enough:
     fma(a, b, c)             a x b + c                   lane(lanes, n)                     one of the eight
     minimum, maximum, sqrt   lane by lane                bits(mask)                         true if any lane is
     nowhere()                a mask with no lane         looked_up(matrix, row, columns)    a float for each lane
+    least, greatest          of the eight
+
+Lanes that are loaded from a float32 matrix have single precision, which takes half the time, and keep it in arithmetic.
+``like(matrix or lanes, x)`` gives x that precision, and ``fill(x)`` the double one.
 
 The rest of this file teaches Numba to write them as LLVM instructions.
 """
@@ -33,13 +37,13 @@ Lanes: TypeAlias = Any
 Mask: TypeAlias = Any
 
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
-_INTS = ir.VectorType(ir.IntType(64), WIDTH)
+_SINGLES = ir.VectorType(ir.FloatType(), WIDTH)
 _BITS = ir.VectorType(ir.IntType(1), WIDTH)
 
 
-def aligned_zeros(rows: int, columns: int) -> Floats:
+def aligned_zeros(rows: int, columns: int, dtype: type = np.float64) -> Floats:
     """Allocate a matrix in which no load of lanes straddles two cache lines, if its columns are a multiple of WIDTH."""
-    memory = np.zeros(rows * columns + WIDTH)
+    memory: Floats = np.zeros(rows * columns + WIDTH, dtype)
     address = memory.__array_interface__["data"][0]
     skip = -address // memory.itemsize % WIDTH
     return memory[skip : skip + rows * columns].reshape(rows, columns)
@@ -50,32 +54,42 @@ class VectorType(types.Type):  # type: ignore[misc]
 
 
 _lanes = VectorType("lanes")
+_singles = VectorType("singles")
 _mask = VectorType("mask")
+_IN_LLVM = {_lanes: _FLOATS, _singles: _SINGLES, _mask: _BITS}
 
 
 @register_model(VectorType)
 class _Model(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: VectorType) -> None:
-        super().__init__(manager, kind, _FLOATS if kind == _lanes else _BITS)
+        super().__init__(manager, kind, _IN_LLVM[kind])
 
 
-def _widened(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
-    """Repeat each plain number among the arguments across the lanes."""
-    result = []
-    for value, kind in zip(arguments, signature.args, strict=True):
-        if isinstance(kind, types.Number):
-            number = context.cast(builder, value, kind, types.float64)
-            first = builder.insert_element(_FLOATS(ir.Undefined), number, ir.IntType(32)(0))
-            value = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
-        result.append(value)
-    return result
+def _precision_of(*kinds: Any) -> VectorType:
+    """Return the type of lanes that goes with some lanes, numbers or matrices."""
+    is_single = any(kind == _singles or getattr(kind, "dtype", None) == types.float32 for kind in kinds)
+    return _singles if is_single else _lanes
+
+
+def _converted(context: Any, builder: Any, value: Any, kind: Any, wanted: VectorType) -> Any:
+    """Repeat a plain number across the lanes, or change the precision of lanes."""
+    vector = _IN_LLVM[wanted]
+    if isinstance(kind, types.Number):
+        number = context.cast(builder, value, kind, types.float32 if wanted == _singles else types.float64)
+        first = builder.insert_element(vector(ir.Undefined), number, ir.IntType(32)(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+    if kind in (wanted, _mask):
+        return value
+    return builder.fptrunc(value, vector) if wanted == _singles else builder.fpext(value, vector)
 
 
 def _lowering(emit: Callable[..., Any]) -> Callable[..., Any]:
     """Wrap ``emit(builder, *vectors)`` as the code generator that Numba expects."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return emit(builder, *_widened(context, builder, signature, arguments))
+        precision = _precision_of(*signature.args)
+        pairs = zip(arguments, signature.args, strict=True)
+        return emit(builder, *(_converted(context, builder, value, kind, precision) for value, kind in pairs))
 
     return generate
 
@@ -84,6 +98,8 @@ def _binary(function: Any, operand: VectorType, result: VectorType, emit: Callab
     """Define an operator where either side is of the type ``operand``. Lanes also mix with plain numbers."""
 
     def result_type(left: Any, right: Any) -> VectorType | None:
+        if operand == _lanes and _singles in (left, right):
+            return _singles if result == _lanes else result
         return result if operand in (left, right) else None
 
     type_callable(function)(lambda context: result_type)
@@ -127,55 +143,76 @@ _unary(operator.invert, ir.IRBuilder.not_)
 
 def _llvm(builder: Any, name: str, *arguments: Any) -> Any:
     """Call one of LLVM's own functions of vectors."""
-    signature = ir.FunctionType(_FLOATS, [argument.type for argument in arguments])
-    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f64")
-    return builder.call(function, arguments)
+    vector = arguments[0].type
+    full_name = f"llvm.{name}.v{WIDTH}f{32 if vector == _SINGLES else 64}"
+    signature = ir.FunctionType(vector, [vector] * len(arguments))
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, full_name), arguments)
 
 
 def _builtin(result: Any, emit: Callable[..., Any]) -> Any:
     """Make a function that kernels can call, from ``emit(builder, *vectors)``, which writes its LLVM instructions."""
+
+    def typed(*kinds: Any) -> tuple[Any, Any]:
+        return (_precision_of(*kinds) if result == _lanes else result)(*kinds), _lowering(emit)
+
     # Numba reads the number of arguments from the signature, so each number needs a function of its own.
     by_argument_count = {
-        1: lambda context, a: (result(a), _lowering(emit)),
-        2: lambda context, a, b: (result(a, b), _lowering(emit)),
-        3: lambda context, a, b, c: (result(a, b, c), _lowering(emit)),
+        1: lambda context, a: typed(a),
+        2: lambda context, a, b: typed(a, b),
+        3: lambda context, a, b, c: typed(a, b, c),
     }
     return intrinsic(by_argument_count[emit.__code__.co_argcount - 1])
 
 
 def _shifted(builder: Any, shift: Any, x: Any) -> Any:
-    return builder.bitcast(shift(builder.bitcast(x, _INTS), _INTS([52] * WIDTH)), _FLOATS)
+    size, mantissa = (32, 23) if x.type == _SINGLES else (64, 52)
+    integers = ir.VectorType(ir.IntType(size), WIDTH)
+    return builder.bitcast(shift(builder.bitcast(x, integers), integers([mantissa] * WIDTH)), x.type)
 
 
 def _with_bits(builder: Any, combine: Any, x: Any, y: Any) -> Any:
-    return builder.bitcast(combine(builder.bitcast(x, _INTS), builder.bitcast(y, _INTS)), _FLOATS)
+    integers = ir.VectorType(ir.IntType(64), WIDTH)
+    return builder.bitcast(combine(builder.bitcast(x, integers), builder.bitcast(y, integers)), _FLOATS)
 
 
-fill = _builtin(_lanes, lambda b, x: x)
+def _extreme(builder: Any, sign: str, x: Any) -> Any:
+    """Keep the better of each lane and its partner, among ever nearer partners."""
+    for distance in (4, 2, 1):
+        partners = ir.VectorType(ir.IntType(32), WIDTH)([n ^ distance for n in range(WIDTH)])
+        other = builder.shuffle_vector(x, x, partners)
+        x = builder.select(builder.fcmp_ordered(sign, x, other), x, other)
+    return builder.fpext(builder.extract_element(x, ir.IntType(32)(0)), ir.DoubleType())
+
+
 where = _builtin(_lanes, lambda b, mask, x, y: b.select(mask, x, y))
 minimum = _builtin(_lanes, lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
 maximum = _builtin(_lanes, lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
+least = _builtin(types.float64, lambda b, x: _extreme(b, "<", x))
+greatest = _builtin(types.float64, lambda b, x: _extreme(b, ">", x))
 sqrt = _builtin(_lanes, lambda b, x: _llvm(b, "sqrt", x))
 floor = _builtin(_lanes, lambda b, x: _llvm(b, "floor", x))
 fma = _builtin(_lanes, lambda b, x, y, z: _llvm(b, "fmuladd", x, y, z))
 #: A mask as an integer with bit n for lane n. It is true if any lane is.
 bits = _builtin(types.int64, lambda b, mask: b.zext(b.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(64)))
-#: Operations on the bits of floats. The shifts are by the 52 bits of the mantissa.
+#: Operations on the bits of floats. The shifts are by the bits of the mantissa.
 shift_up = _builtin(_lanes, lambda b, x: _shifted(b, b.shl, x))
 shift_down = _builtin(_lanes, lambda b, x: _shifted(b, b.lshr, x))
 bit_or = _builtin(_lanes, lambda b, x, y: _with_bits(b, b.or_, x, y))
+#: ``by_precision(lanes, a, b)``: b if the lanes have single precision, and else a.
+by_precision = _builtin(_lanes, lambda b, x, if_double, if_single: if_single if x.type == _SINGLES else if_double)
 
 
-def polynomial(coefficients: list[float]) -> Any:
+def polynomial(usual: list[float], for_singles: list[float] | None = None) -> Any:
     """Make the function c[0] + c[1] x + ..., as two interleaved Horner chains so that they overlap in the CPU."""
 
     def emit(builder: Any, x: Any) -> Any:
+        coefficients = for_singles if for_singles and x.type == _SINGLES else usual
         square = builder.fmul(x, x)
         chains = []  # Of the even and of the odd terms.
         for terms in (coefficients[0::2], coefficients[1::2]):
-            total = _FLOATS([terms[-1]] * WIDTH)
+            total = x.type([terms[-1]] * WIDTH)
             for term in terms[-2::-1]:
-                total = _llvm(builder, "fmuladd", total, square, _FLOATS([term] * WIDTH))
+                total = _llvm(builder, "fmuladd", total, square, x.type([term] * WIDTH))
             chains.append(total)
         return _llvm(builder, "fmuladd", chains[1], x, chains[0])
 
@@ -186,32 +223,44 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     index = [context.cast(builder, arguments[n], signature.args[n], types.intp) for n in (1, 2)]
     pointer = cgutils.get_item_pointer(context, builder, signature.args[0], array, index)
-    return builder.bitcast(pointer, _FLOATS.as_pointer())
+    return builder.bitcast(pointer, _IN_LLVM[_precision_of(signature.args[0])].as_pointer())
 
 
 def _load(_: Any, array: Any, row: Any, column: Any) -> Any:
     """``load(array, row, column)``: eight floats of a C-ordered matrix, from that column on."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=8, typ=_FLOATS)
+        vector = _IN_LLVM[signature.return_type]
+        return builder.load(_address(context, builder, signature, arguments), align=4, typ=vector)
 
-    return _lanes(array, row, column), emit
+    return _precision_of(array)(array, row, column), emit
 
 
 def _item(_: Any, array: Any, row: Any, column: Any) -> Any:
     """``item(array, row, column)``: one float, without the test for a negative index that Numba's own makes."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), typ=ir.DoubleType())
+        return builder.load(_address(context, builder, signature, arguments), typ=context.get_value_type(array.dtype))
 
-    return types.float64(array, row, column), emit
+    return array.dtype(array, row, column), emit
+
+
+class _PlainStore(ir.StoreInstr):  # type: ignore[misc]
+    """LLVM would make a masked store of one that may put back what was there. On AMD that takes ten times as long."""
+
+    def descr(self, buffer: list[str]) -> None:
+        text: list[str] = []
+        super().descr(text)
+        buffer.append("".join(text).replace("store", "store volatile", 1))
 
 
 def _store(_: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
     """``store(array, row, column, lanes)``: the reverse of ``load``."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[3], _address(context, builder, signature, arguments), align=8)
+        lanes = _converted(context, builder, arguments[3], value, _precision_of(array))
+        instruction = builder.store(lanes, _address(context, builder, signature, arguments), align=4)
+        instruction.__class__ = _PlainStore
 
     return types.void(array, row, column, value), emit
 
@@ -252,6 +301,17 @@ def _with_lane(_: Any, value: Any, index: Any, number: Any) -> Any:
     return _lanes(value, index, number), emit
 
 
+def _fill(_: Any, value: Any) -> Any:
+    """``fill(x)``: a number or lanes, as lanes of double precision."""
+    return _lanes(value), lambda context, builder, _, given: _converted(context, builder, given[0], value, _lanes)
+
+
+def _like(_: Any, model: Any, value: Any) -> Any:
+    """``like(model, x)``: the same, with the precision of some lanes or of a matrix."""
+    wanted = _precision_of(model)
+    return wanted(model, value), lambda context, builder, _, pair: _converted(context, builder, pair[1], value, wanted)
+
+
 def _numbers(_: Any) -> Any:
     """``numbers()``: 0, 1, ... 7."""
     return _lanes(), lambda *_: _FLOATS([float(n) for n in range(WIDTH)])
@@ -262,6 +322,8 @@ def _nowhere(_: Any) -> Any:
     return _mask(), lambda *_: _BITS([0] * WIDTH)
 
 
+fill = intrinsic(_fill)
+like = intrinsic(_like)
 load = intrinsic(_load)
 item = intrinsic(_item)
 store = intrinsic(_store)
