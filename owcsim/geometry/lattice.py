@@ -92,16 +92,16 @@ def _points_per_copy(scene: Scene, points: float) -> int:
 def lattice_points(scene: Scene) -> tuple[Floats, Floats]:
     """Return x and y in metres, each [orientation, patch, copy, point]."""
     frame = frame_of(scene)
-    return frame.placed(*lattice_in(scene, frame))
+    return frame.placed(*lattice_in(frame, scene.grid.seed, scene.receiver.orientation_count))
 
 
-def lattice_in(scene: Scene, frame: Frame) -> tuple[Floats, Floats]:
+def lattice_in(frame: Frame, seed: int, orientations: int) -> tuple[Floats, Floats]:
     """Return the same from a frame's corner, along its two sides. Along a copy, the first ascends.
 
     In shares of its patch, point k of n is at ((k + s) / n, (k x golden ratio + t) mod 1), with s and t uniform.
     """
-    shape = scene.receiver.orientation_count, PATCHES_PER_SIDE**2, COPIES, 1
-    shifts = uniforms(scene.grid.seed, LATTICE_SHIFTS, 2 * math.prod(shape)).reshape(*shape, 2)
+    shape = orientations, PATCHES_PER_SIDE**2, COPIES, 1
+    shifts = uniforms(seed, LATTICE_SHIFTS, 2 * math.prod(shape)).reshape(*shape, 2)
     k = np.arange(frame.points_per_copy)
     along = (k + shifts[..., 0]) / frame.points_per_copy
     across = k * GOLDEN + shifts[..., 1]

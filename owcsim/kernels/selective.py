@@ -29,7 +29,7 @@ from owcsim.kernels.stages.sinr import PackedLink, Received, sinr, snr
 from owcsim.physics.serving import TIE
 from owcsim.scene.section import Floats, Ints
 from owcsim.simd.jit import helper, kernel
-from owcsim.simd.lanes import WIDTH, Lanes, Mask, bits, fill, fma, item, lane, load, maximum, nowhere, store, where
+from owcsim.simd.lanes import WIDTH, Lanes, Mask, bits, fill, fma, item, least, load, maximum, nowhere, store, where
 from owcsim.simd.vectors import Vector, difference, dot, length, scaled, squared_chord, vector_at
 
 # Columns of ``Work.beams``. NUMBER and these three hold one number each. The last is the least squared chord from the
@@ -128,7 +128,7 @@ def _gather(
             row += 1
             width_class = int(item(beams, WIDTH_CLASS, beam))
             off_axis = squared_chord(direction, vector_at(beams, AXIS, beam))
-            nearest = _least(where(gets_in, off_axis, math.inf))
+            nearest = least(where(gets_in, off_axis, math.inf))
             if nearest <= terms_of_angle(profile, width_class, 0).squared_cutoff:
                 work.beams[kept, NUMBER] = beam
                 work.beams[kept, _WATTS] = item(beams, POWER, beam)
@@ -143,14 +143,6 @@ def _gather(
             seen_by_any |= seen_by
             sources += 1
     return sources, seen_by_any
-
-
-@helper
-def _least(values: Lanes) -> float:
-    least: float = lane(values, 0)
-    for n in range(1, WIDTH):
-        least = min(least, lane(values, n))
-    return least
 
 
 @helper

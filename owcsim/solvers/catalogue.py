@@ -78,6 +78,11 @@ ROUGH_COUNT = Solver(
     gives="Coverage, with a rough exponential wherever that cannot change a count",
     limits=(_ONE_SERVER, _OPTICAL, _POINT),
 )
+BOUNDED_COUNT = Solver(
+    "bounded_count",
+    gives="Coverage on any link, [from the bright beams and a bound on the others](exact.md#any-link)",
+    limits=(_GAUSSIAN, _POINT, _NO_REFLECTIONS, _ANY_COOPERATION),
+)
 GAUSSIAN_SINR = Solver(
     "gaussian_sinr",
     gives="Coverage, rates and maps, with the geometry of each beam as two numbers",
@@ -131,15 +136,15 @@ TRAFFIC = Solver(
 )
 
 #: Of these, the first that serves a scene computes its tables.
-FOR_TABLES = (GAUSSIAN_COUNT, ROUGH_COUNT, GAUSSIAN_SINR, GENERAL, SELECTIVE)
+FOR_TABLES = (GAUSSIAN_COUNT, ROUGH_COUNT, BOUNDED_COUNT, GAUSSIAN_SINR, GENERAL, SELECTIVE)
 SOLVERS = (*FOR_TABLES, EXACT, TRAFFIC)
 
 
 def solver_for_tables(scene: Scene) -> Solver:
-    """Return the quickest solver that gives a scene's coverage and rates."""
+    """Return the quickest solver that gives a scene's coverage."""
     return next(solver for solver in FOR_TABLES if solver.serves(scene))
 
 
 def solver_for_sinr(scene: Scene) -> Solver:
-    """Return the quickest that gives the SINR at each point."""
+    """Return the quickest that gives the SINR at each point, and so the rates."""
     return next(solver for solver in (GAUSSIAN_SINR, GENERAL, SELECTIVE) if solver.serves(scene))

@@ -1,6 +1,6 @@
-"""Two shortcuts that count covered points without keeping any SINR.
+"""The shortcuts that count covered points without keeping any SINR.
 
-Each tries a quick kernel first, and gives the few tiles that this leaves undecided to an exact one.
+Each tries a quick way first, and an exact one on the few tiles that this leaves undecided.
 """
 
 import math
@@ -13,6 +13,7 @@ from owcsim.kernels.general import RANKS, SINR
 from owcsim.kernels.packed import PackedScene
 from owcsim.kernels.points import GROUP, WEIGHT
 from owcsim.kernels.shortcuts.angle_index import AngleIndex, index_of
+from owcsim.kernels.shortcuts.bounded_count import count_within_bounds
 from owcsim.kernels.shortcuts.gaussian import u_of
 from owcsim.kernels.shortcuts.gaussian_count import count_gaussian
 from owcsim.kernels.shortcuts.intervals import IntervalSearch, tally
@@ -21,9 +22,11 @@ from owcsim.kernels.stages.sinr import pack_link
 from owcsim.scene import Scene
 from owcsim.scene.section import Floats, Ints
 from owcsim.simd.lanes import WIDTH, aligned_zeros
+from owcsim.solvers.catalogue import BOUNDED_COUNT, GAUSSIAN_COUNT, ROUGH_COUNT
 from owcsim.solvers.cutoffs import negligible_w
 from owcsim.solvers.fields import general_call
 from owcsim.solvers.intervals import covered_intervals, search_for
+from owcsim.solvers.looks import exact_look, rough_look
 from owcsim.solvers.optics import OpticsPacker
 from owcsim.solvers.packing import packed_scenes, scratch_for
 from owcsim.solvers.samples import Sample, only_in_service, over_bands
@@ -109,3 +112,27 @@ def _rough_counter(
         return counts
 
     return count
+
+
+def bounded_counts(scene: Scene, sample: Sample, heights_m: Floats, divergences_deg: Floats) -> Iterator[Ints]:
+    """Do as ``gaussian_counts`` does, for any link."""
+    link = pack_link(scene)
+    all_u = u_of(divergences_deg)
+    negligible = negligible_w(scene)
+
+    def count_band(packed: PackedScene, tiles: Floats) -> Ints:
+        looks = rough_look(packed, link, all_u), exact_look(packed, link, all_u, negligible)
+        changes = np.zeros((sample.groups, len(all_u)), np.int64)
+        count_within_bounds(*looks, link, tiles, np.empty(len(all_u), np.int64), changes)
+        return changes.cumsum(axis=1)
+
+    for orientations in packed_scenes(scene, heights_m.tolist(), float(divergences_deg.max())):
+        counts = np.zeros((sample.groups, len(all_u)), np.int64)
+        for orientation, packed in enumerate(orientations):
+            in_service = only_in_service(scene, packed.height_m, partial(count_band, packed))
+            counts += sum(over_bands(sample, orientation, in_service))
+        yield counts
+
+
+#: By the name of their solver.
+COUNTERS = {GAUSSIAN_COUNT.name: gaussian_counts, ROUGH_COUNT.name: rough_counts, BOUNDED_COUNT.name: bounded_counts}

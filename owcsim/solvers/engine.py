@@ -1,6 +1,7 @@
 """Coverage and data rates of a scene, by the compiled kernels."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,8 @@ from owcsim.scene import Scene
 from owcsim.scene.arguments import checked_divergences_for, checked_heights
 from owcsim.scene.display import brief
 from owcsim.scene.section import Floats, Ints
-from owcsim.solvers.catalogue import GAUSSIAN_COUNT, ROUGH_COUNT, Solver, solver_for_tables
-from owcsim.solvers.counting import gaussian_counts, rough_counts
+from owcsim.solvers.catalogue import Solver, solver_for_sinr, solver_for_tables
+from owcsim.solvers.counting import COUNTERS
 from owcsim.solvers.fields import SinrSolver, summaries
 from owcsim.solvers.packing import packed_scenes
 from owcsim.solvers.safety import at_each_power, with_power_used
@@ -62,7 +63,7 @@ def coverage(scene: Scene, heights_m: ArrayLike, divergences_deg: ArrayLike) -> 
     array([[91., 88., 74.],
            [53., 54., 51.]])
     """
-    return estimate(scene, heights_m, divergences_deg).coverage_pct
+    return _estimate(scene, heights_m, divergences_deg, with_rates=False).coverage_pct
 
 
 def measure(scene: Scene, heights_m: ArrayLike, divergences_deg: ArrayLike) -> Measures:
@@ -97,16 +98,21 @@ def estimate(scene: Scene, heights_m: ArrayLike, divergences_deg: ArrayLike) -> 
     >>> found.coverage_pct.round(1), found.coverage_error_pct.round(1)
     (array([[90.8]]), array([[0.3]]))
     """
+    return _estimate(scene, heights_m, divergences_deg, with_rates=scene.link.model == "electrical")
+
+
+def _estimate(scene: Scene, heights_m: ArrayLike, divergences_deg: ArrayLike, with_rates: bool) -> Estimate:
     heights = checked_heights(scene, heights_m)
     angles = checked_divergences_for(scene, divergences_deg)
     if scene.array.power_limit != "none":
-        return at_each_power(estimate, scene, heights, angles)
-    return estimate_with(solver_for_tables(scene), scene, heights, angles)
+        return at_each_power(partial(_estimate, with_rates=with_rates), scene, heights, angles)
+    solver = solver_for_sinr(scene) if with_rates else solver_for_tables(scene)
+    return estimate_with(solver, scene, heights, angles)
 
 
 def estimate_with(solver: Solver, scene: Scene, heights: Floats, angles: Floats) -> Estimate:
     """Compute the tables with one of ``catalogue.FOR_TABLES`` that serves the scene, at the powers that are set."""
-    only_counts = solver is GAUSSIAN_COUNT or solver is ROUGH_COUNT
+    only_counts = solver.name in COUNTERS
     # Reflected light is symmetric only to within its own error, and a table must agree with the map.
     sample = sample_of(scene, weighted=only_counts and not scene.reflections.is_on)
     coverage_pct, error_pct, rate_mean_bps, rate_p5_bps = np.zeros((4, len(heights), len(angles)))
@@ -120,8 +126,7 @@ def estimate_with(solver: Solver, scene: Scene, heights: Floats, angles: Floats)
             error_pct[row] = sampling_error_pct(covered, in_service)
 
     if only_counts:
-        count = gaussian_counts if solver is GAUSSIAN_COUNT else rough_counts
-        for row, covered in enumerate(count(scene, sample, heights, angles)):
+        for row, covered in enumerate(COUNTERS[solver.name](scene, sample, heights, angles)):
             enter_counts(row, covered)
     else:
         for row, summary in enumerate(summaries(SinrSolver(scene, solver), sample, heights, angles)):
@@ -129,7 +134,7 @@ def estimate_with(solver: Solver, scene: Scene, heights: Floats, angles: Floats)
             rate_mean_bps[row] = summary.rate_mean_bps
             rate_p5_bps[row] = summary.rate_p5_bps
 
-    has_rates = scene.link.model == "electrical"
+    has_rates = scene.link.model == "electrical" and not only_counts
     return Estimate(
         coverage_pct=coverage_pct,
         coverage_error_pct=error_pct if is_area else None,

@@ -1,15 +1,16 @@
 """The SINR at every point, for any scene, and the counts and data rates that follow from it."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from owcsim.kernels.general import QUANTITIES, RANKS, SINR, Optics, general_sinr
+from owcsim.kernels.mean_rates import mean_rates
 from owcsim.kernels.packed import PackedScene
 from owcsim.kernels.shortcuts.gaussian import u_of
-from owcsim.kernels.shortcuts.gaussian_sinr import gaussian_sinr
+from owcsim.kernels.shortcuts.gaussian_sinr import PRECISION, gaussian_sinr
+from owcsim.kernels.stages.rates import pack_modem
 from owcsim.kernels.stages.sinr import PackedLink, pack_link
 from owcsim.physics.rates import rate_bps
 from owcsim.scene import Scene
@@ -17,6 +18,7 @@ from owcsim.scene.section import Flags, Floats, Ints
 from owcsim.simd.lanes import WIDTH, aligned_zeros
 from owcsim.solvers.catalogue import GENERAL, SELECTIVE, Solver, solver_for_sinr
 from owcsim.solvers.cutoffs import negligible_w
+from owcsim.solvers.looks import angles_for, exact_look
 from owcsim.solvers.optics import OpticsPacker
 from owcsim.solvers.packing import packed_scenes, scratch_for
 from owcsim.solvers.samples import Sample, over_bands
@@ -57,11 +59,10 @@ def _gaussian_call(
     packed: PackedScene, link: PackedLink, divergences_deg: Floats, negligible: float | None
 ) -> KernelCall:
     all_u = u_of(divergences_deg)
-    log_negligible = -math.inf if negligible is None else math.log(negligible)
+    first_angles = angles_for(packed, link, all_u, PRECISION / 3)
 
     def call(tiles: Floats, out: Floats) -> None:
-        ranks = aligned_zeros(1, link.serving_beams * WIDTH)
-        gaussian_sinr(packed, link, all_u, log_negligible, tiles, scratch_for(packed), ranks, out)
+        gaussian_sinr(exact_look(packed, link, all_u, negligible), first_angles, link, tiles, out)
 
     return call
 
@@ -105,7 +106,8 @@ def _values(call: KernelCall, sample: Sample, orientation: int, shape: tuple[int
         call(tiles, out)
         return out
 
-    values = np.concatenate(over_bands(sample, orientation, of_band), axis=2)
+    bands = over_bands(sample, orientation, of_band)
+    values = np.concatenate(bands, axis=2) if len(bands) > 1 else bands[0]
     return sample.arranged(values.reshape(*shape, -1, WIDTH))
 
 
@@ -147,7 +149,8 @@ def _fill(scene: Scene, calls: Iterable[KernelCall], region: Region, summary: Su
         summary.covered[:] += sample.count(is_covered).T
         if scene.link.model == "electrical":
             flat = sinr.reshape(len(sinr), -1)
-            sinr_in_service.append(flat.compress(in_service[orientation].ravel(), axis=1))
+            counts = in_service[orientation].ravel()
+            sinr_in_service.append(np.ascontiguousarray(flat) if counts.all() else flat.compress(counts, axis=1))
     if sinr_in_service:
         summary.rate_mean_bps[:], summary.rate_p5_bps[:] = _rates(scene, sinr_in_service)
 
@@ -159,6 +162,8 @@ def _rates(scene: Scene, sinr_by_orientation: list[Floats]) -> tuple[Floats, Flo
     """
     # Rows in C order are summed in the same way however many angles share the chunk.
     sinr = np.hstack(sinr_by_orientation) if len(sinr_by_orientation) > 1 else sinr_by_orientation[0]
+    mean_bps = np.empty(len(sinr))
+    mean_rates(pack_modem(scene), sinr, mean_bps)
     rank = (sinr.shape[1] - 1) // 20
-    sinr_p5 = np.partition(sinr, rank, axis=1)[:, rank]  # The rate rises with the SINR, so they share their ranks.
-    return rate_bps(scene, sinr).mean(axis=1), rate_bps(scene, sinr_p5)
+    sinr.partition(rank, axis=1)  # The rate rises with the SINR, so they share their ranks.
+    return mean_bps, rate_bps(scene, sinr[:, rank])

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
 from typing import TypeVar
 
 import numba
@@ -20,6 +21,7 @@ from owcsim.simd.lanes import WIDTH, aligned_zeros
 T = TypeVar("T")
 
 _BAND_POINTS = 16_384  # Bounds the memory of one call, and is enough work to be worth a thread.
+_MOST_POINTS_REMEMBERED = 100_000  # in one sample, which then takes 4 MB
 _PER_COPY = WIDTH // COPIES  # The points that a tile has of each copy of the lattice.
 
 
@@ -94,21 +96,11 @@ class AreaSample:
 
     def __init__(self, scene: Scene, frame: Frame) -> None:
         self._scene = scene
-        along_m, across_m = lattice_in(scene, frame)
-        x_m, y_m = frame.placed(along_m, across_m)
-        orientations, patches, _, points_per_copy = x_m.shape
-        order = _order_in_tiles(frame, across_m)
-
-        tiles = aligned_zeros(len(order), TILE_COLUMNS)
-        tiles[:, X : X + WIDTH] = x_m.take(order)
-        tiles[:, Y : Y + WIDTH] = y_m.take(order)
-        tiles[:, WEIGHT : WEIGHT + WIDTH] = 1
-        by_patch = tiles.reshape(orientations, patches, -1, TILE_COLUMNS)
-        group_of_lane = np.arange(GROUPS).repeat(_PER_COPY).reshape(patches, 1, WIDTH)
-        by_patch[..., GROUP : GROUP + WIDTH] = group_of_lane
-        enclose(tiles)
-        self._tiles = tiles.reshape(orientations, -1, TILE_COLUMNS)
+        orientations = scene.receiver.orientation_count
+        points_per_copy = frame.points_per_copy
         self._points_per_group = orientations * points_per_copy
+        is_small = GROUPS * self._points_per_group <= _MOST_POINTS_REMEMBERED
+        self._tiles = (_remembered_tiles if is_small else _tiles_in)(frame, scene.grid.seed, orientations)
         self.bands = math.ceil(GROUPS * points_per_copy / _BAND_POINTS)
 
     def tiles(self, orientation: int, band: int) -> Floats:
@@ -132,14 +124,38 @@ class AreaSample:
     def count(self, flags: NDArray[np.bool_]) -> Ints:
         """Turn flags [..., tile, lane] into their number [..., group]."""
         leading = flags.shape[:-2]
-        by_lane = flags.reshape(*leading, GROUPS // COPIES, -1, WIDTH).sum(axis=-2)
-        return np.asarray(by_lane.reshape(*leading, GROUPS, -1).sum(axis=-1))
+        # The flags of one copy in a tile are four bytes in a row, which NumPy counts much sooner as one number.
+        by_copy = np.bitwise_count(np.ascontiguousarray(flags).view(np.uint32))
+        by_patch = by_copy.reshape(*leading, GROUPS // COPIES, -1, COPIES).swapaxes(-2, -1)
+        return np.asarray(np.ascontiguousarray(by_patch).sum(axis=-1, dtype=np.int64).reshape(*leading, GROUPS))
 
     def service_counts(self, height_m: float) -> Ints:
         """Return how many points of each group lie in the service area, summed over orientations."""
         if not self._scene.is_an_empty_box:
             return np.asarray(self.count(self.in_service(height_m)).sum(axis=0))
         return np.full(GROUPS, self._points_per_group)
+
+
+def _tiles_in(frame: Frame, seed: int, orientations: int) -> Floats:
+    """Return the lattices as [orientation, tile, column]."""
+    along_m, across_m = lattice_in(frame, seed, orientations)
+    x_m, y_m = frame.placed(along_m, across_m)
+    patches = x_m.shape[1]
+    order = _order_in_tiles(frame, across_m)
+
+    tiles = aligned_zeros(len(order), TILE_COLUMNS)
+    tiles[:, X : X + WIDTH] = x_m.take(order)
+    tiles[:, Y : Y + WIDTH] = y_m.take(order)
+    tiles[:, WEIGHT : WEIGHT + WIDTH] = 1
+    by_patch = tiles.reshape(orientations, patches, -1, TILE_COLUMNS)
+    group_of_lane = np.arange(GROUPS).repeat(_PER_COPY).reshape(patches, 1, WIDTH)
+    by_patch[..., GROUP : GROUP + WIDTH] = group_of_lane
+    enclose(tiles)
+    return tiles.reshape(orientations, -1, TILE_COLUMNS)
+
+
+#: The designs for one room have the same few samples. Nothing writes to them.
+_remembered_tiles = lru_cache(maxsize=4)(_tiles_in)
 
 
 def _order_in_tiles(frame: Frame, y_m: Floats) -> Ints:

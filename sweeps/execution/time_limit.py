@@ -66,6 +66,7 @@ def compile_kernels() -> None:
     measure(scene, [1], optimum.edges_deg)
     measure(scene.with_settings({"grid.sampling": "area", "grid.samples": 100}), [1], [5])
     measure(scene.with_settings({"link.serving_beams": 2, "receiver.posture": "sitting"}), [1], [5])
+    measure(scene.with_settings({"link.model": "electrical"}), [1], [5])
     measure(scene.with_settings({"receiver.body": True}), [1], [5])
     serve(scene.with_settings({"traffic": {"users": 1, "drops": 2}}), [1], [5])
     reflecting = scene.with_settings({"room": {"length_m": 1, "width_m": 1}, "reflections.bounces": 1})

@@ -162,6 +162,47 @@ def test_points_at_the_threshold_go_to_the_interval_solver():
     check_coverage(scene, 1, np.concatenate([edges * (1 - 2e-8), edges * (1 + 2e-8), edges[:5], edges[:5]]))
 
 
+@pytest.mark.parametrize("model", ["optical", "electrical"])
+@pytest.mark.parametrize("serving_beams", [1, 3, 4, 6])
+def test_a_threshold_just_beside_a_points_sinr_gets_a_second_look(model, serving_beams):
+    """Single precision, and the beams that a first look leaves out, would each count such a point either way."""
+    array = {"size": 9, "power_w": 0.05, "positions_m": [[-1.5, 0.2], [2, 0.3]]}
+    link = {"model": model, "serving_beams": serving_beams}
+    scene = owcsim.Scene(array=array, link=link, grid={"resolution_m": 0.7})
+    for angle in (2, 6, 15):
+        ratios = dense.sinr_table(scene, 1, [angle]).ravel()
+        for ratio in np.sort(ratios[ratios > 1e-3])[::11]:
+            for threshold in (ratio * (1 - 3e-9), ratio * (1 + 3e-9)):
+                beside = scene.with_settings({"link.threshold_db": 10 * math.log10(threshold)})
+                expected = 100 * np.count_nonzero(ratios >= threshold) / ratios.size
+                assert owcsim.coverage(beside, 1, angle) == owcsim.measure(beside, 1, angle).coverage_pct == expected
+
+
+def test_single_precision_is_as_good_as_its_margin_needs():
+    @numba.njit
+    def apply(x, squared_chords, out):
+        for column in range(0, x.shape[1], 8):
+            lanes.store(out, 0, column, functions.exp(lanes.like(out, lanes.load(x, 0, column))))
+            lanes.store(out, 1, column, functions.squared_angle_like(out, lanes.load(squared_chords, 0, column)))
+
+    x, angle = np.linspace(-100, 0, 4000), np.linspace(1e-6, math.pi - 1e-6, 4000)
+    apply(x[None], (2 * np.sin(angle[None] / 2)) ** 2, out := np.empty((2, 4000), np.float32))
+    np.testing.assert_allclose(out[0], np.exp(x) * (x > -40), rtol=1.1e-4)
+    np.testing.assert_allclose(out[1], angle**2, rtol=4e-6)
+
+
+def test_no_store_becomes_a_masked_one():
+    @numba.njit
+    def keep_the_greater(table):
+        lanes.store(table, 0, 0, lanes.maximum(lanes.load(table, 0, 0), lanes.load(table, 1, 0)))
+        held = lanes.load(table, 2, 0)
+        lanes.store(table, 2, 0, lanes.where(held > 0.5, held, lanes.load(table, 1, 0)))
+
+    keep_the_greater(table := np.array([[0.0, 1] * 4, [0.25] * 8, [0.0, 1] * 4]))
+    assert table[0].tolist() == table[2].tolist() == [0.25, 1] * 4
+    assert "maskmov" not in keep_the_greater.inspect_asm(keep_the_greater.signatures[0])
+
+
 def test_vector_functions_match_the_c_library():
     @numba.njit
     def apply(table):

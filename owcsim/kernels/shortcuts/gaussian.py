@@ -14,7 +14,7 @@ from owcsim.kernels.nearby import NUMBER, list_nearby_beams
 from owcsim.kernels.packed import AXIS, LOG_WEIGHT, ORIGIN, SPREAD, PackedScene
 from owcsim.scene import Scene
 from owcsim.scene.section import Floats
-from owcsim.simd.functions import log, squared_angle
+from owcsim.simd.functions import log, squared_angle_like
 from owcsim.simd.jit import helper
 from owcsim.simd.lanes import WIDTH, bits, fill, item, store, where
 from owcsim.simd.vectors import squared_chord, vector_at
@@ -63,7 +63,7 @@ def gather(scene: PackedScene, tiles: Floats, tile: int, cutoff: float, scratch:
     sight = no_sight()
     path_level = fill(0.0)
     for row in range(nearby):
-        beam = int(scratch[row, NUMBER])
+        beam = int(item(scratch, row, NUMBER))
         if vector_at(beams, ORIGIN, beam) != origin_m:
             origin_m = vector_at(beams, ORIGIN, beam)
             sight = sight_of_tile(scene, origin_m, tiles, tile)
@@ -72,7 +72,7 @@ def gather(scene: PackedScene, tiles: Floats, tile: int, cutoff: float, scratch:
         # Every beam is written, and one that reaches no lane is overwritten by the next. That spares a branch.
         off_axis = squared_chord(sight.direction, vector_at(beams, AXIS, beam))
         store(scratch, count, LEVEL, path_level + item(beams, LOG_WEIGHT, beam))
-        store(scratch, count, SLOPE, squared_angle(off_axis) * item(beams, SPREAD, beam))
-        scratch[count, NUMBER] = beam
+        store(scratch, count, SLOPE, squared_angle_like(scratch, off_axis) * item(beams, SPREAD, beam))
+        scratch[np.uint64(count), NUMBER] = beam
         count += bits(sight.gets_in & (off_axis <= cutoff * cutoff)) != 0
     return count, peak

@@ -7,36 +7,18 @@ counts are the same.
 
 import math
 
-import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
-
 from owcsim.kernels.general import Optics, add_direct_light, add_reflected_light, received_at, start_sums
 from owcsim.kernels.nearby import list_nearby_beams
 from owcsim.kernels.packed import PackedScene
-from owcsim.kernels.points import GROUP, WEIGHT
+from owcsim.kernels.shortcuts.tally import add_covered
 from owcsim.kernels.stages.profiles import terms_of_angle
 from owcsim.kernels.stages.sinr import PackedLink, sinr_parts
 from owcsim.scene.section import Floats, Ints
-from owcsim.simd.jit import helper, kernel
-from owcsim.simd.lanes import bits, item
+from owcsim.simd.jit import kernel
+from owcsim.simd.lanes import bits
 
 #: An SINR within this share of the threshold is a tie. Half is for the beams left out, and half for ``rough_exp``.
 MARGIN = 1e-4
-
-
-@helper
-def _tally(covered: Ints, tiles: Floats, tile: int, changes: Ints) -> None:
-    """Add to ``changes`` wherever a lane's bit in ``covered`` [angle] differs from that of the angle before."""
-    before = 0
-    for angle in range(len(covered)):
-        flipped = covered[angle] ^ before
-        before = covered[angle]
-        while flipped:
-            n = trailing_zeros(flipped)
-            weight = int(item(tiles, tile, WEIGHT + n))
-            group = np.uint64(int(item(tiles, tile, GROUP + n)))
-            changes[group, angle] += weight * (2 * (before >> n & 1) - 1)
-            flipped &= flipped - 1
 
 
 @kernel
@@ -77,5 +59,5 @@ def count_roughly(
             undecided[undecided_count] = tile
             undecided_count += 1
         else:
-            _tally(covered, tiles, tile, changes)
+            add_covered(covered, tiles, tile, changes)
     return undecided_count

@@ -1,7 +1,4 @@
-"""Stage 6: the data rate of an electrical link. This is ``physics.rates``.
-
-Only ``kernels.traffic`` needs it. The other kernels return SINRs, whose rates their callers take from ``physics``.
-"""
+"""Stage 6: the data rate of an electrical link. This is ``physics.rates``."""
 
 import math
 from typing import NamedTuple
