@@ -33,6 +33,8 @@ def _at_one_height(xp: Any, over: Any, scene: Scene, points: Any, origin: Any, a
     if scene.beam.profile == "lambertian":
         return over(partial(_count_lambertian, xp, scene, gain, xp.log(xp.clip(dot, 1e-300, 1))), angles_deg)
     exponent = -2 * xp.arccos(xp.clip(dot, -1, 1)) ** 2
+    if scene.link.model == "electrical":
+        return over(partial(_count_electrical, xp, scene, gain, exponent), angles_deg)
 
     def count(angle_deg: Any) -> Any:
         theta2 = (scene.beam.width_scale * angle_deg * np.pi / 180) ** 2
@@ -41,6 +43,20 @@ def _at_one_height(xp: Any, over: Any, scene: Scene, points: Any, origin: Any, a
         return (best >= scene.link.threshold * (power.sum(axis=0) - best + scene.link.noise_w * theta2)).sum()
 
     return over(count, angles_deg)
+
+
+def _count_electrical(xp: Any, scene: Scene, gain: Any, exponent: Any, angle_deg: Any) -> Any:
+    """Taking the strongest beam out again and again is several times as fast as sorting, or as ``top_k``."""
+    u = 1 / (scene.beam.width_scale * angle_deg * np.pi / 180) ** 2
+    current = gain * xp.exp(exponent * u) * (scene.link.responsivity_a_per_w * u)
+    total, others = current.sum(axis=0), (current * current).sum(axis=0)
+    signal, best = 0.0, xp.inf
+    for _ in range(scene.link.serving_beams):
+        best = xp.where(current < best, current, 0).max(axis=0)
+        signal, others = signal + best, others - best * best
+    thermal, shot, intensity = total_noise(scene)
+    noise = thermal + shot * total + intensity * total * total
+    return (signal * signal >= scene.link.threshold * (others + 9 * noise)).sum()
 
 
 def _count_lambertian(xp: Any, scene: Scene, gain: Any, log_cosine: Any, angle_deg: Any) -> Any:

@@ -16,7 +16,7 @@ from owcsim.scene.arguments import checked_divergences, checked_divergences_for,
 from owcsim.scene.display import brief
 from owcsim.scene.dynamics import Dynamics
 from owcsim.scene.section import Floats, Ints
-from owcsim.solvers.engine import Measures, measure
+from owcsim.solvers.engine import Measures, coverage, measure
 from owcsim.solvers.reflected import check_reflections
 from owcsim.solvers.service import check_traffic, serve
 from owcsim.solvers.zones import estimate_zones
@@ -26,8 +26,9 @@ Reward = Literal["coverage", "rate_mean", "rate_p5", "served", "user_rate_p5", "
 REWARDS_IN_POINTS = ("coverage", "served", "worst_zone")
 #: These are of the users of ``scene.traffic``, and the others of the service area or its zones.
 TRAFFIC_REWARDS = ("served", "sum_rate", "user_rate_p5")
+_RATE_REWARDS = ("rate_mean", "rate_p5")
 #: These are among the ``Measures``.
-AREA_REWARDS = ("coverage", "rate_mean", "rate_p5")
+AREA_REWARDS = ("coverage", *_RATE_REWARDS)
 
 MAX_TABLE = 10_000_000
 _FIRST_EPISODES = 64  # A run through ``step`` has room for so many episodes, and doubles it when that is used.
@@ -138,9 +139,19 @@ class VCSELEnv(gymnasium.Env[np.int64, np.int64]):
         return [measure(for_search(phase), self.heights_m, self.divergences_deg) for phase in self.phases]
 
     @cached_property
+    def coverage_pct(self) -> list[Floats]:
+        """The coverage in ``measures``. By area it is computed without the rates, which is several times as fast."""
+        has_no_use_for_rates = self.scene.grid.sampling == "area" and self.reward not in _RATE_REWARDS
+        if has_no_use_for_rates and "measures" not in vars(self):
+            return [coverage(for_search(phase), self.heights_m, self.divergences_deg) for phase in self.phases]
+        return [measures.coverage_pct for measures in self.measures]
+
+    @cached_property
     def rewards(self) -> Floats:
         """The reward that methods see, [phase, height, action]. Reading it does not count as evaluations."""
-        if self.reward in AREA_REWARDS:
+        if self.reward == "coverage":
+            tables = self.coverage_pct
+        elif self.reward in AREA_REWARDS:
             tables = [self.reward_of(measures) for measures in self.measures]
         else:
             tables = [self._other_rewards(phase, self.heights_m, self.divergences_deg) for phase in self.phases]
@@ -155,12 +166,12 @@ class VCSELEnv(gymnasium.Env[np.int64, np.int64]):
 
     def reward_at(self, height_m: float, divergence_deg: float, phase: int) -> float:
         """Return the reward of any height and angle, without counting an evaluation."""
-        if self.reward in AREA_REWARDS:
-            return self.reward_of(self.measure_at(height_m, divergence_deg, phase)).item()
         rows = np.flatnonzero(self.heights_m == height_m)
         columns = np.flatnonzero(self.divergences_deg == divergence_deg)
         if rows.size and columns.size:
             return self.rewards.item(phase, rows[0], columns[0])
+        if self.reward in AREA_REWARDS:
+            return self.reward_of(self.measure_at(height_m, divergence_deg, phase)).item()
         return self._other_rewards(self.phases[phase], height_m, divergence_deg).item()
 
     @cached_property
@@ -313,7 +324,7 @@ class VCSELEnv(gymnasium.Env[np.int64, np.int64]):
         terminated = has_ended and not self.world.endless
         truncated = has_ended and self.world.endless
         info = self._info(run.state)
-        info["coverage_pct"] = float(self.measures[before.phase].coverage_pct[before.height, run.state.lens])
+        info["coverage_pct"] = float(self.coverage_pct[before.phase][before.height, run.state.lens])
         return np.int64(run.observation), reward, terminated, truncated, info
 
     def _info(self, state: State) -> dict[str, Any]:

@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from owcsim import Estimate, Measures, Scene, VCSELEnv, estimate
-from owcsim.control.env import AREA_REWARDS
-from owcsim.scene.section import Floats
+from owcsim.scene.section import Floats, Ints
 from owcsim.solvers.catalogue import GAUSSIAN_COUNT
 
 
@@ -37,15 +36,19 @@ class _Cell(NamedTuple):
     column: int
 
 
+def _actions_of(choice: Choice) -> Ints | None:
+    """``exact`` and users' methods can choose between the actions, where the tables have no entry."""
+    divergences_deg = choice.env.divergences_deg
+    actions = np.minimum(divergences_deg.searchsorted(choice.chosen_deg), len(divergences_deg) - 1)
+    return actions if tuple(divergences_deg[actions].tolist()) == choice.chosen_deg else None
+
+
 @lru_cache(maxsize=16)
 def as_seen(choice: Choice) -> Measures:
     """Return the measures [height] on the points that methods see."""
     env = choice.env
-    last_action = len(env.divergences_deg) - 1
-    actions = np.minimum(env.divergences_deg.searchsorted(choice.chosen_deg), last_action)
-    # ``exact`` and users' methods can choose between the actions, where the table has no entry.
-    all_are_actions = tuple(env.divergences_deg[actions].tolist()) == choice.chosen_deg
-    if all_are_actions:
+    actions = _actions_of(choice)
+    if actions is not None:
         rows = np.arange(len(actions))
         tables = env.measures[choice.phase]
         return Measures(*(table[rows, actions] for table in tables if table is not None))
@@ -59,8 +62,9 @@ def as_seen(choice: Choice) -> Measures:
 def rewards_as_seen(choice: Choice) -> list[float]:
     """Return the reward at each height, on the points or the drops that methods see."""
     env = choice.env
-    if env.reward in AREA_REWARDS:
-        return list(env.reward_of(as_seen(choice)).tolist())
+    actions = _actions_of(choice)
+    if actions is not None:
+        return list(env.rewards[choice.phase, np.arange(len(actions)), actions].tolist())
     pairs = zip(env.heights_m.tolist(), choice.chosen_deg, strict=True)
     return [env.reward_at(height_m, divergence_deg, choice.phase) for height_m, divergence_deg in pairs]
 

@@ -36,7 +36,7 @@ def rows_of_run(scenario_id: str, seed: int | None, env: VCSELEnv, outcome: Outc
         rows[ZONE_ROWS] = [zone_rows(found) for found in zones]
     if with_curve:
         phase = quantities.last_phase(env, outcome)
-        rows["coverage_curve"] = list(env.measures[phase].coverage_pct)
+        rows["coverage_curve"] = list(env.coverage_pct[phase])
     if outcome.values is not None:
         rows["values"] = list(outcome.values.reshape(heights, -1))
     if outcome.history is not None:

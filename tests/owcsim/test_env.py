@@ -120,3 +120,15 @@ def test_a_rate_can_be_the_reward():
     assert owcsim.exhaustive(env).divergences_deg[0] == 1 + rates.argmax()
     with pytest.raises(ValueError, match="electrical"):
         owcsim.VCSELEnv(SCENE, reward="rate_p5")
+
+
+def test_by_area_the_reward_of_an_electrical_link_needs_no_rates():
+    scene = owcsim.Scene(
+        grid={"sampling": "area", "samples": 500}, array={"power_w": 0.1}, link={"model": "electrical"}
+    )
+    env = owcsim.VCSELEnv(scene, [1], [2, 3, 4])
+    env.reset()
+    *_, info = env.step(1)
+    assert "measures" not in vars(env)
+    assert env.rewards[0].tolist() == env.measures[0].coverage_pct.tolist()
+    assert 0 < info["coverage_pct"] == env.evaluate(1, 3) == env.rewards[0, 0, 1]
