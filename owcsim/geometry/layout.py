@@ -50,7 +50,9 @@ def beams(scene: Scene, height_m: float) -> Beams:
 
     ``height_m`` is the receiver's, and matters only to a layout that follows it.
     """
-    emitters = _listed_emitters(scene) if scene.array.beams else _laid_out_emitters(scene, height_m)
+    emitters = (
+        _listed_emitters(scene) if scene.array.beams else _laid_out_emitters(scene, height_m, scene.array.max_angle_deg)
+    )
     shape = emitters.origin_m.shape[1:]
     direction = np.empty((3, *shape))
     for axis, component in enumerate(emitters.direction):
@@ -63,6 +65,24 @@ def beams(scene: Scene, height_m: float) -> Beams:
     width = np.empty(shape)
     width[:] = _widths(scene.beam, emitters.off_centre)
     return Beams(origin_m.reshape(3, -1), direction.reshape(3, -1), power_w.ravel(), width.ravel())
+
+
+def beams_of_variants(scene: Scene, max_angles_deg: Floats, powers_w: Floats, width_scales: Floats) -> Beams:
+    """Return the beams for other values of those three keys, each [variant], with an axis of variants in front.
+
+    The array must have a layout that does not follow the receiver, and hang at ``positions_m``.
+    """
+    emitters = _laid_out_emitters(scene, 0.0, max_angles_deg[:, None, None, None])
+    variants = len(max_angles_deg)
+    shape = variants, *emitters.origin_m.shape[1:]
+    direction = np.stack([np.broadcast_to(component, shape) for component in emitters.direction], axis=1)
+    widths = np.broadcast_to(_widths(scene.beam, emitters.off_centre), shape[1:]).ravel()
+    return Beams(
+        origin_m=emitters.origin_m.reshape(1, 3, -1),
+        direction=direction.reshape(variants, 3, -1),
+        power_w=np.outer(powers_w, np.ones_like(widths)),
+        width=np.outer(width_scales / scene.beam.width_scale, widths),
+    )
 
 
 def _origins(scene: Scene, offset_x_m: Floats, offset_y_m: Floats) -> Floats:
@@ -85,7 +105,7 @@ def _turned(scene: Scene, origin_m: Floats, direction: Floats) -> tuple[Floats, 
     return np.ascontiguousarray(pivot_m + offset_m), np.ascontiguousarray(np.einsum("aij,jaxy->iaxy", turns, direction))
 
 
-def _laid_out_emitters(scene: Scene, height_m: float) -> _Emitters:
+def _laid_out_emitters(scene: Scene, height_m: float, max_angle_deg: float | Floats) -> _Emitters:
     array = scene.array
     layout = LAYOUTS[array.layout]
     places = layout.place(*array.shape)
@@ -95,7 +115,7 @@ def _laid_out_emitters(scene: Scene, height_m: float) -> _Emitters:
         places=places,
         origin_m=origin_m,
         floor=scene.floor,
-        max_angle_deg=array.max_angle_deg,
+        max_angle_deg=max_angle_deg,
         aim_height_m=array.aim_height_m,
         receiver_height_m=height_m,
     )

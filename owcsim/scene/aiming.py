@@ -17,6 +17,8 @@ from owcsim.scene.section import Floats
 #: The x, y and z of the beams' unit vectors. Each broadcasts to [access point, nx, ny].
 Directions = tuple[Floats, Floats, Floats]
 
+_RAD_PER_DEG = math.pi / 180
+
 
 class Places(NamedTuple):
     """The emitters' offsets from the middle of their array, in pitches. Both broadcast to [nx, ny]."""
@@ -32,7 +34,7 @@ class Mounting(NamedTuple):
     places: Places
     origin_m: Floats  # [xyz, access point, nx, ny]
     floor: Floor
-    max_angle_deg: float
+    max_angle_deg: float | Floats  # One for each of many variants adds their axis in front of the directions.
     aim_height_m: float
     receiver_height_m: float
 
@@ -79,7 +81,7 @@ def _hexagonal_lattice(nx: int, ny: int) -> Places:
 def _fan_along_each_axis(mounting: Mounting) -> Directions:
     """Spread u and v evenly over +-max_angle_deg, each with its own step."""
     nx, ny = mounting.shape
-    span_rad = 2 * math.radians(mounting.max_angle_deg)
+    span_rad = 2 * (mounting.max_angle_deg * _RAD_PER_DEG)
     step_u_rad = span_rad / max(nx - 1, 1)
     step_v_rad = span_rad / max(ny - 1, 1)
     return leaning(mounting.places.i * step_u_rad, mounting.places.j * step_v_rad)
@@ -89,7 +91,7 @@ def _fan_with_one_step(mounting: Mounting) -> Directions:
     """Give u and v the same step, so that the lattice keeps its shape and its farthest row reaches max_angle_deg."""
     i, j = mounting.places
     farthest = max(float(i.max()), float(j.max()), 0.25)  # The floor serves a lone emitter.
-    step_rad = math.radians(mounting.max_angle_deg) / farthest
+    step_rad = mounting.max_angle_deg * _RAD_PER_DEG / farthest
     return leaning(i * step_rad, j * step_rad)
 
 

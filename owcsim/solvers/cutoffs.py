@@ -39,7 +39,7 @@ def negligible_w(scene: Scene, tolerance: float = TOLERANCE) -> float:
 
 
 def cutoffs(
-    scene: Scene, theta_rad: Floats, height_m: float, total_power_w: float, negligible: Floats | float
+    scene: Scene, theta_rad: Floats, height_m: float, total_power_w: Floats | float, negligible: Floats | float
 ) -> Floats:
     """Return the cutoff for each of some half-angles, beyond which all beams deliver under ``negligible`` watts."""
     receiver = scene.receiver

@@ -41,7 +41,7 @@ def packed_scenes(scene: Scene, heights_m: list[float], widest_deg: float | None
     obstacles = shading(scene)
     receiver = pack_receiver(scene.receiver)
     receiver_normals = normals(scene)
-    table, totals = _table_of_beams(scene, beams(scene, heights_m[0]))
+    table, totals = _table_and_totals(scene, beams(scene, heights_m[0]))
     cutoffs = [NO_CUTOFF] * len(heights_m)
     if widest_deg is not None:
         cutoffs = cutoff_at_each_height(scene, totals, heights_m, widest_deg)
@@ -50,7 +50,7 @@ def packed_scenes(scene: Scene, heights_m: list[float], widest_deg: float | None
 
     for number, (height_m, cutoff) in enumerate(zip(heights_m, cutoffs, strict=True)):
         if is_aimed_anew and number > 0:
-            table, _ = _table_of_beams(scene, beams(scene, height_m))
+            table, _ = _table_and_totals(scene, beams(scene, height_m))
         above = [solid for solid in obstacles if solid.top_m > height_m]  # Only these can cast a shadow.
         if len(above) not in trees:
             trees[len(above)] = pack_solids(above)
@@ -61,19 +61,26 @@ def packed_scenes(scene: Scene, heights_m: list[float], widest_deg: float | None
         ]
 
 
-def _table_of_beams(scene: Scene, source: Beams) -> tuple[Floats, BeamTotals]:
-    count = len(source.power_w)
+def table_of_beams(scene: Scene, source: Beams) -> Floats:
+    """Return ``PackedScene.beams``, without the classes of width. The beams may have an axis of variants in front."""
+    *variants, count = source.power_w.shape
     weight, spread = weights_and_spreads(scene, source)
-    table = np.zeros((BEAM_ROWS, count + WIDTH))
-    table[ORIGIN : ORIGIN + 3, :count] = source.origin_m
-    table[AXIS : AXIS + 3, :count] = source.direction
-    table[POWER, :count] = source.power_w
-    table[LOG_WEIGHT, :count] = np.log(weight)
-    table[SPREAD, :count] = spread
+    table = np.zeros((*variants, BEAM_ROWS, count + WIDTH))
+    table[..., ORIGIN : ORIGIN + 3, :count] = source.origin_m
+    table[..., AXIS : AXIS + 3, :count] = source.direction
+    table[..., POWER, :count] = source.power_w
+    table[..., LOG_WEIGHT, :count] = np.log(weight)
+    table[..., SPREAD, :count] = spread
+    return table
+
+
+def _table_and_totals(scene: Scene, source: Beams) -> tuple[Floats, BeamTotals]:
+    table = table_of_beams(scene, source)
     greatest_width = float(source.width.max())
     if source.width.min() < greatest_width:
-        table[WIDTH_CLASS, :count] = np.unique(source.width, return_inverse=True)[1]
-    return table, BeamTotals(float(source.power_w.sum()), float(weight.sum()), greatest_width)
+        table[WIDTH_CLASS, :-WIDTH] = np.unique(source.width, return_inverse=True)[1]
+    weight = np.exp(table[LOG_WEIGHT, :-WIDTH]).sum()
+    return table, BeamTotals(float(source.power_w.sum()), float(weight), greatest_width)
 
 
 def _access_points(scene: Scene) -> Floats:

@@ -14,7 +14,7 @@ import numpy as np
 from owcsim import Outcome, VCSELEnv, ZoneEstimate, estimate_zones, eye_safety, serve
 from owcsim.control.env import REWARDS_IN_POINTS
 from owcsim.geometry.service_area import service_areas_m2
-from owcsim.scene.section import Floats
+from owcsim.scene.section import Flags, Floats, Ints
 from owcsim.solvers.safety import power_used_w
 from sweeps import metrics
 from sweeps.execution.judging import Choice, as_reported, rewards_as_seen
@@ -61,7 +61,7 @@ def _of_environment(env: VCSELEnv, phase: int) -> Values:
     return {
         **_at_the_optimum(env, phase),
         **_at_the_fixed_angle(env, phase),
-        **_optimum_at_edge(env, phase),
+        metrics.OPTIMUM_AT_EDGE: is_at_the_edge(env, _rewards(env, phase)).tolist(),
         metrics.SERVICE_AREA: service_areas_m2(env.phases[phase], env.heights_m.tolist()),
     }
 
@@ -159,8 +159,13 @@ def _at_the_optimum(env: VCSELEnv, phase: int) -> Values:
     return {stored: values[metric] for metric, stored in metrics.AT_THE_OPTIMUM.items() if metric in values}
 
 
+def fixed_actions(env: VCSELEnv, rewards: Floats) -> Ints:
+    """Return the one action that does best over all heights, in rewards [..., height, action]."""
+    return env.best_actions(rewards.sum(axis=-2))
+
+
 def _at_the_fixed_angle(env: VCSELEnv, phase: int) -> Values:
-    action = env.best_actions(_rewards(env, phase).sum(axis=0))
+    action = fixed_actions(env, _rewards(env, phase))
     divergence_deg = float(env.divergences_deg[action])
     fixed = Choice(env, phase, (divergence_deg,) * len(env.heights_m))
     return {
@@ -169,16 +174,13 @@ def _at_the_fixed_angle(env: VCSELEnv, phase: int) -> Values:
     }
 
 
-def _optimum_at_edge(env: VCSELEnv, phase: int) -> Values:
-    """Flag an optimum at an end of the range, unless it is nothing or cannot be bettered."""
-    rewards = _rewards(env, phase)
+def is_at_the_edge(env: VCSELEnv, rewards: Floats) -> Flags:
+    """Flag an optimum at an end of the range, unless it is nothing or cannot be bettered. Actions are the last axis."""
+    best = rewards.max(axis=-1)
+    is_at_an_end = best == np.maximum(rewards[..., 0], rewards[..., -1])
     is_a_range = len(env.divergences_deg) > 2
     ceiling = 100 if env.reward in REWARDS_IN_POINTS else math.inf
-    flags = []
-    for row, best in enumerate(_best_rewards(env, phase)):
-        is_at_an_end = best in (rewards.item(row, 0), rewards.item(row, -1))
-        flags.append(is_a_range and is_at_an_end and 0 < best < ceiling)
-    return {metrics.OPTIMUM_AT_EDGE: flags}
+    return np.asarray(is_at_an_end & (best > 0) & (best < ceiling) & is_a_range)
 
 
 def _gap(chosen: Choice) -> Values:

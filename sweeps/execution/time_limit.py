@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from owcsim import Scene, VCSELEnv, exact_optimum, eye_safety, impulse_response, links, measure, serve
+from owcsim.solvers.variants import coverage_of_variants
 from sweeps.plugins.methods import BUILT_IN
 
 
@@ -60,6 +61,7 @@ def compile_kernels() -> None:
     env.reset()
     env.step(0)
     eye_safety(scene.with_settings({"array.positions_m": [[0, 0], [0.5, 0]]}), 5)
+    coverage_of_variants(scene, {"array.power_w": env.heights_m}, env.heights_m, env.divergences_deg)
     links(scene, 5, [0, 0, 1])
     # At the very angle where a point's coverage ends, a table needs the interval solver too.
     (optimum,) = exact_optimum(scene, [1], [1, 5])

@@ -18,7 +18,7 @@ from owcsim.kernels.points import GROUP, WEIGHT
 from owcsim.kernels.shortcuts.angle_index import AngleIndex, nearest_entries
 from owcsim.kernels.shortcuts.gaussian import DARK, FIRST, LEVEL, SLOPE, SPARE_A, SPARE_B, STOP, gather
 from owcsim.kernels.shortcuts.intervals import IntervalSearch, next_server, strongest
-from owcsim.scene.section import Floats, Ints
+from owcsim.scene.section import Flags, Floats, Ints
 from owcsim.simd.functions import log, rough_exp
 from owcsim.simd.jit import helper, kernel
 from owcsim.simd.lanes import (
@@ -259,3 +259,31 @@ def count_gaussian(
             undecided_count += 1
         cutoff = max(cutoff * _SHRINKAGE, scene.cutoff / 100)
     return undecided_count
+
+
+@kernel
+def count_variants(
+    scene: PackedScene,
+    beams: Floats,
+    cutoffs: Floats,
+    search: IntervalSearch,
+    index: AngleIndex,
+    tiles: Floats,
+    work: tuple[Floats, Ints],
+    changes: Ints,
+    is_undecided: Flags,
+) -> None:
+    """Do the same for other ``beams`` and ``cutoffs``. These and the last two have an axis of variants in front."""
+    scratch, undecided = work
+    for n in range(len(beams)):
+        variant = PackedScene(
+            beams[n],
+            scene.access_points,
+            scene.beams_each,
+            scene.solids,
+            scene.receiver,
+            scene.height_m,
+            scene.normal,
+            cutoffs[n],
+        )
+        is_undecided[n] |= count_gaussian(variant, search, index, tiles, scratch, changes[n], undecided) > 0
