@@ -45,6 +45,21 @@ class _Environment(NamedTuple):
     corrections: list[str]
 
 
+class Checked(NamedTuple):
+    """All that makes a scenario."""
+
+    parts: Parts
+    corrections: list[str]
+    is_seeded: bool
+    is_heavy: bool
+
+    def scenario(self) -> Scenario:
+        """Put it together."""
+        pieces = tuple([self.parts[name].piece for name in PART_NAMES])
+        digests = [part.digest for part in self.parts.values()]
+        return Scenario(scenario_id(digests, self.corrections), pieces, self.is_seeded, self.is_heavy)
+
+
 class ScenarioBuilder:
     """Makes scenarios. Checking is slow and most parts recur, so each distinct part and environment is checked once."""
 
@@ -67,8 +82,8 @@ class ScenarioBuilder:
         self._known_parts: dict[object, Part] = {}
         self._known_scenes: dict[Pieces, _Environment] = {}
 
-    def scenario(self, combination: Combination) -> Scenario:
-        """Return a combination's scenario, or raise ValueError if it is impossible."""
+    def checked(self, combination: Combination) -> Checked:
+        """Return what makes a combination's scenario, or raise ValueError if it is impossible."""
         if len(self._known_parts) + len(self._known_scenes) > _REMEMBERED:
             self._known_parts.clear()
             self._known_scenes.clear()
@@ -97,12 +112,7 @@ class ScenarioBuilder:
                 f"seeds = {self._seeds:,} with {episodes:,} episodes each: "
                 f"the limit on episodes x seeds is {MAX_EPISODES_TIMES_SEEDS:,}"
             )
-        return Scenario(
-            id=scenario_id(parts.values(), corrections),
-            pieces=tuple([parts[name].piece for name in PART_NAMES]),
-            is_seeded=is_seeded,
-            is_heavy=scene.is_random or episodes > _LONG_RUN_EPISODES,
-        )
+        return Checked(parts, corrections, is_seeded, is_heavy=scene.is_random or episodes > _LONG_RUN_EPISODES)
 
     def _parts_of(self, combination: Combination) -> Parts:
         parts = dict(self._constant_parts)

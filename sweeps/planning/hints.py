@@ -13,6 +13,7 @@ from sweeps.config.keys import is_section
 from sweeps.config.patterns import early_end
 from sweeps.config.ranges import is_range
 from sweeps.config.schema import Axes, Config
+from sweeps.planning.forms import split_all
 from sweeps.planning.scenario import Pieces, parsed
 from sweeps.planning.slips import OF_LASERS_ONLY, numbers_in, unit_slips
 from sweeps.planning.unbuildable import unbuildable
@@ -34,8 +35,13 @@ def likely_mistakes(scenes: Iterable[Pieces], refractive_index: float = 1.5) -> 
         if len(distinct) == _MOST_CHECKED:
             break
     by_key: dict[str, str] = {}
-    numbers: dict[tuple[str, str | None, bool], list[tuple[str, float]]] = {}
+    numbers: dict[object, list[tuple[str, float]]] = {}
+    lamp_by_form: dict[object, bool] = {}
     for pieces in distinct:
+        form, free_numbers = split_all(pieces, CHECKED_PARTS)
+        if form in lamp_by_form:  # Only its free numbers are new.
+            numbers[pieces] = _without_a_lamps(free_numbers.items(), lamp_by_form[form])
+            continue
         room, array, beam = map(parsed, CHECKED_PARTS[:3], pieces)
         for key, message in _mistakes_in(room, array, beam):
             by_key.setdefault(key, f"{key} {message}")
@@ -46,7 +52,7 @@ def likely_mistakes(scenes: Iterable[Pieces], refractive_index: float = 1.5) -> 
         if channels > array.access_point_count:
             message = f"link.channels is {channels}, which is more than there are access points: some band is left idle"
             by_key.setdefault("link.channels", message)
-        is_a_lamp = _may_be_a_lamp(beam)
+        is_a_lamp = lamp_by_form[form] = _may_be_a_lamp(beam)
         for name, piece in zip(CHECKED_PARTS, pieces, strict=True):
             if piece is not None and (name, piece, is_a_lamp) not in numbers:
                 numbers[name, piece, is_a_lamp] = _checked_numbers({name: json.loads(piece)}, is_a_lamp)
@@ -69,7 +75,11 @@ def slips_in_a_search(config: Config) -> list[str]:
 
 
 def _checked_numbers(data: dict[str, Any], is_a_lamp: bool) -> list[tuple[str, float]]:
-    return [(key, value) for key, value in numbers_in("", data) if not (is_a_lamp and key in OF_LASERS_ONLY)]
+    return _without_a_lamps(numbers_in("", data), is_a_lamp)
+
+
+def _without_a_lamps(numbers: Iterable[tuple[str, float]], is_a_lamp: bool) -> list[tuple[str, float]]:
+    return [(key, value) for key, value in numbers if not (is_a_lamp and key in OF_LASERS_ONLY)]
 
 
 def _may_be_a_lamp(beam: Beam) -> bool:

@@ -17,6 +17,7 @@ from sweeps.planning.builder import ScenarioBuilder
 from sweeps.planning.exclusions import Exclusions
 from sweeps.planning.packed import Packer, Scenarios
 from sweeps.planning.scenario import Scenario
+from sweeps.planning.variants import VariantBuilder
 from sweeps.plugins.user_code import UserCode
 
 
@@ -74,7 +75,7 @@ def plan_at_points(
 
 
 def _entries(config: Config, axes: list[Axis], code: UserCode) -> _Entries:
-    builder = ScenarioBuilder(config, axes, code)
+    builder = VariantBuilder(ScenarioBuilder(config, axes, code), axes)
     exclusions = Exclusions(config, axes) if config.sweep.exclude else None
     packer = Packer()
     environments = array("q")  # A hash of each.

@@ -108,8 +108,12 @@ def make_part(name: str, value: Any, ignored: frozenset[str] | None = None, salt
     else:
         piece = _encode([zone.model_dump(exclude_defaults=True) for zone in value] if name == "zones" else value)
         is_default = value == PARTS[name]
-    digest = b"" if is_default else hashlib.sha256(f"{name}={piece}{salt}".encode()).digest()
-    return Part(value, piece, digest)
+    return Part(value, piece, digest=b"" if is_default else digest_of(name, piece + salt))
+
+
+def digest_of(name: str, piece: str) -> bytes:
+    """Hash a piece that is not the default."""
+    return hashlib.sha256(f"{name}={piece}".encode()).digest()
 
 
 def labelled(receiver: Part, name: str) -> Part:
@@ -117,10 +121,9 @@ def labelled(receiver: Part, name: str) -> Part:
     return receiver._replace(piece=_encode(json.loads(receiver.piece or "{}") | {LABEL: name}))
 
 
-def scenario_id(parts: Iterable[Part], corrections: Sequence[str] = ()) -> str:
-    """Hash the parts with the model's version, and the corrections that bear on them. Their order does not count."""
-    digests = sorted(part.digest for part in parts)
-    content = str(MODEL_VERSION).encode() + b"".join(digests) + ",".join(corrections).encode()
+def scenario_id(digests: Iterable[bytes], corrections: Sequence[str] = ()) -> str:
+    """Hash the parts' digests, in any order, with the model's version and the corrections that bear on them."""
+    content = str(MODEL_VERSION).encode() + b"".join(sorted(digests)) + ",".join(corrections).encode()
     return hashlib.sha256(content).hexdigest()[:16]
 
 

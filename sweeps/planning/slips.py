@@ -94,7 +94,9 @@ def unit_slips(numbers: Iterable[tuple[str, float]]) -> list[str]:
     for key, value in numbers:
         if key in _IN_RADIANS:
             angles.setdefault(key, set()).add(abs(value))
-        usual = _USUAL.get(key, _Usual())
+        usual = _USUAL.get(key)
+        if usual is None:
+            continue
         if value <= usual.least and value != 0:
             messages.setdefault(key, _message(key, value, "small", usual.unit_if_less))
         elif value >= usual.most:

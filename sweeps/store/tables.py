@@ -7,10 +7,12 @@ from typing import Any
 import polars as pl
 
 from owcsim.scene.detectors import Detector
+from owcsim.scene.free_numbers import FREE_NUMBERS
 from owcsim.scene.receiver import Branch
 from owcsim.scene.section import Section
 from sweeps.config.file_names import FILE_KEYS, FileNames, as_json, mark_of, shown_as
 from sweeps.config.keys import PARTS, kinds, part_of
+from sweeps.planning.forms import split
 from sweeps.planning.packed import Scenarios, id_text
 from sweeps.planning.scenario import LABEL, PART_NAMES, Scenario, make_part, parsed
 from sweeps.plugins.methods import BUILT_IN
@@ -105,10 +107,18 @@ def _part_table(name: str, pieces: Sequence[str | None]) -> pl.DataFrame:
 
 def _section_columns(name: str, pieces: Sequence[str | None]) -> list[pl.Series]:
     """Return a column for each key of a section. A key that has no effect is null."""
-    rows = [_keys_with_an_effect(name, piece) for piece in pieces]
+    forms, numbers = zip(*(split(name, piece) for piece in pieces), strict=True)
+    one_of_each = dict(zip(forms, pieces, strict=True))
+    rows = [_keys_with_an_effect(name, piece) for piece in one_of_each.values()]
+    row_of_form = {form: row for row, form in enumerate(one_of_each)}
+    row_of_piece = pl.Series([row_of_form[form] for form in forms], dtype=pl.UInt32)
     columns = []
     for field in type(PARTS[name]).model_fields:
-        columns.append(_setting_column(f"{name}.{field}", [row.get(field) for row in rows]))
+        key = f"{name}.{field}"
+        column = _setting_column(key, [row.get(field) for row in rows]).gather(row_of_piece)
+        if key in FREE_NUMBERS:
+            column = pl.Series(key, [each.get(key) for each in numbers], pl.Float64).fill_null(column)
+        columns.append(column)
     return columns
 
 
