@@ -1,6 +1,7 @@
 """Checks coverage that was counted on a grid against the covered area, for a bounded number of cases."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import polars as pl
@@ -8,6 +9,7 @@ import polars as pl
 from owcsim import Scene, estimate
 from owcsim.scene import Grid
 from sweeps.config.schema import Settings
+from sweeps.execution.cpus import cores
 from sweeps.metrics import AT_THE_OPTIMUM
 from sweeps.results.analysis import spread_out
 from sweeps.results.sweep import Sweep
@@ -52,14 +54,17 @@ class Check(NamedTuple):
 
 def audit(sweep: Sweep) -> list[Check]:
     """Check results on ``points``: those of the best scenarios first, then of some from the whole ranking."""
-    checks: list[Check] = []
+    cases: list[Case] = []
     work_left = _MOST_WORK
     for case in _cases(sweep):
         work_left -= _work(_by_area(case.scene))
-        if len(checks) == _MOST_CASES or (checks and work_left < 0):
+        if len(cases) == _MOST_CASES or (cases and work_left < 0):
             break
-        checks.append(check_case(case))
-    return checks
+        cases.append(case)
+    # Other scenes share remembered shapes and surfaces, which are not made for threads. Their points still are.
+    are_independent = all(case.scene.is_an_empty_box and not case.scene.reflections.is_on for case in cases)
+    with ThreadPoolExecutor(cores() if are_independent else 1) as pool:
+        return list(pool.map(check_case, cases))
 
 
 def _cases(sweep: Sweep) -> Iterator[Case]:
