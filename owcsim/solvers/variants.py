@@ -90,7 +90,7 @@ def coverage_of_variants(scene: Scene, numbers: Numbers, heights_m: Floats, dive
 
     covered = changes.sum(axis=2).cumsum(axis=2)[..., widest_first.argsort()].swapaxes(0, 1)
     in_service = np.array([max(sample.service_counts(height_m).sum(), 1) for height_m in heights_m.tolist()])
-    tables = 100 * covered / in_service[:, None]
+    tables: Floats = 100 * covered / in_service[:, None]
     for variant in np.flatnonzero(is_undecided).tolist():  # Some point of it is all but at the threshold.
         tables[variant] = coverage(_variant(scene, numbers, variant), heights_m, divergences_deg)
     return tables

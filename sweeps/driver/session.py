@@ -1,22 +1,23 @@
 """One command's hold on one folder: it computes the runs that the folder lacks, and saves them as they come."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
-import numpy as np
 import polars as pl
 
 from sweeps.config.keys import part_of
 from sweeps.config.loading import as_data
 from sweeps.driver.ledger import Ledger
 from sweeps.driver.manifest import Kind, Manifest, State
+from sweeps.driver.missing import Missing
 from sweeps.driver.replacement import warn_of_replacing
 from sweeps.errors import OwcsweepError
-from sweeps.execution.base import Batch, Executor, Task, TaskQueue
+from sweeps.execution.base import Batch, Executor, TaskQueue
 from sweeps.execution.choice import executor_for
 from sweeps.metrics import WORST_ZONE
 from sweeps.planning.packed import Scenarios
@@ -39,6 +40,7 @@ Progress = Callable[[int, int], object]
 
 _SAVE_EVERY_S = 2.0
 _SEEDS_PER_TASK = 25
+_WRITERS = 8
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,8 @@ class Session:
         self._manifest = manifest_of(work)
         self._executor: Executor | None = None  # Started only once something is missing.
         self._unsaved: list[pl.DataFrame] = []
+        self._writers = ThreadPoolExecutor(_WRITERS)  # So that the workers of a wide pool do not wait for the disk.
+        self._parts_under_way: list[Future[None]] = []
         self._saved_at = time.monotonic()
         #: Called whenever results have been saved.
         self.on_save: Callable[[], None] = lambda: None
@@ -93,6 +97,7 @@ class Session:
         """Hold the folder. However the block ends, finished runs are saved and no process is left."""
         with ExitStack() as stack:
             stack.enter_context(self.location.held())
+            stack.enter_context(self._writers)
             self._manifest.owner = owner_after(self.store.manifest(), self.location.shown)
             self.store.set_damaged_aside()
             self.ledger = Ledger(self.store, self._retry_failed)
@@ -119,7 +124,7 @@ class Session:
 
     def compute(self, scenarios: Scenarios, seeds: Sequence[int], progress: Progress) -> None:
         """Compute and store those of the runs that were neither stored nor given up when the folder was opened."""
-        queue, total = self._missing_of_a_sweep(scenarios, seeds)
+        queue, total = self._missing(seeds).queue(scenarios)
         done = 0
         if total:
             progress(done, total)
@@ -127,42 +132,37 @@ class Session:
             done += batch.runs
             progress(done, total)
 
-    def _missing_of_a_sweep(self, scenarios: Scenarios, seeds: Sequence[int]) -> tuple[TaskQueue, int]:
-        """Return the tasks, and the number of their runs."""
-        missing = self.ledger.missing_counts(scenarios, seeds)
-        sizes = np.where(scenarios.is_heavy, 1, self._seeds_per_task)
-        task_count = int(np.ceil(missing / sizes).sum())
-        return TaskQueue(self._missing_tasks(scenarios[missing > 0], seeds), task_count), int(missing.sum())
-
     def rows(self, scenarios: Sequence[Scenario], seeds: Sequence[int]) -> pl.DataFrame:
         """Return the sorted rows of these runs, computing those that are missing."""
         by_id = {scenario.id: scenario for scenario in scenarios}
         distinct = list(by_id.values())
         frames = []
         if any(self.ledger.has_results(scenario) for scenario in distinct):  # Most trials are new, and read no file.
+            self._wait_for_parts()
             frames.append(self.store.rows())
             frames += [frame.lazy() for frame in self._unsaved]
-        tasks = list(self._missing_tasks(distinct, seeds))
-        for batch in self._execute(TaskQueue(tasks, len(tasks))):
-            if batch.rows is not None:
-                self.ledger.remember(batch.rows)
-                frames.append(batch.rows.lazy())
+        tasks = self._missing(seeds).tasks(distinct)
+        for batch in self._execute(TaskQueue([tasks], len(tasks))):
+            if (table := batch.table()) is not None:
+                self.ledger.remember(table)
+                frames.append(table.lazy())
         rows = pl.concat(frames, how="diagonal") if frames else self.store.rows()
         return wanted_rows([rows], list(by_id), seeds)
 
     @property
-    def _seeds_per_task(self) -> int:
+    def workers(self) -> int:
+        """How many tasks could be done at a time, as far as is known yet."""
+        return self._executor.workers if self._executor else 1
+
+    def task_count(self, scenarios: Scenarios, seeds: Sequence[int]) -> int:
+        """Return how many workers all runs of some scenarios can keep busy."""
+        return int(self._missing(seeds).task_counts(scenarios, scenarios.run_counts(len(seeds))).sum())
+
+    def _missing(self, seeds: Sequence[int]) -> Missing:
         """Runs that may be slow or fatal go alone, so that only they are repeated or given up."""
         has_users_code = bool(self._work.prepared.code.functions)
-        return 1 if has_users_code or self.config.execution.timeout_s is not None else _SEEDS_PER_TASK
-
-    def _missing_tasks(self, scenarios: Iterable[Scenario], seeds: Sequence[int]) -> Iterator[Task]:
-        usual_size = self._seeds_per_task
-        for scenario in scenarios:
-            missing = self.ledger.missing(scenario, seeds)
-            size = 1 if scenario.is_heavy else usual_size
-            for first in range(0, len(missing), size):
-                yield Task(scenario, tuple(missing[first : first + size]))
+        go_alone = has_users_code or self.config.execution.timeout_s is not None
+        return Missing(self.ledger, seeds, 1 if go_alone else _SEEDS_PER_TASK)
 
     def _execute(self, queue: TaskQueue) -> Iterator[Batch]:
         """Yield the executor's batches, each once it has been recorded."""
@@ -172,7 +172,9 @@ class Session:
             self._executor = executor_for(self.config.execution, self._work.prepared.code)
         for batch in self._executor.run(queue):
             self._manifest.computed += batch.runs
-            if batch.rows is not None:
+            if isinstance(batch.rows, bytes):
+                self._parts_under_way.append(self._writers.submit(self.store.add_part, batch.rows))
+            elif batch.rows is not None:
                 self._unsaved.append(batch.rows)
             self.ledger.record_failures(batch)
             self.save_if_due()
@@ -184,13 +186,18 @@ class Session:
             self.save()
 
     def save(self) -> None:
-        """Write what has come in since the last time, as one part."""
+        """Write what has come in since the last time, as one part, and finish the parts that workers made."""
         if self._unsaved:
             self.store.append(self._unsaved)
             self._unsaved = []
+        self._wait_for_parts()
         self.ledger.save_failures(self.store)
         self.on_save()
         self._saved_at = time.monotonic()
+
+    def _wait_for_parts(self) -> None:
+        while self._parts_under_way:
+            self._parts_under_way.pop().result()
 
     def _release_workers(self) -> None:
         executor = self._executor

@@ -4,6 +4,7 @@ This file imports no library at its top, so that even an actor whose Python lack
 """
 
 import os
+from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -24,14 +25,15 @@ class Worker:
     def start(self, code: "UserCode", environment: dict[str, str], timeout_s: float | None) -> None:
         """Set environment variables, import the libraries, and take the user's functions."""
         os.environ.update(environment)
-        from sweeps.execution.base import BUDGET_S
         from sweeps.execution.evaluation import run_batch
         from sweeps.execution.time_limit import compile_kernels
 
-        self._run_batch = partial(run_batch, budget_s=BUDGET_S, timeout_s=timeout_s, code=code)
+        self._run_batch = partial(run_batch, timeout_s=timeout_s, code=code)
         if timeout_s is not None:
             compile_kernels()
 
-    def run(self, tasks: "list[Task]") -> "Batch":
+    def run(self, tasks: "Sequence[Task]", budget_s: float) -> "Batch":
         """Do the first tasks, as many as fit in the time."""
-        return self._run_batch(tasks)
+        from sweeps.execution.evaluation import ready_to_send
+
+        return ready_to_send(self._run_batch(tasks, budget_s), budget_s)

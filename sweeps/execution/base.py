@@ -2,47 +2,75 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, overload
 
 import polars as pl
 
+from sweeps.planning.packed import Scenarios
 from sweeps.planning.scenario import Scenario
 from sweeps.store.columns import Failure
 
 #: A batch is cut off after this, so that results flow and little is lost in a crash.
 BUDGET_S = 0.25
 
+Seeds = tuple[int | None, ...]
+
 
 class Task(NamedTuple):
     """A scenario with some of its seeds; (None,) if it is deterministic."""
 
     scenario: Scenario
-    seeds: tuple[int | None, ...]
+    seeds: Seeds
+
+
+class Tasks(Sequence[Task]):
+    """Many tasks, which stay packed until a worker does them. So the driver does nothing for each."""
+
+    def __init__(self, scenarios: Scenarios, seeds: list[Seeds]) -> None:
+        self._scenarios = scenarios
+        self._seeds = seeds
+
+    def __len__(self) -> int:
+        return len(self._seeds)
+
+    @overload
+    def __getitem__(self, which: int) -> Task: ...
+    @overload
+    def __getitem__(self, which: slice) -> "Tasks": ...
+    def __getitem__(self, which: int | slice) -> "Task | Tasks":
+        if isinstance(which, int):
+            return Task(self._scenarios[which], self._seeds[which])
+        return Tasks(self._scenarios[which], self._seeds[which])
+
+    def __iter__(self) -> Iterator[Task]:
+        return map(Task, self._scenarios, self._seeds)
 
 
 class TaskQueue:
-    """The tasks that wait. They are made only as they are taken, so that their number costs no memory."""
+    """The tasks that wait, in rows. A row is made only when it is reached, so that their number costs no memory."""
 
-    def __init__(self, tasks: Iterable[Task], count: int) -> None:
-        self._unmade = iter(tasks)
-        self._returned: deque[Task] = deque()
+    def __init__(self, rows: Iterable[Sequence[Task]], count: int) -> None:
+        self._unmade = iter(rows)
+        self._made: deque[tuple[Sequence[Task], int]] = deque()  # Each with the place of its first task that waits.
         self._count = count
 
     def __len__(self) -> int:
         return self._count
 
-    def take(self, most: int) -> list[Task]:
-        """Take the first tasks."""
-        tasks = [self._returned.popleft() for _ in range(min(most, len(self._returned)))]
-        tasks += islice(self._unmade, most - len(tasks))
+    def take(self, most: int) -> Sequence[Task]:
+        """Take the first tasks. At the end of a row, they may be fewer."""
+        row, first = self._made.popleft() if self._made else (next(self._unmade), 0)
+        if first + most < len(row):
+            self._made.appendleft((row, first + most))
+        tasks = row[first : first + most]
         self._count -= len(tasks)
         return tasks
 
     def put_back(self, tasks: Sequence[Task]) -> None:
         """Return tasks to the front."""
-        self._returned.extendleft(reversed(tasks))
-        self._count += len(tasks)
+        if tasks:
+            self._made.appendleft((tasks, 0))
+            self._count += len(tasks)
 
 
 class Batch(NamedTuple):
@@ -50,9 +78,13 @@ class Batch(NamedTuple):
 
     tasks_done: int  # The first so many of those that were offered.
     runs: int
-    rows: pl.DataFrame | None
+    rows: pl.DataFrame | bytes | None  # In a wide pool, workers send many rows as the content of a part.
     failures: list[Failure]
     seconds: float
+
+    def table(self) -> pl.DataFrame | None:
+        """Return its rows as a table."""
+        return pl.read_parquet(self.rows) if isinstance(self.rows, bytes) else self.rows
 
 
 #: An executor yields this while it waits, so that the driver can save and show progress.
@@ -69,6 +101,10 @@ class Executor(Protocol):
     """Does tasks in any order."""
 
     name: str
+
+    @property
+    def workers(self) -> int:
+        """How many tasks it could do at a time."""
 
     def run(self, queue: TaskQueue) -> Iterator[Batch]:
         """Take tasks from the queue until each has rows or a failure."""

@@ -34,6 +34,10 @@ class _Auto:
         self._move = MoveToRay(settings.workers or cores())
         self.name = self._executor.name
 
+    @property
+    def workers(self) -> int:
+        return self._executor.workers
+
     def run(self, queue: TaskQueue) -> Iterator[Batch]:
         if isinstance(self._executor, Inline):
             yield from self._run_until_ray_would_pay(queue)

@@ -10,7 +10,7 @@ import polars as pl
 
 from owcsim import VCSELEnv
 from sweeps.errors import reason
-from sweeps.execution.base import Batch, Task
+from sweeps.execution.base import BUDGET_S, Batch, Task
 from sweeps.execution.rows import RunRows, UnfitValueError, own_values, rows_of_run, table_of_runs
 from sweeps.execution.stacks import can_follow, most_in_a_stack, rows_of_stack
 from sweeps.execution.time_limit import time_limit
@@ -20,11 +20,13 @@ from sweeps.plugins.methods import run_method, settings_part
 from sweeps.plugins.user_code import UserCode
 from sweeps.redaction import redacted
 from sweeps.store.columns import Failure
+from sweeps.store.folder import as_a_part
 
 #: Tasks of one form, each with its free numbers.
 _Stack = list[tuple[Task, dict[str, float]]]
 
-_FEWEST_IN_A_STACK = 2
+_FEWEST_ROWS_IN_A_PART = 500
+_FEWEST_IN_A_STACK = 4
 _COST_OF_THE_FIRST = 6  # It takes as long as so many others.
 
 
@@ -47,6 +49,13 @@ def run_batch(
     tables = done.tables if table is None else [table, *done.tables]
     rows = pl.concat(tables, how="diagonal", rechunk=True) if done.tables else table
     return Batch(tasks_done, done.count, rows, done.failures + unfit, seconds=time.monotonic() - started)
+
+
+def ready_to_send(batch: Batch, budget_s: float) -> Batch:
+    """Batches are longer in a wide pool. There the workers also compress the rows, which the driver has no time for."""
+    if budget_s > BUDGET_S and isinstance(batch.rows, pl.DataFrame) and len(batch.rows) >= _FEWEST_ROWS_IN_A_PART:
+        return batch._replace(rows=as_a_part(batch.rows))
+    return batch
 
 
 class _Done:

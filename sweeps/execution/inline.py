@@ -14,6 +14,7 @@ class Inline:
     """The executor for small work. A scenario that kills its process ends the whole sweep."""
 
     name = "inline"
+    workers = 1
 
     def __init__(self, timeout_s: float | None, code: UserCode | None = None) -> None:
         self._code = code

@@ -14,26 +14,36 @@ from sweeps.execution.time_limit import timeout_reason
 #: Starting Ray, loading the kernels in its actors, and stopping it.
 RAY_OVERHEAD_S = 8.0
 
+_BATCHES_PER_S = 50
+_LONGEST_BUDGET_S = 2.0
+
+
+def budget_s_among(actors: int) -> float:
+    """Return how long a batch may take. In a wide pool it is longer, so that the driver does not get ever more."""
+    return min(max(actors / _BATCHES_PER_S, BUDGET_S), _LONGEST_BUDGET_S)
+
 
 class BatchSize:
     """How many tasks an actor gets at once: as many as should fit in a batch's time, at the last batch's pace."""
 
-    MOST = 2000
+    MOST_PER_S = 8000
     FILLED = 0.8  # Aiming a little short spares sending tasks that would come back undone.
 
     def __init__(self) -> None:
-        self._tasks = 1
+        self._tasks_per_s = 0.0
 
     def observe(self, batch: Batch) -> None:
         """Take note of a batch's pace."""
         seconds = max(batch.seconds, 1e-6)
-        fitting = int(self.FILLED * BUDGET_S * batch.tasks_done / seconds)
-        self._tasks = max(1, min(fitting, self.MOST))
+        self._tasks_per_s = min(self.FILLED * batch.tasks_done / seconds, self.MOST_PER_S)
 
     def next(self, queued_tasks: int, actors: int) -> int:
         """Return the size of the next batch. Near the end, the rest is shared evenly so that no actor idles."""
+        budget_s = budget_s_among(actors)
+        fitting = max(int(self._tasks_per_s * budget_s), 1)
         fair_share = math.ceil(queued_tasks / actors)
-        return min(self._tasks, fair_share)
+        worth_a_call = int(self._tasks_per_s * (budget_s - BUDGET_S) / 16)  # A wide pool would end in a flood of calls.
+        return min(fitting, max(fair_share, worth_a_call))
 
 
 class Nodes:
@@ -165,9 +175,9 @@ class Retries:
         self.suspects.extend(tasks)
         return EMPTY_BATCH
 
-    def is_overdue(self, busy_s: float) -> bool:
+    def is_overdue(self, busy_s: float, budget_s: float = BUDGET_S) -> bool:
         """Whether an actor has been on one batch for so long that it must be stuck."""
-        return self._timeout_s is not None and busy_s > BUDGET_S + self._timeout_s + self.GRACE_S
+        return self._timeout_s is not None and busy_s > budget_s + self._timeout_s + self.GRACE_S
 
     def after_timeout(self, tasks: Sequence[Task]) -> Batch:
         """As ``after_death``, for an actor that was overdue. A task that hangs alone gets no second attempt."""

@@ -4,7 +4,7 @@ import logging
 import math
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from enum import Enum, auto
@@ -19,7 +19,7 @@ from sweeps.errors import InputError, OwcsweepError
 from sweeps.execution.actor import Worker
 from sweeps.execution.base import EMPTY_BATCH, Batch, Task, TaskQueue
 from sweeps.execution.losses import Loss, cause_of, cpus_by_node, loss_of
-from sweeps.execution.policies import BatchSize, Nodes, PoolSize, Retries
+from sweeps.execution.policies import BatchSize, Nodes, PoolSize, Retries, budget_s_among
 from sweeps.execution.shipping import ONE_THREAD, shipped_modules
 from sweeps.plugins.user_code import UserCode
 
@@ -47,17 +47,19 @@ class _Actor:
     avoids: frozenset[str]  # The nodes on which Ray may not place it.
     state: _State = _State.UNPLACED
     node: str | None = None
-    tasks: list[Task] = field(default_factory=list)
+    tasks: Sequence[Task] = ()
+    budget_s: float = 0.0
     since: float = field(default_factory=time.monotonic)
 
     def enter(self, state: _State, call: Any = None) -> None:
         self.state = state
         self.call = call
-        self.tasks = []
+        self.tasks = ()
         self.since = time.monotonic()
 
-    def begin(self, tasks: list[Task]) -> None:
-        self.enter(_State.BUSY, self.handle.run.remote(tasks))
+    def begin(self, tasks: Sequence[Task], budget_s: float) -> None:
+        self.enter(_State.BUSY, self.handle.run.remote(tasks, budget_s))
+        self.budget_s = budget_s
         self.tasks = tasks
 
     @property
@@ -105,12 +107,19 @@ class ActorPool:
             self._connection.close()
             raise InputError(str(error)) from None
 
+    @property
+    def workers(self) -> int:
+        return min(self._size.target(self._nodes), self._nodes.room)
+
     def run(self, queue: TaskQueue) -> Iterator[Batch]:
         while queue or self._retries.suspects or self._in(_State.BUSY):
             self._resize(waiting_tasks=len(queue) + len(self._retries.suspects))
             self._hand_out(queue)
-            answered = self._wait_for_an_answer()
-            yield self._collect(answered, queue) if answered else EMPTY_BATCH
+            answered = self._wait_for_answers()
+            if not answered:
+                yield EMPTY_BATCH
+            for actor in answered:
+                yield self._collect(actor, queue)
             yield from self._end_stuck_actors()
 
     def _in(self, *states: _State) -> list[_Actor]:
@@ -121,26 +130,29 @@ class ActorPool:
 
     def _hand_out(self, queue: TaskQueue) -> None:
         """Give each idle actor a suspect task, or else some from the queue."""
+        budget_s = budget_s_among(len(self._actors))
         for actor in self._in(_State.IDLE):
             if self._is_one_too_many(actor):
                 self._dismiss(actor)
             elif self._retries.suspects:
-                actor.begin([self._retries.suspects.popleft()])
+                actor.begin([self._retries.suspects.popleft()], budget_s)
             elif queue:
                 size = self._batch_size.next(len(queue), len(self._actors))
-                actor.begin(queue.take(size))
+                actor.begin(queue.take(size), budget_s)
 
     def _is_one_too_many(self, actor: _Actor) -> bool:
         assert actor.node is not None
         return self._nodes.is_limited(actor.node) and len(self._on(actor.node)) > self._nodes.room_on(actor.node)
 
-    def _wait_for_an_answer(self) -> _Actor | None:
+    def _wait_for_answers(self) -> list[_Actor]:
+        """Return all actors that have answered. A turn looks at every actor, so a busy driver must take few."""
         by_call = {actor.call: actor for actor in self._actors if actor.call is not None}
         if not by_call:
             time.sleep(_POLL_S)
-            return None
-        ready, _ = ray.wait(list(by_call), timeout=_POLL_S)
-        return by_call[ready[0]] if ready else None
+            return []
+        first, others = ray.wait(list(by_call), timeout=_POLL_S)
+        more, _ = ray.wait(others, num_returns=len(others), timeout=0) if first and others else ([], [])
+        return [by_call[call] for call in (*first, *more)]
 
     def _collect(self, actor: _Actor, queue: TaskQueue) -> Batch:
         """Take an actor's answer, and move it on to its next state."""
@@ -201,7 +213,7 @@ class ActorPool:
             return self._handle_lost_tasks(actor.node, tasks, loss)
         return EMPTY_BATCH
 
-    def _handle_lost_tasks(self, node: str, tasks: list[Task], loss: Loss) -> Batch:
+    def _handle_lost_tasks(self, node: str, tasks: Sequence[Task], loss: Loss) -> Batch:
         if loss is Loss.OUT_OF_MEMORY:
             batch = self._retries.after_out_of_memory(tasks)
             if batch.failures:
@@ -243,7 +255,7 @@ class ActorPool:
 
     def _end_stuck_actors(self) -> Iterator[Batch]:
         for actor in self._in(_State.BUSY):
-            if not self._retries.is_overdue(actor.seconds_in_state):
+            if not self._retries.is_overdue(actor.seconds_in_state, actor.budget_s):
                 continue
             # It may have answered while the driver was busy with something else.
             ready, _ = ray.wait([actor.call], timeout=0)

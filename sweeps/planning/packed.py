@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from sweeps.planning.scenario import PART_NAMES, Pieces, Scenario
 
-_UNPACKED_AT_ONCE = 2000
+_UNPACKED_AT_ONCE = 500
 
 Arrays = Mapping[str, NDArray[Any]]
 
@@ -56,6 +56,29 @@ class _PieceColumn:
         codes = np.asarray(self.codes)[entries].tolist()
         pieces = {code: self._piece(code) for code in set(codes)}
         return [pieces[code] for code in codes]
+
+    def only(self, entries: NDArray[np.integer]) -> "_PieceColumn":
+        """Return the column of some scenarios."""
+        codes = np.asarray(self.codes)[entries]
+        ascending = np.sort(codes[codes != self._ABSENT])
+        kept = ascending[np.diff(ascending, prepend=self._ABSENT) > 0]
+        ends = np.asarray(self.ends)
+        new_ends = np.concatenate([[0], (ends[kept + 1] - ends[kept]).cumsum()])
+        # Most pieces follow each other, and are copied together.
+        starts = ends[kept[np.diff(kept, prepend=-2) > 1]].tolist()
+        stops = ends[kept[np.diff(kept, append=len(ends) + 1) > 1] + 1].tolist()
+        texts = b"".join([self.texts[start:stop] for start, stop in zip(starts, stops, strict=True)])
+        new_codes = np.where(codes == self._ABSENT, codes, kept.searchsorted(codes))
+        return self.of(np.frombuffer(texts, np.uint8), new_ends, new_codes)
+
+    @classmethod
+    def of(cls, texts: NDArray[np.uint8], ends: NDArray[np.integer], codes: NDArray[np.integer]) -> "_PieceColumn":
+        """Return the column that has these arrays."""
+        column = cls(None, 0)
+        column.texts = bytearray(texts.data)
+        column.ends = array("q", ends.astype(np.int64).tobytes())
+        column.codes = array("i", codes.astype(np.int32).tobytes())
+        return column
 
     def _piece(self, code: int) -> str | None:
         if code == self._ABSENT:
@@ -134,11 +157,19 @@ class Scenarios(Sequence[Scenario]):
             getattr(packer, name).frombytes(arrays[name].tobytes())
         for place in range(len(PART_NAMES)):
             if f"codes {place}" in arrays:
-                column = packer.columns[place] = _PieceColumn(None, 0)
-                column.texts = bytearray(arrays[f"texts {place}"].data)
-                column.ends = array("q", arrays[f"ends {place}"].tobytes())
-                column.codes = array("i", arrays[f"codes {place}"].tobytes())
+                its_arrays = (arrays[f"{name} {place}"] for name in ("texts", "ends", "codes"))
+                packer.columns[place] = _PieceColumn.of(*its_arrays)
         return cls(packer, arrays["entries"])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Send these alone, and not all that their packer has."""
+        own = Packer()
+        own.first = self._packer.first
+        own.ids.frombytes(self.ids.tobytes())
+        own.is_seeded.frombytes(self.is_seeded.tobytes())
+        own.is_heavy.frombytes(self.is_heavy.tobytes())
+        own.columns = {place: column.only(self._entries) for place, column in self._packer.columns.items()}
+        return Scenarios, (own, np.arange(len(self), dtype=np.int32))
 
     def __len__(self) -> int:
         return len(self._entries)
@@ -146,8 +177,8 @@ class Scenarios(Sequence[Scenario]):
     @overload
     def __getitem__(self, which: int) -> Scenario: ...
     @overload
-    def __getitem__(self, which: slice | NDArray[np.bool_]) -> "Scenarios": ...
-    def __getitem__(self, which: int | slice | NDArray[np.bool_]) -> "Scenario | Scenarios":
+    def __getitem__(self, which: slice | NDArray[Any]) -> "Scenarios": ...
+    def __getitem__(self, which: int | slice | NDArray[Any]) -> "Scenario | Scenarios":
         if isinstance(which, int):
             return next(iter(Scenarios(self._packer, self._entries[[which]])))
         return Scenarios(self._packer, self._entries[which])
@@ -166,17 +197,17 @@ class Scenarios(Sequence[Scenario]):
     @property
     def ids(self) -> NDArray[np.uint64]:
         """Each scenario's id, as a number."""
-        return np.take(self._packer.ids, self._entries)
+        return np.asarray(self._packer.ids).take(self._entries)
 
     @property
     def is_seeded(self) -> NDArray[np.bool_]:
         """``Scenario.is_seeded`` of each."""
-        return np.take(self._packer.is_seeded, self._entries).astype(bool)
+        return np.asarray(self._packer.is_seeded).take(self._entries).astype(bool)
 
     @property
     def is_heavy(self) -> NDArray[np.bool_]:
         """``Scenario.is_heavy`` of each."""
-        return np.take(self._packer.is_heavy, self._entries).astype(bool)
+        return np.asarray(self._packer.is_heavy).take(self._entries).astype(bool)
 
     def run_counts(self, seeds: int) -> NDArray[np.int64]:
         """Return how many runs each has in a sweep with so many seeds."""

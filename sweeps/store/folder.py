@@ -35,6 +35,13 @@ RESIDUALS = "residuals.csv"
 SENSITIVITY = "sensitivity.csv"
 
 
+def as_a_part(rows: pl.DataFrame) -> bytes:
+    """Return the content of a part with these rows."""
+    buffer = io.BytesIO()
+    rows.write_parquet(buffer, compression_level=1, statistics=False)
+    return buffer.getvalue()
+
+
 def _part_name(content: bytes) -> str:
     return f"{hashlib.sha256(content).hexdigest()[:24]}.parquet"
 
@@ -138,9 +145,10 @@ class Store:
 
     def append(self, frames: list[pl.DataFrame]) -> None:
         """Add rows as one part."""
-        buffer = io.BytesIO()
-        pl.concat(frames, how="diagonal").write_parquet(buffer, compression_level=1, statistics=False)
-        content = buffer.getvalue()
+        self.add_part(as_a_part(pl.concat(frames, how="diagonal")))
+
+    def add_part(self, content: bytes) -> None:
+        """Add what ``as_a_part`` gave. Several threads may do so at once."""
         write(self.path / "parts" / _part_name(content), content)
 
     def parts(self) -> Parts:

@@ -70,15 +70,15 @@ def stacked(monkeypatch):
     return sizes
 
 
-FAN = {"array.max_angle_deg": [10, 30, 50, 70]}
+FAN = {"array.max_angle_deg": [10, 30, 50, 60, 70]}
 BOX = {"x_m": 1, "y_m": 1, "length_m": 1, "width_m": 2}
 
 
 @pytest.mark.parametrize(
     ("config", "axes", "sizes"),
     [
-        ({}, FAN | {"array.power_w": [1e-9, 0.1]}, [7]),
-        ({}, FAN | {"array.size": [4, 8]}, [3, 3]),
+        ({}, FAN | {"array.power_w": [1e-9, 0.1]}, [9]),
+        ({}, FAN | {"array.size": [4, 8]}, [4, 4]),
         ({"divergences_deg": 4, "heights_m": 1}, {"link.threshold_db": [0, 1, 2], "receiver.fov_deg": [30, 60]}, [5]),
         (
             {
@@ -86,7 +86,7 @@ BOX = {"x_m": 1, "y_m": 1, "length_m": 1, "width_m": 2}
                 "zones": [BOX | {"name": "a", "x_m": -2, "exclude": True}],
             },
             FAN,
-            [3],
+            [4],
         ),
         ({}, FAN | {"method": ["exhaustive", "q_learning"]}, []),
         ({"beam": {"wavelength_nm": 850}}, FAN, []),
@@ -117,4 +117,4 @@ def test_a_metric_that_stacks_do_not_know_is_computed_one_by_one(stacked, monkey
 
     monkeypatch.setattr(quantities, "_bandwidth_used", fan)
     batch = evaluation.run_batch(tasks_of({"heights_m": 0.123, "sweep": {"product": FAN}}), budget_s=1e9)
-    assert batch.rows["bandwidth_used_hz"].to_list() == [10, 30, 50, 70] and not stacked
+    assert batch.rows["bandwidth_used_hz"].to_list() == [10, 30, 50, 60, 70] and not stacked
