@@ -32,6 +32,7 @@ from sweeps.metrics import OBJECTIVES, REWARDS, WORST_ZONE, objective_named
 MAX_HEIGHTS = 1000
 MAX_ANGLES = 100_000
 MAX_SEEDS = 1_000_000
+MOST_TRIALS_AT_A_TIME = 1000
 MAX_SCENARIOS = 5_000_000
 
 DEFAULT_DIVERGENCES = {"start": 1, "stop": 20, "step": 1}
@@ -209,7 +210,7 @@ class Tune(Section):
     """The keys to search, each with `{low, high}` or a list of choices. One replaces an axis on the same key."""
     seed: Seed = 0
     """The seed of the search."""
-    batch: Annotated[Whole, Field(ge=1, le=1000)] = 4
+    batch: Annotated[Whole, Field(ge=1, le=MOST_TRIALS_AT_A_TIME)] = 4
     """How many trials are proposed at a time. This shapes the search, so it does not follow the number of workers."""
     fresh_seeds: Count = 100
     """How many unseen seeds the winner and the starting config are scored on afterwards."""

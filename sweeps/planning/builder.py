@@ -1,5 +1,6 @@
 """Turns one combination of the axes into a checked scenario."""
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from pydantic import ValidationError
@@ -39,6 +40,8 @@ _REMEMBERED = 20_000  # Checked parts and scenes, at 2 kB each.
 
 Parts = dict[str, Part]
 
+_known_part = lru_cache(maxsize=64)(make_part)  # A study plans again for each trial.
+
 
 class _Environment(NamedTuple):
     scene: Scene  # The first, or a later phase's if only that is random.
@@ -77,7 +80,9 @@ class ScenarioBuilder:
             if its_axes:
                 self._axes_by_part[name] = its_axes
             else:
-                self._constant_parts[name] = self._checked_part(name, {})
+                value = getattr(config, name)
+                is_hashable = isinstance(value, Section) and name != "dynamics"
+                self._constant_parts[name] = _known_part(name, value) if is_hashable else self._checked_part(name, {})
 
         self._known_parts: dict[object, Part] = {}
         self._known_scenes: dict[Pieces, _Environment] = {}

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import Any
 
 import polars as pl
@@ -182,9 +183,14 @@ def once_each(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.sort(*KEY).filter(differs_from_row_above)
 
 
+@cache
+def _nulls(name: str, dtype: pl.DataType) -> pl.Expr:
+    return pl.lit(None, dtype).alias(name)
+
+
 def completed(rows: pl.DataFrame, columns: pl.Schema, own: Iterable[str]) -> pl.DataFrame:
     """Return exactly these columns of stored rows, and then a user's own. Those that no row has take no memory."""
-    absent = [pl.lit(None, dtype).alias(name) for name, dtype in columns.items() if name not in rows.columns]
+    absent = [_nulls(name, dtype) for name, dtype in columns.items() if name not in rows.columns]
     names = own_names(own)
     ours = [pl.col(name).alias(displaced(name)) if name in names.values() else name for name in columns]
     theirs = [pl.col(stored).alias(name) for stored, name in names.items()]

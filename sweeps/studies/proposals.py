@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Hashable, Iterator, Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,9 @@ from optuna.trial import FrozenTrial
 
 from sweeps.errors import InputError
 from sweeps.planning.prepared import Prepared
+from sweeps.planning.scenario import Scenario
 from sweeps.studies.space import Params, Space
+from sweeps.studies.tpe import History, Tpe
 
 _TPE_ATTEMPTS = 4
 _RANDOM_ATTEMPTS = 200
@@ -29,6 +32,8 @@ class Proposals:
         self._prepared = prepared
         self._space = space
         self.distributions = space.distributions
+        self.history = History(study, space.distributions)
+        self._scenarios_of = lru_cache(maxsize=4)(self._planned)  # A trial's point is asked about three times.
         self._seed = prepared.config.tune.seed
         self._seen: set[Hashable] = set()
         for trial in study.get_trials(deepcopy=False):
@@ -47,9 +52,16 @@ class Proposals:
         """Whether no trial has had this point."""
         return self._identity(params) not in self._seen
 
+    def scenarios_of(self, params: Params) -> list[Scenario]:
+        """Return a point's scenarios, or raise InputError if they are impossible."""
+        return self._scenarios_of(json.dumps(params, sort_keys=True))
+
+    def _planned(self, params: str) -> list[Scenario]:
+        return self._prepared.scenarios_with(self._space.settings(json.loads(params)))
+
     def _identity(self, params: Params) -> Hashable:
         try:
-            scenarios = self._prepared.scenarios_with(self._space.settings(params))
+            scenarios = self.scenarios_of(params)
         except InputError:
             return json.dumps(params, sort_keys=True)
         return frozenset(scenario.id for scenario in scenarios)
@@ -76,7 +88,7 @@ class _NewPointSampler(optuna.samplers.BaseSampler):
 
     def __init__(self, proposals: Proposals, seed: int, spare: Params) -> None:
         self._proposals = proposals
-        self._tpe = optuna.samplers.TPESampler(seed=seed, multivariate=True, group=True)
+        self._tpe = Tpe(proposals.history, seed)
         self._spare = spare
         self._chosen: Params | None = None
 

@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+import logging
+import math
 import statistics
 import warnings
 from collections.abc import Callable, Sequence
@@ -12,6 +14,7 @@ import optuna
 import polars as pl
 from optuna.trial import TrialState
 
+from sweeps.config.schema import MOST_TRIALS_AT_A_TIME
 from sweeps.driver.session import Session
 from sweeps.errors import InputError
 from sweeps.metrics import Metric
@@ -24,7 +27,10 @@ from sweeps.studies.proposals import Proposals
 from sweeps.studies.space import Space
 from sweeps.studies.winner import is_admitted
 
+log = logging.getLogger("owcsweep")
+
 _TRIALS_BEFORE_PRUNING = 8
+_ENOUGH_ROUNDS = 10
 
 
 class Verdict(NamedTuple):
@@ -67,6 +73,8 @@ class Search:
         self._space = space
         self._tune = prepared.config.tune
         self._seeds = prepared.config.seed_list
+        self._tasks_per_trial = session.task_count(prepared.scenarios, self._seeds)
+        self._has_warned = False
         self._journal = Journal(session.store.path / JOURNAL)
         self._storage = optuna.storages.JournalStorage(self._journal)
         session.on_save = self._journal.save  # A saved trial then always has its rows saved too.
@@ -88,7 +96,23 @@ class Search:
                 is_used_up = len(study.get_trials(deepcopy=False)) < end
                 done = self._tune.trials if is_used_up else end
                 on_trials_done(done)
+                if done < self._tune.trials:
+                    self._warn_of_idle_workers()
         return study
+
+    def _warn_of_idle_workers(self) -> None:
+        """Say so once. A cluster may grow, so this is asked after each round."""
+        batch = self._tune.batch
+        workers = self._session.workers
+        if self._has_warned or batch * self._tasks_per_trial >= workers or batch == MOST_TRIALS_AT_A_TIME:
+            return
+        self._has_warned = True
+        enough = min(math.ceil(workers / self._tasks_per_trial), MOST_TRIALS_AT_A_TIME)
+        log.warning(
+            "tune.batch = %d keeps only %d of %d workers busy: set tune.batch=%d to use more. That starts a new study, "
+            "which learns only between rounds, so give it tune.trials of %d or more",
+            *(batch, batch * self._tasks_per_trial, workers, enough, max(_ENOUGH_ROUNDS * enough, self._tune.trials)),
+        )
 
     def _open(self, label: str, goal: Goal) -> optuna.Study:
         """Load the study. Its name holds a hash of all that its trials depend on, so any change starts a new one."""
@@ -132,7 +156,7 @@ class Search:
                 break
             proposals.remember(trial.params)
             try:
-                scenarios = self._prepared.scenarios_with(self._space.settings(trial.params))
+                scenarios = proposals.scenarios_of(trial.params)
             except InputError as error:
                 _fail(study, trial, str(error))
             else:
