@@ -53,6 +53,8 @@ class Layout:
     """Whether the array is its own mirror image in x, in y, and if square in its diagonal. That spares points."""
     follows_receiver: bool = False
     """Whether ``aim`` reads the receiver's height."""
+    is_the_same_anywhere: bool = False
+    """Whether ``aim`` reads nothing of the room, or of where the array hangs. That spares estimates of eye safety."""
 
 
 def leaning(u_rad: Floats, v_rad: Floats) -> Directions:
@@ -122,6 +124,7 @@ LAYOUTS = {
         place=_square_lattice,
         aim=_fan_along_each_axis,
         keys=("max_angle_deg",),
+        is_the_same_anywhere=True,
         is_symmetric=True,
     ),
     "plane": Layout(
@@ -147,6 +150,7 @@ LAYOUTS = {
         place=_hexagonal_lattice,
         aim=_fan_with_one_step,
         keys=("max_angle_deg",),
+        is_the_same_anywhere=True,
     ),
 }
 

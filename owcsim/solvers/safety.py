@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import combinations
 from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
@@ -14,8 +13,9 @@ from owcsim.kernels.pupil import DISTANCE_M, Shapes, Viewer, climb, crossings, o
 from owcsim.physics import profiles
 from owcsim.scene import Room, Scene
 from owcsim.scene.arguments import check_height, checked_divergences_for
-from owcsim.scene.emitters import NO_EXTENT, Array, Beam
+from owcsim.scene.emitters import Array, Beam
 from owcsim.scene.section import Floats, Ints
+from owcsim.solvers.apart import are_each_alone, is_faint_from_afar, may_each_be_alone
 
 Tables = TypeVar("Tables")
 
@@ -23,7 +23,6 @@ _MAX_AXES = 1000
 _CLIMBS = 4
 _WORTH_A_CLIMB = 0.25  # Of the worst so far.
 _BINOCULARS_AT_M = 2.0
-_WELL_APART_M = 1.0
 _SHAPE_STEPS = 4096
 _WIDTH_STEP = 0.01  # Beams whose widths agree to this share have the same shape.
 
@@ -148,10 +147,27 @@ def _at_full_power(
     room: Room, array: Array, beam: Beam, divergence_deg: float, height_m: float
 ) -> tuple[EyeSafety, Exposure]:
     """Only these sections matter, so scenes that differ in others share an estimate."""
-    assert beam.wavelength_nm is not None
     scene = Scene.model_construct(room=room, array=array, beam=beam)
+    if may_each_be_alone(scene):
+        lone = array.model_copy(update={"positions_m": ((0.0, 0.0),), "access_points": (), "height_m": None})
+        climbs = math.ceil(_CLIMBS / array.access_point_count)  # The worst few starts would be the same ones in each.
+        safety, exposure = _of_one_access_point(lone, beam, divergence_deg, climbs)
+        if are_each_alone(scene, divergence_deg, *_viewers(scene), safety.pupil_power_w):
+            return safety, exposure
+    return _searched(scene, divergence_deg, height_m, _CLIMBS)
+
+
+@lru_cache(maxsize=1024)
+def _of_one_access_point(array: Array, beam: Beam, divergence_deg: float, climbs: int) -> tuple[EyeSafety, Exposure]:
+    """This serves wherever such arrays hang, in any room."""
+    return _searched(Scene.model_construct(array=array, beam=beam), divergence_deg, 0.0, climbs)
+
+
+def _searched(scene: Scene, divergence_deg: float, height_m: float, climbs: int) -> tuple[EyeSafety, Exposure]:
+    """Look for the worst place, by climbing from the worst few starts of each search."""
+    assert scene.beam.wavelength_nm is not None
     divergence_rad = math.radians(divergence_deg)
-    radius_m, limit_w = exposure_limit(beam.wavelength_nm)
+    _, limit_w = exposure_limit(scene.beam.wavelength_nm)
     source = beams(scene, height_m)
     thetas = source.width * divergence_rad
     shapes, shape_of_beam = _shapes(scene.beam, thetas)
@@ -159,10 +175,10 @@ def _at_full_power(
     table = np.vstack([source.origin_m, source.direction, source.power_w, thetas, shape_of_beam])
 
     pupil_power_w = 0.0
-    for name, viewer, starts, distances_m in _searches(scene, divergence_deg, table, _beams_to_try(source), radius_m):
+    for name, viewer, starts, distances_m in _searches(scene, divergence_deg, table, _beams_to_try(source)):
         on_peak_w = np.empty(len(starts))
         on_peaks(table, shapes, viewer, starts, distances_m, on_peak_w)
-        worst_few = np.argsort(-on_peak_w, kind="stable")[:_CLIMBS]
+        worst_few = np.argsort(-on_peak_w, kind="stable")[:climbs]
         for n in worst_few[on_peak_w[worst_few] >= _WORTH_A_CLIMB * pupil_power_w]:
             power_w, distance_m = climb(table, shapes, viewer, starts[n], distances_m[n])
             if power_w > pupil_power_w:
@@ -186,17 +202,25 @@ class _Search(NamedTuple):
     distances_m: Floats
 
 
-def _searches(scene: Scene, divergence_deg: float, table: Floats, tried: Ints, pupil_m: float) -> list[_Search]:
+def _viewers(scene: Scene) -> tuple[Viewer, Viewer]:
+    """Return the bare eye, and binoculars."""
+    assert scene.beam.wavelength_nm is not None
+    pupil_m, _ = exposure_limit(scene.beam.wavelength_nm)
+    diagonal_m = math.hypot(*scene.floor.sides_m, scene.room.height_m)
+    lens_m = 24.5e-3 if scene.beam.wavelength_nm == 1550 else 50e-3
+    return Viewer(pupil_m, DISTANCE_M, max(diagonal_m, DISTANCE_M)), Viewer(
+        lens_m / 2, _BINOCULARS_AT_M, _BINOCULARS_AT_M
+    )
+
+
+def _searches(scene: Scene, divergence_deg: float, table: Floats, tried: Ints) -> list[_Search]:
     """Light from one point only spreads, and binoculars at 2 m take in a narrower cone of it than an eye at 0.1 m."""
+    eye, binoculars = _viewers(scene)
     nearest_m = np.full(len(tried), DISTANCE_M)
     if scene.array.is_one_point:
-        return [_Search("bare eye", Viewer(pupil_m, DISTANCE_M, DISTANCE_M), tried, nearest_m)]
-    diagonal_m = math.hypot(*scene.floor.sides_m, scene.room.height_m)
-    eye = Viewer(pupil_m, DISTANCE_M, max(diagonal_m, DISTANCE_M))
-    lens_m = 24.5e-3 if scene.beam.wavelength_nm == 1550 else 50e-3
-    binoculars = Viewer(lens_m / 2, _BINOCULARS_AT_M, _BINOCULARS_AT_M)
+        return [_Search("bare eye", eye._replace(farthest_m=DISTANCE_M), tried, nearest_m)]
     close_up = _Search("bare eye", eye, tried, nearest_m)
-    if _is_faint_from_afar(scene, divergence_deg, eye, binoculars):
+    if is_faint_from_afar(scene, divergence_deg, eye, binoculars):
         return [close_up]
     crossing_m = np.empty(len(tried))
     crossings(table, eye, tried, crossing_m)
@@ -205,22 +229,6 @@ def _searches(scene: Scene, divergence_deg: float, table: Floats, tried: Ints, p
         _Search("bare eye", eye, tried[crossing_m > 0], crossing_m[crossing_m > 0]),
         _Search("binoculars", binoculars, tried, np.full(len(tried), _BINOCULARS_AT_M)),
     ]
-
-
-def _is_faint_from_afar(scene: Scene, divergence_deg: float, eye: Viewer, binoculars: Viewer) -> bool:
-    """Whether a few access points, each one point, are together weaker from afar than one is from close up.
-
-    Over a cone of p half-angles, Gaussian beams have on average at least (1 - exp(-2 p^2)) / (2 p^2) of their
-    intensity in its middle. So the worst pupil bounds the intensity, and with that all that is collected farther off.
-    """
-    if scene.beam.profile != "gaussian" or scene.array.extent_m != NO_EXTENT:
-        return False
-    positions_m = scene.array.places_m
-    narrowest_rad = math.radians(divergence_deg) * scene.beam.width_scale * min(scene.beam.edge_scale, 1)
-    pupil_rad, lens_rad = (viewer.radius_m / viewer.nearest_m for viewer in (eye, binoculars))
-    exponent = 2 * (pupil_rad / narrowest_rad) ** 2
-    most_share = len(positions_m) * (lens_rad / pupil_rad) ** 2 * exponent / -math.expm1(-exponent)
-    return most_share < 1 and all(math.dist(*pair) >= _WELL_APART_M for pair in combinations(positions_m, 2))
 
 
 def _shapes(beam: Beam, thetas: Floats) -> tuple[Shapes, Ints]:

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import owcsim
-from owcsim.solvers import dense, safety
+from owcsim.solvers import apart, dense, safety
 
 #: In mW: through the pupil; then one beam with a FWHM of 2, 4 and 6 degrees, and a half-angle of 8, 10 and 14.
 TABLE = {
@@ -154,6 +154,51 @@ def test_sparing_the_search_from_afar_changes_nothing(monkeypatch, angle, aim_he
     array = {"size": 3, "layout": "plane", "aim_height_m": aim_height_m, "positions_m": positions_m}
     scene = owcsim.Scene(array=array, beam={"wavelength_nm": 940})
     found = owcsim.eye_safety(scene, angle)
-    monkeypatch.setattr(safety, "_WELL_APART_M", math.inf)
+    monkeypatch.setattr(apart, "_WELL_APART_M", math.inf)
     safety._at_full_power.cache_clear()
     assert owcsim.eye_safety(scene, angle) == found
+
+
+def hung_at(positions_m, **array):
+    array = {"size": 5, "max_angle_deg": 35, "positions_m": positions_m} | array
+    return owcsim.Scene(room={"length_m": 20, "width_m": 20}, array=array, beam={"wavelength_nm": 940})
+
+
+@pytest.fixture
+def searches(monkeypatch):
+    """The number of access points in each search for the worst place."""
+    counts = []
+    usual = safety._searched
+    monkeypatch.setattr(
+        safety, "_searched", lambda *given: counts.append(given[0].array.access_point_count) or usual(*given)
+    )
+    safety._at_full_power.cache_clear()
+    safety._of_one_access_point.cache_clear()
+    return counts
+
+
+def test_access_points_far_apart_share_one_estimate(searches):
+    grid_m = [[x_m, y_m] for x_m in (-6, -2, 2, 6) for y_m in (-4, 0, 4)]
+    scenes = [hung_at(grid_m), hung_at(grid_m[:4]), hung_at(grid_m[3:], height_m=2.5)]
+    found = [owcsim.eye_safety(scene, 8).pupil_power_w for scene in scenes]
+    assert searches == [1]
+    assert found == pytest.approx([safety._searched(scene, 8, 0, 4)[0].pupil_power_w for scene in scenes], rel=2e-7)
+
+
+@pytest.mark.parametrize(
+    ("scene", "divergence_deg"),
+    [
+        (hung_at([[0, 0], [0.01, 0]]), 8),
+        (hung_at([[0, 0], [1.2, 0]], size=3, max_angle_deg=90), 30),
+        (
+            hung_at([[x_m, y_m] for x_m in (-1, 0, 1) for y_m in (-1, 0, 1)], size=1, layout="plane", aim_height_m=1),
+            0.5,
+        ),
+    ],
+    ids=["side by side", "shining at each other", "aimed at one place"],
+)
+def test_access_points_whose_light_adds_up_are_searched_together(searches, scene, divergence_deg):
+    together = owcsim.eye_safety(scene, divergence_deg)
+    assert searches[-1] == scene.array.access_point_count
+    alone = owcsim.eye_safety(scene.with_settings({"array.positions_m": [[0, 0]]}), divergence_deg)
+    assert together.pupil_power_w > alone.pupil_power_w * 1.001
