@@ -17,8 +17,24 @@ from owcsim.kernels.stages.shadows import between_planes, nonzero, transmitted
 from owcsim.scene.floor import Bounds
 from owcsim.scene.section import Floats, Ints
 from owcsim.simd.jit import helper, kernel
-from owcsim.simd.lanes import WIDTH, Lanes, fill, floor, fma, lane, load, maximum, minimum, store, where, with_lane
-from owcsim.simd.vectors import Vector, along, in_every_lane, vector_at, vectors_at
+from owcsim.simd.lanes import (
+    WIDTH,
+    Lanes,
+    add_pairs,
+    fill,
+    floor,
+    fma,
+    lane,
+    like,
+    load,
+    maximum,
+    minimum,
+    single,
+    store,
+    where,
+    with_lane,
+)
+from owcsim.simd.vectors import Vector, along, as_singles, dot, in_every_lane, vector_at, vectors_at
 
 #: The rows of one fan of rays, which has a column for each: x, y and z of its direction about z, and its weight.
 FAN_ROWS = 4
@@ -64,25 +80,38 @@ class SparseRows(NamedTuple):
 @helper
 def first_hit(room: Enclosure, origin: Vector, direction: Vector) -> tuple[Lanes, Lanes, Lanes]:
     """Return the distance to the first surface that reflects, its face, and its row if it is a facet."""
+    if not len(room.facets):
+        distance, face = _first_hit_in_a_box(room, origin, direction)
+        return distance, face, fill(NO_FACET)
+    inverse, to_z, face = _to_floor_or_ceiling(room, origin, direction)
+    distance, facet = first_facet(room.facets, origin, direction, inverse, maximum(to_z, 0.0))
+    return distance, where(facet == NO_FACET, face, 0.0), facet
+
+
+@helper
+def _to_floor_or_ceiling(room: Enclosure, origin: Vector, direction: Vector) -> tuple[Vector, Lanes, Lanes]:
+    """Return 1 / direction, the distance, and the face."""
     step = nonzero(direction[0]), nonzero(direction[1]), nonzero(direction[2])
     inverse = 1.0 / step[0], 1.0 / step[1], 1.0 / step[2]
     _, to_z = between_planes(origin[2], inverse[2], 0.0, room.height_m)
-    face = where(step[2] > 0.0, 5.0, 4.0)
-    if len(room.facets):
-        distance, facet = first_facet(room.facets, origin, direction, inverse, maximum(to_z, 0.0))
-        return distance, where(facet == NO_FACET, face, 0.0), facet
+    return inverse, to_z, where(inverse[2] > 0.0, like(to_z, 5.0), 4.0)
+
+
+@helper
+def _first_hit_in_a_box(room: Enclosure, origin: Vector, direction: Vector) -> tuple[Lanes, Lanes]:
+    inverse, to_z, face = _to_floor_or_ceiling(room, origin, direction)
     to_x, to_y = to_the_walls(room.floor, origin[0], origin[1], inverse[0], inverse[1])
     distance = minimum(to_x, minimum(to_y, to_z))
-    face = where(to_y == distance, where(step[1] > 0.0, 3.0, 2.0), face)
-    face = where(to_x == distance, where(step[0] > 0.0, 1.0, 0.0), face)
-    return maximum(distance, 0.0), face, fill(NO_FACET)
+    face = where(to_y == distance, where(inverse[1] > 0.0, like(face, 3.0), 2.0), face)
+    face = where(to_x == distance, where(inverse[0] > 0.0, like(face, 1.0), 0.0), face)
+    return maximum(distance, 0.0), face
 
 
 @helper
 def _cell_and_share(position: Lanes, cells: int) -> tuple[Lanes, Lanes]:
     """Return the cell of a position that is measured in cells, and its share of the way through that one."""
-    position = minimum(maximum(position, 0.0), cells - 1e-9)
-    cell = floor(position)
+    position = minimum(maximum(position, 0.0), cells)
+    cell = minimum(floor(position), cells - 1)
     return cell, position - cell
 
 
@@ -105,22 +134,15 @@ def _share_out(room: Enclosure, hit: Vector, face: Lanes, power: Lanes, out: Flo
     on_y_wall = fma(face - 2.0, nx * nz, fma(i, nz, k)) + 2 * ny * nz
     on_level = fma(face - 4.0, nx * ny, fma(i, ny, j)) + 2 * (nx + ny) * nz
     node = where(is_across_x, on_x_wall, where(is_level, on_level, on_y_wall))
-    next_row = node + where(is_level, ny, nz)
+    next_row = node + where(is_level, like(node, ny), nz)
     first = where(is_across_x, share_y, share_x)
     second = where(is_level, share_y, share_z)
     far = power * first
     near = power - far
     near_high = near * second
     far_high = far * second
-    near_low = near - near_high
-    far_low = far - far_high
-    for n in range(WIDTH):
-        here = np.uint64(np.int64(lane(node, n)))  # An unsigned index spares Numba's test for a negative one.
-        there = np.uint64(np.int64(lane(next_row, n)))
-        out[here] += lane(near_low, n)
-        out[here + np.uint64(1)] += lane(near_high, n)
-        out[there] += lane(far_low, n)
-        out[there + np.uint64(1)] += lane(far_high, n)
+    add_pairs(out, node, near - near_high, near_high)
+    add_pairs(out, next_row, far - far_high, far_high)
     return node, next_row
 
 
@@ -164,24 +186,51 @@ def _turned_axes(ax: float, ay: float, az: float, turn: float) -> tuple[float, f
 
 
 @helper
+def _in_the_room(ray: Vector, turned: tuple[Vector, Vector, Vector]) -> Vector:
+    """Turn rays of a fan into the room's axes."""
+    return dot(ray, turned[0]), dot(ray, turned[1]), dot(ray, turned[2])
+
+
+@helper
+def _land_in_a_box(
+    room: Enclosure, origin: Vector, direction: Vector, power: Lanes, out: Floats
+) -> tuple[Lanes, Lanes]:
+    """Follow rays in single precision, which is finer than the nodes by far. Return what ``_share_out`` does."""
+    start = as_singles(origin)
+    distance, face = _first_hit_in_a_box(room, start, direction)
+    if len(room.solids):
+        power *= transmitted(room.solids, origin, in_every_lane(direction), fill(distance))
+    node, next_row = _share_out(room, along(start, direction, distance), face, power, out)
+    return fill(node), fill(next_row)
+
+
+@helper
+def _land_among_walls(
+    room: Enclosure, origin: Vector, direction: Vector, power: Lanes, out: Floats
+) -> tuple[Lanes, Lanes]:
+    distance, face, facet = first_hit(room, origin, direction)
+    power *= transmitted(room.solids, origin, direction, distance)
+    return _share_out_among_walls(room, along(origin, direction, distance), face, facet, power, out)
+
+
+@helper
 def _send_fan(room: Enclosure, sources: Sources, source: int, fans: Floats, out: Floats, hits: Floats) -> None:
     """Add one source's power to ``out`` [node]. Note in ``hits`` [2, ray] where, unless that has no rows."""
     rays = fans.shape[1]
     origin = in_every_lane(vector_at(sources.origins, 0, source))
-    ax, ay, az = vector_at(sources.axes, 0, source)
-    ux, uy, uz, vx, vy, vz = _turned_axes(ax, ay, az, sources.turns_rad[source])
+    axis = vector_at(sources.axes, 0, source)
+    ux, uy, uz, vx, vy, vz = _turned_axes(*axis, sources.turns_rad[source])
+    turned = (ux, vx, axis[0]), (uy, vy, axis[1]), (uz, vz, axis[2])
     fan = FAN_ROWS * sources.fans[source]
     power_of_a_ray = sources.powers[source] / rays
     for first in range(0, rays, WIDTH):
-        u, v, w = vectors_at(fans, fan, first)
-        direction = fma(u, ux, fma(v, vx, w * ax)), fma(u, uy, fma(v, vy, w * ay)), fma(u, uz, fma(v, vz, w * az))
-        distance, face, facet = first_hit(room, origin, direction)
-        power = power_of_a_ray * load(fans, fan + 3, first) * transmitted(room.solids, origin, direction, distance)
-        hit = along(origin, direction, distance)
+        ray = vectors_at(fans, fan, first)
+        weight = load(fans, fan + 3, first)
         if len(room.facets):
-            node, next_row = _share_out_among_walls(room, hit, face, facet, power, out)
+            node, next_row = _land_among_walls(room, origin, _in_the_room(ray, turned), weight * power_of_a_ray, out)
         else:
-            node, next_row = _share_out(room, hit, face, power, out)
+            direction = _in_the_room(as_singles(ray), turned)
+            node, next_row = _land_in_a_box(room, origin, direction, single(weight) * power_of_a_ray, out)
         if len(hits):
             store(hits, 0, first, node)
             store(hits, 1, first, next_row)

@@ -14,7 +14,7 @@ To read a kernel, these are enough:
     least, greatest          of the eight
 
 Lanes that are loaded from a float32 matrix have single precision, which takes half the time, and keep it in arithmetic.
-``like(matrix or lanes, x)`` gives x that precision, and ``fill(x)`` the double one.
+``single(x)`` gives x that precision, ``fill(x)`` the double one, and ``like(matrix or lanes, x)`` that of another.
 
 The rest of this file teaches Numba to write them as LLVM instructions.
 """
@@ -282,6 +282,23 @@ def _looked_up(_: Any, array: Any, row: Any, columns: Any) -> Any:
     return _lanes(array, row, columns), emit
 
 
+def _add_pairs(_: Any, array: Any, places: Any, first: Any, second: Any) -> Any:
+    """``add_pairs(array, places, a, b)``: for each lane, add a to a flat array at its place, and b at the next."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        start = context.make_array(array)(context, builder, arguments[0]).data
+        indices = builder.fptosi(arguments[1], ir.VectorType(ir.IntType(32), WIDTH))
+        pair = ir.VectorType(ir.DoubleType(), 2)
+        for n in range(WIDTH):
+            index = builder.zext(builder.extract_element(indices, ir.IntType(32)(n)), ir.IntType(64))
+            pointer = builder.bitcast(builder.gep(start, [index]), pair.as_pointer())
+            added = builder.shuffle_vector(*arguments[2:], ir.VectorType(ir.IntType(32), 2)([n, WIDTH + n]))
+            held = builder.load(pointer, align=8, typ=pair)
+            builder.store(builder.fadd(held, builder.fpext(added, pair)), pointer, align=8)
+
+    return types.void(array, places, first, second), emit
+
+
 def _lane(_: Any, value: Any, index: Any) -> Any:
     """``lane(lanes, n)``: one of the eight floats."""
 
@@ -301,9 +318,13 @@ def _with_lane(_: Any, value: Any, index: Any, number: Any) -> Any:
     return _lanes(value, index, number), emit
 
 
-def _fill(_: Any, value: Any) -> Any:
-    """``fill(x)``: a number or lanes, as lanes of double precision."""
-    return _lanes(value), lambda context, builder, _, given: _converted(context, builder, given[0], value, _lanes)
+def _in_precision(wanted: VectorType) -> Any:
+    """Make the function that turns a number or lanes into lanes of one precision."""
+
+    def convert(_: Any, value: Any) -> Any:
+        return wanted(value), lambda context, builder, _, given: _converted(context, builder, given[0], value, wanted)
+
+    return intrinsic(convert)
 
 
 def _like(_: Any, model: Any, value: Any) -> Any:
@@ -322,12 +343,14 @@ def _nowhere(_: Any) -> Any:
     return _mask(), lambda *_: _BITS([0] * WIDTH)
 
 
-fill = intrinsic(_fill)
+fill = _in_precision(_lanes)
+single = _in_precision(_singles)
 like = intrinsic(_like)
 load = intrinsic(_load)
 item = intrinsic(_item)
 store = intrinsic(_store)
 looked_up = intrinsic(_looked_up)
+add_pairs = intrinsic(_add_pairs)
 lane = intrinsic(_lane)
 with_lane = intrinsic(_with_lane)
 numbers = intrinsic(_numbers)

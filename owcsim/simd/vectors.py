@@ -2,7 +2,7 @@
 
 from owcsim.scene.section import Floats
 from owcsim.simd.jit import helper
-from owcsim.simd.lanes import Lanes, fill, fma, item, load, sqrt
+from owcsim.simd.lanes import Lanes, fill, fma, item, load, single, sqrt
 
 Vector = tuple[Lanes, Lanes, Lanes]
 
@@ -23,6 +23,12 @@ def vectors_at(matrix: Floats, first_row: int, column: int) -> Vector:
 def in_every_lane(vector: Vector) -> Vector:
     """Turn plain numbers into lanes."""
     return fill(vector[0]), fill(vector[1]), fill(vector[2])
+
+
+@helper
+def as_singles(vector: Vector) -> Vector:
+    """Turn it into lanes of single precision. ``in_every_lane`` turns it back."""
+    return single(vector[0]), single(vector[1]), single(vector[2])
 
 
 @helper

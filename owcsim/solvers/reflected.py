@@ -82,6 +82,7 @@ class ReflectedLight:
         """With a channel, only its beams count."""
         check_reflections(scene)
         self._scene = scene
+        self._is_electrical = scene.link.model == "electrical"
         self._beams = slice(None) if channel is None else np.flatnonzero(channels_of(scene) == channel)
         self._surfaces = surfaces_of(scene)
         #: The grid of receivers.
@@ -119,8 +120,8 @@ class ReflectedLight:
             self._last = identity, self._surfaces.spread(self.arriving(height_m, divergences_deg))
         return self._last[1]
 
-    def _light_of_each(self, source: Beams, divergence_deg: float, *, only_nearby: bool = False) -> Iterator[Singles]:
-        """Yield the light on the surfaces, with a row for each of some beams at a time."""
+    def _arriving_by_beam(self, source: Beams, divergence_deg: float) -> Iterator[Floats]:
+        """Yield the watts that some beams at a time put on each node directly, [beam, node]."""
         surfaces = self._surfaces
         sources, fans = self._fans(source, divergence_deg)
         for first in range(0, len(sources.powers), surfaces.beams_at_once):
@@ -129,19 +130,19 @@ class ReflectedLight:
             arriving = np.zeros((count, len(surfaces.nodes.face)))
             some = some._replace(turns_rad=some.turns_rad % surfaces.beams_at_once, rows=np.arange(count))
             deposit(surfaces.enclosure, some, fans, arriving)
-            yield surfaces.spread(arriving, only_nearby=only_nearby)
+            yield arriving
 
     def by_beam(self, height_m: float, orientations: list[Normal], divergence_deg: float) -> Floats:
         """Return the reflected watts [orientation, beam, receiver]."""
-        responses = [self._surfaces.response(self._scene, height_m, normal) for normal in orientations]
+        responses = [self._surfaces.response(self._scene, height_m, normal, for_beams=True) for normal in orientations]
         chunks = []
-        for light in self._light_of_each(beams(self._scene, height_m), divergence_deg):
-            chunks.append(np.array([self._surfaces.received(light, response) for response in responses]))
+        for arriving_w in self._arriving_by_beam(beams(self._scene, height_m), divergence_deg):
+            chunks.append(np.array(self._surfaces.by_beam(arriving_w, responses, only_nearby=False)))
         return np.concatenate(chunks, axis=1)
 
     def on_grid(self, height_m: float, normal: Normal, divergences_deg: Floats) -> ReflectedGrid:
         """Return the light of all beams at one height and in one orientation."""
-        response = self._surfaces.response(self._scene, height_m, normal)
+        response = self._surfaces.response(self._scene, height_m, normal, for_beams=self._is_electrical)
         sums_w, squares_w2 = self._of_all_beams(height_m, response, divergences_deg)
         return ReflectedGrid(
             np.ascontiguousarray(sums_w.T), np.ascontiguousarray(squares_w2.T), self.level, float(height_m)
@@ -169,7 +170,9 @@ class ReflectedLight:
         parts = []
         for first in range(0, len(needed), _RECEIVERS_AT_ONCE):
             pose, numbers = np.divmod(needed[first : first + _RECEIVERS_AT_ONCE], receivers)
-            response = self._surfaces.response_of(self._scene, numbers, poses[pose, 0], poses[pose, 1:])
+            response = self._surfaces.response_of(
+                self._scene, numbers, poses[pose, 0], poses[pose, 1:], for_beams=self._is_electrical
+            )
             parts.append(np.concatenate(self._of_all_beams(height_m, response, angles_deg)))
         at_corners = np.hstack(parts)[:, of_corner]
         return Reflected(*(at_corners * weights).sum(axis=2))
@@ -181,16 +184,15 @@ class ReflectedLight:
         surfaces = self._surfaces
         sums_w = np.zeros((len(divergences_deg), response.shape[1]))
         squares_w2 = np.zeros_like(sums_w)
-        is_electrical = self._scene.link.model == "electrical"
-        if is_electrical:
+        if self._is_electrical:
             source = beams(self._scene, height_m)
             for row, divergence_deg in enumerate(divergences_deg.tolist()):
-                for light in self._light_of_each(source, divergence_deg, only_nearby=True):
-                    watts = surfaces.received(light, response)
+                for arriving_w in self._arriving_by_beam(source, divergence_deg):
+                    (watts,) = surfaces.by_beam(arriving_w, [response], only_nearby=True)
                     sums_w[row] += watts.sum(axis=0)
                     squares_w2[row] += np.square(watts).sum(axis=0)
         # The faint light of far beams adds nothing to the squares, but it does to the sum. Dense surfaces keep it.
-        if not (is_electrical and isinstance(surfaces, DenseSurfaces)):
+        if not (self._is_electrical and surfaces.joins_both_steps):
             sums_w = surfaces.received(self._light_of_all(height_m, divergences_deg), response)
         return sums_w, squares_w2
 

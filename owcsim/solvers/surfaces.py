@@ -32,6 +32,8 @@ class Surfaces(ABC):
 
     #: So many beams are best followed together.
     beams_at_once: int
+    #: Whether ``by_beam`` takes responses of its own, and then leaves out no faint light.
+    joins_both_steps = False
     #: Responses are remembered up to this size.
     _remembered_mb: int
 
@@ -55,6 +57,14 @@ class Surfaces(ABC):
     def received(self, light: Singles, response: ResponseMatrix) -> Floats:
         """Return the reflected watts [row, receiver]. A row has the same bits whatever the others are."""
 
+    def by_beam(self, arriving_w: Floats, responses: list[ResponseMatrix], *, only_nearby: bool) -> list[Floats]:
+        """Take both steps for rows that are single beams, with responses that were made ``for_beams``."""
+        light = self.spread(arriving_w, only_nearby=only_nearby)
+        return [self.received(light, response) for response in responses]
+
+    def _for_beams(self, response: ResponseMatrix) -> ResponseMatrix:
+        return response
+
     @abstractmethod
     def _response_to(self, receivers: Sources, fan: Floats, per_watt_leaving: Singles) -> ResponseMatrix:
         """Return the response of receivers that get ``per_watt_leaving`` [node] from a node that fills their view."""
@@ -62,19 +72,24 @@ class Surfaces(ABC):
     @abstractmethod
     def _bytes_of(self, response: ResponseMatrix) -> int: ...
 
-    def response(self, scene: Scene, height_m: float, normal: tuple[float, float, float]) -> ResponseMatrix:
+    def response(
+        self, scene: Scene, height_m: float, normal: tuple[float, float, float], *, for_beams: bool
+    ) -> ResponseMatrix:
         """Return ``response_of`` the whole grid, at one height and in one orientation. It is remembered."""
-        identity = (height_m, normal, scene.receiver)
+        identity = (height_m, normal, scene.receiver, for_beams and self.joins_both_steps)
         if identity in self._responses:
             return self._responses[identity]
         count = math.prod(receivers_a_side(scene))
-        response = self.response_of(scene, np.arange(count), np.full(count, height_m), np.tile(normal, (count, 1)))
+        poses = np.full(count, height_m), np.tile(normal, (count, 1))
+        response = self.response_of(scene, np.arange(count), *poses, for_beams=for_beams)
         if len(self._responses) * self._bytes_of(response) > self._remembered_mb * 1e6:
             self._responses.popitem()
         self._responses[identity] = response
         return response
 
-    def response_of(self, scene: Scene, numbers: Ints, heights_m: Floats, normals: Floats) -> ResponseMatrix:
+    def response_of(
+        self, scene: Scene, numbers: Ints, heights_m: Floats, normals: Floats, *, for_beams: bool
+    ) -> ResponseMatrix:
         """Return the response of some receivers of the grid. Each has a height, and a normal [receiver, xyz]."""
         receiver = scene.receiver
         x_m, y_m = receiver_places_m(scene, numbers, heights_m)
@@ -85,7 +100,8 @@ class Surfaces(ABC):
         directions = diffuse_fan(rays, receiver.fov_deg)
         fan = weighted_fan(directions, relative_gain(receiver, cos_incidence=directions[2]))
         area_m2 = np.where(self.nodes.area_m2 > 0, self.nodes.area_m2, np.inf)
-        return self._response_to(receivers, fan, (receiver.diffuse_area_m2 / area_m2).astype(np.float32))
+        response = self._response_to(receivers, fan, (receiver.diffuse_area_m2 / area_m2).astype(np.float32))
+        return self._for_beams(response) if for_beams else response
 
     def _as_sent(self, fan: Floats) -> Floats:
         """Among walls, rays that stay together have fewer of them to look at."""

@@ -10,7 +10,7 @@ from owcsim.kernels.stages.glass import through_a_pane
 from owcsim.physics.glass import optical_depth
 from owcsim.scene.section import Floats
 from owcsim.simd.jit import helper
-from owcsim.simd.lanes import Lanes, bits, fill, fma, item, load, maximum, minimum, sqrt, where
+from owcsim.simd.lanes import Lanes, bits, by_precision, fill, fma, item, load, maximum, minimum, sqrt, where
 from owcsim.simd.vectors import Vector
 
 # A solid's columns in a tree. They are the fields of ``Solid``, with the optical depth of glass for the last, or 0.
@@ -33,7 +33,8 @@ def pack_solids(solids: list[Solid]) -> Floats:
 @helper
 def nonzero(step: Lanes) -> Lanes:
     """Replace a step of 0 by a tiny one, so that it can be divided by."""
-    return where(step * step < 1e-200, 1e-100, step)
+    tiny = by_precision(step, 1e-100, 1e-15)
+    return where(step * step < tiny * tiny, tiny, step)
 
 
 @helper
