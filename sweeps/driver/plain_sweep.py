@@ -6,6 +6,7 @@ from sweeps.config.loading import Origin
 from sweeps.config.schema import Config
 from sweeps.driver.manifest import Kind
 from sweeps.driver.session import Progress, Session
+from sweeps.execution.cpus import cores
 from sweeps.planning import remembered
 from sweeps.planning.plan import Plan
 from sweeps.planning.prepared import prepare
@@ -25,7 +26,7 @@ class PlainSweep:
         recalled = None
         if not is_url(workspace):
             recalled = remembered.recall(config, folder_in(workspace, config.name).store.path / CHECKED_PLAN)
-        self.prepared = prepare(config, origin, recalled)
+        self.prepared = prepare(config, origin, recalled, cores())
         is_long = len(self.prepared.scenarios) >= remembered.FEWEST_SCENARIOS
         # A user's functions may have been edited by the next run, and a remote folder's hidden files are not sent.
         self._is_worth_saving = is_long and not (recalled or self.prepared.code.functions or is_url(workspace))

@@ -22,7 +22,8 @@ class Exclusions:
     def __init__(self, config: Config, axes: list[Axis]) -> None:
         self._config = config
         self._rules = [_rule(entry) for entry in config.sweep.exclude]
-        self._unmatched = set(range(len(self._rules)))
+        #: The numbers of the entries that have matched no combination so far.
+        self.unmatched = set(range(len(self._rules)))
         ruled_keys = {key for rule in self._rules for key in rule}
         swept_keys = [axis.keys for axis in axes]
 
@@ -39,13 +40,8 @@ class Exclusions:
         possible = self._possible_at_all
         for axis, index in enumerate(combination):
             possible = possible & self._possible_by_point[axis][index]
-        self._unmatched -= possible
+        self.unmatched -= possible
         return bool(possible)
-
-    @property
-    def unmatched(self) -> list[dict[str, Any]]:
-        """The entries that have matched no combination so far."""
-        return [self._config.sweep.exclude[number] for number in sorted(self._unmatched)]
 
     def _possible_rules(self, point: Point, keys: Set[str]) -> frozenset[int]:
         """Return the numbers of the rules that a point's values of these keys do not contradict."""

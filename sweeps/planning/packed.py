@@ -40,6 +40,13 @@ class _PieceColumn:
     def append(self, piece: str | None) -> None:
         self.codes.append(self._code_of(piece))
 
+    def extend(self, other: "_PieceColumn") -> None:
+        codes = np.asarray(other.codes)
+        shifted = np.where(codes == self._ABSENT, codes, codes + (len(self.ends) - 1))
+        self.codes.frombytes(shifted.astype(np.int32).tobytes())
+        self.ends.frombytes((np.asarray(other.ends)[1:] + len(self.texts)).tobytes())
+        self.texts += other.texts
+
     def _code_of(self, piece: str | None) -> int:
         if piece is None:
             return self._ABSENT
@@ -109,6 +116,20 @@ class Packer:
         self.ids.append(id_number(scenario.id))
         self.is_seeded.append(scenario.is_seeded)
         self.is_heavy.append(scenario.is_heavy)
+
+    def extend(self, other: "Packer") -> None:
+        """Pack all of another's."""
+        if not other.ids:
+            return
+        self.first = self.first or other.first
+        for place, (own, others) in enumerate(zip(self.first, other.first, strict=True)):
+            if place not in self.columns and (place in other.columns or own != others):
+                self.columns[place] = _PieceColumn(own, len(self.ids))
+            if place in self.columns:
+                self.columns[place].extend(other.columns.get(place) or _PieceColumn(others, len(other.ids)))
+        self.ids += other.ids
+        self.is_seeded += other.is_seeded
+        self.is_heavy += other.is_heavy
 
     def _add_columns(self, pieces: Sequence[str | None]) -> None:
         for place, (piece, first) in enumerate(zip(pieces, self.first, strict=True)):
@@ -216,6 +237,14 @@ class Scenarios(Sequence[Scenario]):
     def pieces(self, name: str) -> list[str | None]:
         """Return each scenario's piece of one part."""
         return self._packer.pieces(PART_NAMES.index(name), self._entries)
+
+    def any_piece_has(self, name: str, text: str) -> bool:
+        """Whether a text occurs in any of their pieces of one part."""
+        place = PART_NAMES.index(name)
+        column = self._packer.columns.get(place)
+        if column and text.encode() not in column.texts:
+            return False
+        return any(text in (piece or "") for (piece,) in (self if column else self[:1]).varieties(name))
 
     def varieties(self, *names: str) -> Iterator[Pieces]:
         """Yield the pieces of some parts that occur together, in order. Repeats are few, but not ruled out."""

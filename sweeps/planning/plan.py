@@ -1,8 +1,11 @@
 """From a config to its distinct scenarios, every one checked."""
 
+import hashlib
 import math
 from array import array
 from collections.abc import Mapping
+from functools import partial
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,8 +20,13 @@ from sweeps.planning.builder import ScenarioBuilder
 from sweeps.planning.exclusions import Exclusions
 from sweeps.planning.packed import Packer, Scenarios
 from sweeps.planning.scenario import Scenario
+from sweeps.planning.sharing import shared_out
 from sweeps.planning.variants import VariantBuilder
+from sweeps.plugins.methods import BUILT_IN
 from sweeps.plugins.user_code import UserCode
+
+_FEWEST_IN_A_SHARE = 75_000  # combinations. The quickest take as long as a process does to start.
+_MOST_SHARES = 8
 
 
 class IdleValues(NamedTuple):
@@ -55,13 +63,13 @@ def plan(config: Config, fixed: Mapping[str, Any] | None = None, code: UserCode 
     return list(whole_plan(config, fixed, code).scenarios)
 
 
-def whole_plan(config: Config, fixed: Mapping[str, Any] | None, code: UserCode | None) -> Plan:
-    """Do as ``plan`` does, and also tell which values were given in vain."""
+def whole_plan(config: Config, fixed: Mapping[str, Any] | None, code: UserCode | None, cores: int = 1) -> Plan:
+    """Do as ``plan`` does, and also tell which values were given in vain. A long plan is shared among the cores."""
     axes = axes_of(config.sweep, len(config.seed_list))
     sample_axis = len(axes) - 1 if config.sweep.sample.space else None
     if fixed:
         axes.append(Axis.of([dotted(fixed, "tune.space")]))
-    entries = _entries(config, axes, code or UserCode())
+    entries = _entries(config, axes, code or UserCode(), cores)
     idle_values = _idle_values(axes, entries.combination_numbers, entries.is_new, sample_axis)
     return Plan(entries.scenarios, idle_values, entries.idle_exclusions)
 
@@ -74,22 +82,53 @@ def plan_at_points(
     return entries.scenarios, entries.combination_numbers % points.length, entries.ids
 
 
-def _entries(config: Config, axes: list[Axis], code: UserCode) -> _Entries:
+class _Share(NamedTuple):
+    """The scenarios of some combinations in a row, repeats and all."""
+
+    packer: Packer
+    environments: "array[int]"  # A hash of each.
+    combination_numbers: "array[int]"
+    unmatched_exclusions: set[int]
+
+
+def _share(config: Config, axes: list[Axis], code: UserCode, numbers: range) -> _Share:
     builder = VariantBuilder(ScenarioBuilder(config, axes, code), axes)
     exclusions = Exclusions(config, axes) if config.sweep.exclude else None
-    packer = Packer()
-    environments = array("q")  # A hash of each.
-    combination_numbers = array("q")
-    for number, combination in enumerate(combinations(axes)):
+    share = _Share(Packer(), array("q"), array("q"), exclusions.unmatched if exclusions else set())
+    for number, combination in zip(numbers, islice(combinations(axes), numbers.start, None), strict=False):
         if exclusions and exclusions.match(combination):
             continue
         try:
             scenario = builder.scenario(combination)
         except ValueError as error:
             raise InputError(_with_its_place(str(error), axes, combination)) from None
-        packer.add(scenario)
-        environments.append(hash(scenario.environment_pieces))
-        combination_numbers.append(number)
+        share.packer.add(scenario)
+        environment = " ".join(filter(None, scenario.environment_pieces))
+        share.environments.frombytes(hashlib.sha256(environment.encode()).digest()[:8])
+        share.combination_numbers.append(number)
+    return share
+
+
+def _may_name_functions(config: Config, axes: list[Axis]) -> bool:
+    """A user's functions must be read by the process that goes on to send them to the workers."""
+    points = (point for axis in axes if not axis.keys.isdisjoint(("method", "metrics")) for point in axis)
+    settings = chain([{"method": config.method, "metrics": config.metrics}], points)
+    return any(each.get("metrics") or str(each.get("method", config.method)) not in BUILT_IN for each in settings)
+
+
+def _entries(config: Config, axes: list[Axis], code: UserCode, cores: int = 1) -> _Entries:
+    count = math.prod(axis.length for axis in axes)
+    shares = min(cores, _MOST_SHARES, count // _FEWEST_IN_A_SHARE)
+    if shares < 2 or _may_name_functions(config, axes):
+        shares = 1
+    ranges = [range(count * share // shares, count * (share + 1) // shares) for share in range(shares)]
+    done = shared_out(partial(_share, config, axes, code), ranges)
+    packer, environments, combination_numbers, unmatched = next(done)
+    for share in done:
+        packer.extend(share.packer)
+        environments += share.environments
+        combination_numbers += share.combination_numbers
+        unmatched &= share.unmatched_exclusions
     if not packer.ids:
         raise InputError("sweep.exclude: leaves no scenario")
 
@@ -103,7 +142,7 @@ def _entries(config: Config, axes: list[Axis], code: UserCode) -> _Entries:
         ids=np.asarray(packer.ids),
         is_new=is_new,
         scenarios=Scenarios(packer, new_entries[order].astype(np.int32)),
-        idle_exclusions=exclusions.unmatched if exclusions else [],
+        idle_exclusions=[config.sweep.exclude[number] for number in sorted(unmatched)],
     )
 
 

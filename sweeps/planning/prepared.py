@@ -38,7 +38,7 @@ class Prepared:
         return {parsed("method", piece) for (piece,) in self.scenarios.varieties("method")}
 
 
-def prepare(config: Config, origin: Origin, checked: Plan | None = None) -> Prepared:
+def prepare(config: Config, origin: Origin, checked: Plan | None = None, cores: int = 1) -> Prepared:
     """Check everything that can be checked before work starts. ``checked`` is the config's plan, if that is known."""
     execution = config.execution
     config_folder = origin.folders[0]
@@ -47,5 +47,5 @@ def prepare(config: Config, origin: Origin, checked: Plan | None = None) -> Prep
     with origin.blamed():
         if execution.address and execution.executor == "inline":
             raise InputError(f"execution.address = {execution.address}: a cluster cannot be used with executor inline")
-        planned = checked or whole_plan(config, None, code)
+        planned = checked or whole_plan(config, None, code, cores)
     return Prepared(config, origin, planned.scenarios, code, planned.idle_values, planned.idle_exclusions)

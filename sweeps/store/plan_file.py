@@ -22,11 +22,7 @@ _BATCH = 10_000
 
 def plan_tables(scenarios: Scenarios) -> Iterator[pl.DataFrame]:
     """Yield the plan's table in batches, which all have the same types."""
-    text_keys = [
-        key
-        for key, sign in NUMBER_OR_TEXT.items()
-        if any(sign in (piece or "") for (piece,) in scenarios.varieties(part_of(key)))
-    ]
+    text_keys = [key for key, sign in NUMBER_OR_TEXT.items() if scenarios.any_piece_has(part_of(key), sign)]
     for batch in scenarios.batches(_BATCH):
         yield with_numbers_as_text(plan_table(batch), text_keys)
 
