@@ -7,6 +7,7 @@ use of symmetry and the table in docs/model.md all come from it.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -67,6 +68,7 @@ def leaning(u_rad: Floats, v_rad: Floats) -> Directions:
     return u_rad * sideways, v_rad * sideways, -np.cos(tilt_rad)
 
 
+@lru_cache(maxsize=8)
 def _square_lattice(nx: int, ny: int) -> Places:
     return Places(i=centred(nx)[:, None], j=centred(ny))
 

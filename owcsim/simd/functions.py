@@ -1,6 +1,6 @@
 """exp, log and the angle between unit vectors, over lanes, good to about 1e-14.
 
-In single precision, exp is good to 1.1e-4 and the squared angle to 4e-6.
+In single precision, exp is good to 8e-6 and the squared angle to 1.2e-6.
 
 The C library has only scalar versions, which are ten times slower and differ between platforms.
 """
@@ -39,8 +39,8 @@ _ARC = [2 / (n * n * math.comb(2 * n, n)) for n in range(1, 45)]
 _atanh_series = polynomial([2 / (2 * n + 1) for n in range(10)])
 
 _WIDEST_CHORD2 = 2.0  # A right angle. Wider ones are halved.
-_arc_series = polynomial(*(economised(_ARC, 0, _WIDEST_CHORD2, terms) for terms in (16, 7)))
-_exp_series = polynomial(*(economised(_EXP, -_LN2 / 2, _LN2 / 2, terms) for terms in (10, 4)))
+_arc_series = polynomial(*(economised(_ARC, 0, _WIDEST_CHORD2, terms) for terms in (16, 8)))
+_exp_series = polynomial(*(economised(_EXP, -_LN2 / 2, _LN2 / 2, terms) for terms in (10, 5)))
 _rough_exp_series = polynomial(economised(_EXP, -_LN2 / 2, _LN2 / 2, terms=5))
 #: cos(sqrt(x)), for x up to pi^2.
 cosine_of_root = polynomial([(-1) ** n / math.factorial(2 * n) for n in range(16)])

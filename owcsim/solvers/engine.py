@@ -118,10 +118,12 @@ def estimate_with(solver: Solver, scene: Scene, heights: Floats, angles: Floats)
     coverage_pct, error_pct, rate_mean_bps, rate_p5_bps = np.zeros((4, len(heights), len(angles)))
     is_area = scene.grid.sampling == "area"
 
+    at_every_height = sample.service_counts(0.0) if scene.is_an_empty_box else None
+
     def enter_counts(row: int, covered: Ints) -> None:
         """Fill a height's row from its covered points [group, divergence]."""
-        in_service = sample.service_counts(heights[row])
-        coverage_pct[row] = 100 * covered.sum(axis=0) / max(in_service.sum(), 1)
+        in_service = sample.service_counts(heights[row]) if at_every_height is None else at_every_height
+        coverage_pct[row] = 100.0 * covered.sum(axis=0) / max(sum(in_service.tolist()), 1)
         if is_area:
             error_pct[row] = sampling_error_pct(covered, in_service)
 

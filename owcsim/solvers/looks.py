@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from owcsim.kernels.packed import LOG_WEIGHT, SPREAD, PackedScene
-from owcsim.kernels.shortcuts.gaussian import SPARE_A
-from owcsim.kernels.shortcuts.looks import BOUND_ROWS, Look
+from owcsim.kernels.shortcuts.looks import BOUND_ROWS, COLUMNS, Look
 from owcsim.kernels.stages.sinr import PackedLink
 from owcsim.scene.section import Floats
 from owcsim.simd.functions import LEAST_SINGLE_EXPONENT
@@ -29,7 +28,7 @@ def _look(packed: PackedScene, link: PackedLink, angles: Floats, dtype: type) ->
     return Look(
         scene=packed,
         angles=angles,
-        beams=aligned_zeros(rows, SPARE_A, dtype),
+        beams=aligned_zeros(rows, COLUMNS, dtype),
         bounds=np.empty((BOUND_ROWS, rows), dtype),
         ranks=np.empty((1, link.serving_beams * WIDTH), dtype),
     )

@@ -61,10 +61,9 @@ def packed_scenes(scene: Scene, heights_m: list[float], widest_deg: float | None
         ]
 
 
-def table_of_beams(scene: Scene, source: Beams) -> Floats:
+def table_of_beams(source: Beams, weight: Floats, spread: Floats) -> Floats:
     """Return ``PackedScene.beams``, without the classes of width. The beams may have an axis of variants in front."""
     *variants, count = source.power_w.shape
-    weight, spread = weights_and_spreads(scene, source)
     table = np.zeros((*variants, BEAM_ROWS, count + WIDTH))
     table[..., ORIGIN : ORIGIN + 3, :count] = source.origin_m
     table[..., AXIS : AXIS + 3, :count] = source.direction
@@ -75,12 +74,12 @@ def table_of_beams(scene: Scene, source: Beams) -> Floats:
 
 
 def _table_and_totals(scene: Scene, source: Beams) -> tuple[Floats, BeamTotals]:
-    table = table_of_beams(scene, source)
+    weight, spread = weights_and_spreads(scene, source)
+    table = table_of_beams(source, weight, spread)
     greatest_width = float(source.width.max())
     if source.width.min() < greatest_width:
         table[WIDTH_CLASS, :-WIDTH] = np.unique(source.width, return_inverse=True)[1]
-    weight = np.exp(table[LOG_WEIGHT, :-WIDTH]).sum()
-    return table, BeamTotals(float(source.power_w.sum()), float(weight), greatest_width)
+    return table, BeamTotals(float(source.power_w.sum()), float(weight.sum()), greatest_width)
 
 
 def _access_points(scene: Scene) -> Floats:

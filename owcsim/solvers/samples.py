@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from owcsim.geometry.lattice import COPIES, GROUPS, Frame, frame_of, lattice_in
-from owcsim.geometry.layout import NO_MIRRORS, symmetry
+from owcsim.geometry.layout import NO_MIRRORS, Symmetry, symmetry
 from owcsim.geometry.service_area import ServiceArea, outside_obstacles, service_area
 from owcsim.kernels.points import GROUP, TILE_COLUMNS, TILE_X, TILE_Y, WEIGHT, X, Y, enclose, tile_grid
 from owcsim.scene import Scene
 from owcsim.scene.section import Floats, Ints
+from owcsim.scene.shapes import Point
 from owcsim.simd.lanes import WIDTH, aligned_zeros
 
 T = TypeVar("T")
@@ -45,19 +46,13 @@ class GridSample:
         first_row = ny // 2 if self._mirrors.y else 0
         self._first_rows = range(first_row, ny, rows_per_band)
         self.bands = len(self._first_rows)
-        self._only_band = self._band(0) if self.bands == 1 else None
-
-    def _band(self, band: int) -> Floats:
-        first_j = self._first_rows[band]
-        stop_j = min(first_j + self._first_rows.step, self._shape[1])
-        tiles_along_y = math.ceil((stop_j - first_j) / TILE_Y)
-        tiles = aligned_zeros(self._tiles_across * tiles_along_y, TILE_COLUMNS)
-        count = tile_grid(self._shape, self._step_m, self._middle_m, self._mirrors, first_j, stop_j, tiles)
-        return tiles[:count]
 
     def tiles(self, orientation: int, band: int) -> Floats:
         """Return a band's tiles, which are the same in every orientation."""
-        return self._band(band) if self._only_band is None else self._only_band
+        first_j = self._first_rows[band]
+        stop_j = min(first_j + self._first_rows.step, self._shape[1])
+        make = _remembered_band if self.bands == 1 else _band_of_a_grid
+        return make(self._shape, self._step_m, self._middle_m, self._mirrors, first_j, stop_j)
 
     def arranged(self, values: Floats) -> Floats:
         """Turn values [..., tile, lane] of all bands into [..., x, y]."""
@@ -86,6 +81,17 @@ class GridSample:
         return np.array([points * scene.receiver.orientation_count])
 
 
+def _band_of_a_grid(
+    shape: tuple[int, int], step_m: Point, middle_m: Point, mirrors: Symmetry, first_j: int, stop_j: int
+) -> Floats:
+    most_tiles = math.ceil(shape[0] / TILE_X) * math.ceil((stop_j - first_j) / TILE_Y)
+    tiles = aligned_zeros(most_tiles, TILE_COLUMNS)
+    return tiles[: tile_grid(shape, step_m, middle_m, mirrors, first_j, stop_j, tiles)]
+
+
+_remembered_band = lru_cache(maxsize=4)(_band_of_a_grid)
+
+
 class AreaSample:
     """The random lattices of ``geometry.lattice``, with the methods of ``GridSample`` and [tile, lane] for [x, y].
 
@@ -101,7 +107,8 @@ class AreaSample:
         self._points_per_group = orientations * points_per_copy
         is_small = GROUPS * self._points_per_group <= _MOST_POINTS_REMEMBERED
         self._tiles = (_remembered_tiles if is_small else _tiles_in)(frame, scene.grid.seed, orientations)
-        self.bands = math.ceil(GROUPS * points_per_copy / _BAND_POINTS)
+        is_one_call = is_small and numba.config.NUMBA_NUM_THREADS == 1
+        self.bands = 1 if is_one_call else math.ceil(GROUPS * points_per_copy / _BAND_POINTS)
 
     def tiles(self, orientation: int, band: int) -> Floats:
         """Return a band's tiles."""

@@ -11,7 +11,7 @@ import numpy as np
 from owcsim.geometry.layout import beams_of_variants
 from owcsim.kernels.packed import LOG_WEIGHT, PackedScene
 from owcsim.kernels.shortcuts.angle_index import index_of
-from owcsim.kernels.shortcuts.gaussian import u_of
+from owcsim.kernels.shortcuts.gaussian import u_of, weights_and_spreads
 from owcsim.kernels.shortcuts.gaussian_count import count_variants
 from owcsim.kernels.shortcuts.intervals import IntervalSearch
 from owcsim.kernels.stages.receiver import PackedReceiver, pack_receiver
@@ -57,7 +57,7 @@ def coverage_of_variants(scene: Scene, numbers: Numbers, heights_m: Floats, dive
     ascending_u = u_of(divergences_deg[widest_first])
     index = index_of(ascending_u)
     source = beams_of_variants(scene, *(values_of(scene, numbers, key, count) for key in _OF_THE_BEAMS))
-    beams = table_of_beams(scene, source)
+    beams = table_of_beams(source, *weights_and_spreads(scene, source))
     widest_rad = source.width.max(axis=1) * np.radians(divergences_deg.max())
     # Narrower beams are brighter, so for the cutoff each counts as a wide one of the same peak.
     peak_powers_w = (source.power_w * (source.width.max(axis=1, keepdims=True) / source.width) ** 2).sum(axis=1)

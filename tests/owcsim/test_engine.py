@@ -187,8 +187,8 @@ def test_single_precision_is_as_good_as_its_margin_needs():
 
     x, angle = np.linspace(-100, 0, 4000), np.linspace(1e-6, math.pi - 1e-6, 4000)
     apply(x[None], (2 * np.sin(angle[None] / 2)) ** 2, out := np.empty((2, 4000), np.float32))
-    np.testing.assert_allclose(out[0], np.exp(x) * (x > -40), rtol=1.1e-4)
-    np.testing.assert_allclose(out[1], angle**2, rtol=4e-6)
+    np.testing.assert_allclose(out[0], np.exp(x) * (x > -40), rtol=8e-6)
+    np.testing.assert_allclose(out[1], angle**2, rtol=1.2e-6)
 
 
 def test_no_store_becomes_a_masked_one():

@@ -1,5 +1,6 @@
 """The angles of a table as entries of u = 1 / divergence^2, with a quick way to find the entries next to any value."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,13 @@ class AngleIndex(NamedTuple):
 
 
 def index_of(ascending_u: Floats) -> AngleIndex:
-    """Index a table's values of u."""
+    """Index a table's values of u. The scenes of a sweep have the same ones, so it is remembered."""
+    return _index_of(ascending_u.tobytes())
+
+
+@lru_cache(maxsize=8)
+def _index_of(content: bytes) -> AngleIndex:
+    ascending_u = np.frombuffer(content)
     lowest, highest = ascending_u.view(np.int64)[[0, -1]].tolist()
     bin_width = (highest - lowest) // (_BINS_PER_ENTRY * len(ascending_u))
     dropped_bits = bin_width.bit_length()  # This rounds the width up to a power of two.

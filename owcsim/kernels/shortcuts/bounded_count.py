@@ -7,8 +7,8 @@ from owcsim.scene.section import Floats, Ints
 from owcsim.simd.jit import kernel
 from owcsim.simd.lanes import bits
 
-#: Single precision can move a power by 3e-4 of itself, and so an SINR by less than this share.
-MARGIN = 1.5e-3
+#: Single precision can move a power by 7e-5 of itself, and so an SINR by less than this share.
+MARGIN = 3e-4
 _ROUNDING = 1.2e-7  # Each beam that is added may round a sum by this share.
 _NOT_GATHERED = -1
 

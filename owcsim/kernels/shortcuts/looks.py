@@ -10,7 +10,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from owcsim.kernels.packed import PackedScene
-from owcsim.kernels.shortcuts.gaussian import LEVEL, SLOPE, gather
+from owcsim.kernels.shortcuts.gaussian import LEVEL, SLOPE, SPARE_A, gather
 from owcsim.kernels.stages.serving import clear_ranks, contest, offer, sum_of_ranks
 from owcsim.kernels.stages.sinr import PackedLink, Received, sinr_parts
 from owcsim.scene.section import Floats
@@ -23,6 +23,9 @@ from owcsim.simd.lanes import WIDTH, Lanes, bits, fill, fma, greatest, item, lea
 U, UNIT_W, FAINT_EXPONENT, FAINT_W = range(4)
 # Rows of the bounds, which have a column for each gathered beam, and WIDTH more.
 _HIGHEST_LEVEL, _LEAST_SLOPE, BOUND_ROWS = range(3)
+_POWER = SPARE_A
+#: Of the matrix of beams. An odd number of vectors keeps its rows from competing for the cache.
+COLUMNS = _POWER + 2 * WIDTH
 
 
 class Look(NamedTuple):
@@ -59,29 +62,39 @@ def _bright_among(look: Look, first: int, stop: int, angle: int) -> int:
 
 
 @helper
-def of_bright_beams(look: Look, count: int, serving: int, angle: int) -> tuple[Received, Lanes]:
-    """Rank and add up the bright beams. Also return the weakest power that serves."""
+def _list_bright_beams(look: Look, count: int, angle: int) -> int:
+    """Write their powers, in units of UNIT_W. Return their number."""
     minus_u = like(look.beams, -item(look.angles, U, angle))
-    # The first ranks are held in variables, which is quicker than memory.
-    first = second = third = fourth = others = others_squared = like(look.beams, 0.0)
-    clear_ranks(look.ranks, 0, 0, serving - 4)
+    listed = 0
     for block in range(0, count, 64):
         bright = _bright_among(look, block, min(block + 64, count), angle)
         while bright:
             row = block + trailing_zeros(bright)
             bright &= bright - 1  # This clears the lowest bit.
-            power = exp(fma(load(look.beams, row, SLOPE), minus_u, load(look.beams, row, LEVEL)))
-            first, power = contest(first, power)
-            if serving > 1:
-                second, power = contest(second, power)
-            if serving > 2:
-                third, power = contest(third, power)
-            if serving > 3:
-                fourth, power = contest(fourth, power)
-            if serving > 4:
-                power = offer(look.ranks, 0, 0, serving - 4, power)
-            others += power
-            others_squared = fma(power, power, others_squared)
+            exponent = fma(load(look.beams, row, SLOPE), minus_u, load(look.beams, row, LEVEL))
+            store(look.beams, listed, _POWER, exp(exponent))
+            listed += 1
+    return listed
+
+
+@helper
+def of_bright_beams(look: Look, count: int, serving: int, angle: int) -> tuple[Received, Lanes]:
+    """Rank and add up the bright beams. Also return the weakest power that serves."""
+    # The first ranks are held in variables, which is quicker than memory.
+    first = second = third = fourth = others = others_squared = like(look.beams, 0.0)
+    clear_ranks(look.ranks, 0, 0, serving - 4)
+    for row in range(_list_bright_beams(look, count, angle)):
+        first, power = contest(first, load(look.beams, row, _POWER))
+        if serving > 1:
+            second, power = contest(second, power)
+        if serving > 2:
+            third, power = contest(third, power)
+        if serving > 3:
+            fourth, power = contest(fourth, power)
+        if serving > 4:
+            power = offer(look.ranks, 0, 0, serving - 4, power)
+        others += power
+        others_squared = fma(power, power, others_squared)
 
     signal = sum_of_ranks(look.ranks, 0, 0, serving - 4, first + second + third + fourth)
     weakest = load(look.ranks, 0, (serving - 5) * WIDTH) if serving > 4 else (first, second, third, fourth)[serving - 1]
