@@ -21,7 +21,7 @@ from owcsim.solvers.cutoffs import negligible_w
 from owcsim.solvers.looks import angles_for, exact_look
 from owcsim.solvers.optics import OpticsPacker
 from owcsim.solvers.packing import packed_scenes, scratch_for
-from owcsim.solvers.samples import Sample, over_bands
+from owcsim.solvers.samples import Sample, values_at
 from owcsim.solvers.selective import SelectiveSolver
 
 _CHUNK_VALUES = 2**22  # SINR values held at once, unless a single angle has more.
@@ -85,7 +85,7 @@ class SinrSolver:
         The axes are [quantity, divergence], and then those in which the sample arranges its points.
         """
         call = self.call(packed, divergences_deg, None if complete else negligible_w(self.scene))
-        return _values(call, sample, orientation, (QUANTITIES if complete else 1, len(divergences_deg)))
+        return values_at(sample, orientation, (QUANTITIES if complete else 1, len(divergences_deg)), call)
 
     def call(self, packed: PackedScene, divergences_deg: Floats, negligible: float | None) -> KernelCall:
         """Prepare the kernel. It may skip beams that together deliver under ``negligible`` watts."""
@@ -96,19 +96,6 @@ class SinrSolver:
         widest_first = np.argsort(-divergences_deg, kind="stable")
         optics = self._packer.optics(packed, divergences_deg[widest_first], negligible)
         return general_call(packed, optics, self._link, widest_first)
-
-
-def _values(call: KernelCall, sample: Sample, orientation: int, shape: tuple[int, int]) -> Floats:
-    """Return what a call gives for a sample's points. ``shape`` is [quantity, divergence]."""
-
-    def of_band(tiles: Floats) -> Floats:
-        out = np.empty((*shape, len(tiles) * WIDTH))
-        call(tiles, out)
-        return out
-
-    bands = over_bands(sample, orientation, of_band)
-    values = np.concatenate(bands, axis=2) if len(bands) > 1 else bands[0]
-    return sample.arranged(values.reshape(*shape, -1, WIDTH))
 
 
 def summaries(solver: SinrSolver, sample: Sample, heights_m: Floats, divergences_deg: Floats) -> Iterator[Summary]:
@@ -144,7 +131,7 @@ def _fill(scene: Scene, calls: Iterable[KernelCall], region: Region, summary: Su
     sample, in_service = region
     sinr_in_service = []  # For each orientation, [divergence, point].
     for orientation, call in enumerate(calls):
-        sinr = _values(call, sample, orientation, (1, len(summary.rate_mean_bps)))[SINR]
+        sinr = values_at(sample, orientation, (1, len(summary.rate_mean_bps)), call)[SINR]
         is_covered = (sinr >= scene.link.threshold) & in_service[orientation]
         summary.covered[:] += sample.count(is_covered).T
         if scene.link.model == "electrical":

@@ -54,8 +54,16 @@ class GridSample:
         make = _remembered_band if self.bands == 1 else _band_of_a_grid
         return make(self._shape, self._step_m, self._middle_m, self._mirrors, first_j, stop_j)
 
-    def arranged(self, values: Floats) -> Floats:
-        """Turn values [..., tile, lane] of all bands into [..., x, y]."""
+    def empty(self, *leading: int) -> Floats:
+        """Return room for values [..., x, y]."""
+        return np.empty((*leading, *self._shape[::-1])).swapaxes(-2, -1)
+
+    def part_of(self, values: Floats, band: int) -> Floats:
+        """Return a band's part of those."""
+        return values[..., self._first_rows[band] : self._first_rows[band] + self._first_rows.step]
+
+    def arranged(self, values: Floats, band: int) -> Floats:
+        """Turn a band's values [..., tile, lane] into [..., x, y]."""
         nx, ny = self._shape
         leading = values.shape[:-2]
         # NumPy moves a tile's row several times as fast as one block of bytes than as four floats.
@@ -63,7 +71,7 @@ class GridSample:
         by_tile = tile_rows.reshape(*leading, -1, self._tiles_across, TILE_Y)
         by_row = np.ascontiguousarray(by_tile.swapaxes(-2, -1)).view(values.dtype)
         by_row = by_row.reshape(*leading, -1, self._tiles_across * TILE_X)
-        return by_row[..., :ny, :nx].swapaxes(-2, -1)
+        return by_row[..., : ny - self._first_rows[band], :nx].swapaxes(-2, -1)
 
     def in_service(self, height_m: float) -> NDArray[np.bool_]:
         """Return which points lie in the service area, [orientation, x, y]."""
@@ -112,10 +120,18 @@ class AreaSample:
 
     def tiles(self, orientation: int, band: int) -> Floats:
         """Return a band's tiles."""
-        per_band = math.ceil(self._tiles.shape[1] / self.bands)
-        return self._tiles[orientation, band * per_band : (band + 1) * per_band]
+        return self.part_of(self._tiles[orientation], band)
 
-    def arranged(self, values: Floats) -> Floats:
+    def empty(self, *leading: int) -> Floats:
+        """Return room for values [..., tile, lane]."""
+        return np.empty((*leading, self._tiles.shape[1], WIDTH))
+
+    def part_of(self, values: Floats, band: int) -> Floats:
+        """Return a band's part of those."""
+        per_band = math.ceil(self._tiles.shape[1] / self.bands)
+        return values[..., band * per_band : (band + 1) * per_band, :]
+
+    def arranged(self, values: Floats, band: int) -> Floats:
         """Return values [..., tile, lane] as they are."""
         return values
 
@@ -211,12 +227,30 @@ def only_in_service(scene: Scene, height_m: float, work: Callable[[Floats], T]) 
 
 def over_bands(sample: Sample, orientation: int, work: Callable[[Floats], T]) -> list[T]:
     """Return ``work(tiles)`` for each band, on up to NUMBA_NUM_THREADS threads."""
+    return _each_band(sample, lambda band: work(sample.tiles(orientation, band)))
 
-    def one(band: int) -> T:
-        return work(sample.tiles(orientation, band))
 
+def values_at(
+    sample: Sample, orientation: int, shape: tuple[int, int], fill: Callable[[Floats, Floats], None]
+) -> Floats:
+    """Return what ``fill(tiles, out)`` writes into ``out`` [*shape, point], as the sample arranges its points."""
+
+    def of_band(band: int) -> Floats:
+        tiles = sample.tiles(orientation, band)
+        out = np.empty((*shape, len(tiles) * WIDTH))
+        fill(tiles, out)
+        return sample.arranged(out.reshape(*shape, -1, WIDTH), band)
+
+    if sample.bands == 1:
+        return of_band(0)
+    values = sample.empty(*shape)
+    _each_band(sample, lambda band: np.copyto(sample.part_of(values, band), of_band(band)))
+    return values
+
+
+def _each_band(sample: Sample, work: Callable[[int], T]) -> list[T]:
     threads = min(numba.config.NUMBA_NUM_THREADS, sample.bands)
     if threads == 1:
-        return [one(band) for band in range(sample.bands)]
+        return [work(band) for band in range(sample.bands)]
     with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(one, range(sample.bands)))
+        return list(pool.map(work, range(sample.bands)))
