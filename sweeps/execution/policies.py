@@ -42,7 +42,7 @@ class BatchSize:
         budget_s = budget_s_among(actors)
         fitting = max(int(self._tasks_per_s * budget_s), 1)
         fair_share = math.ceil(queued_tasks / actors)
-        worth_a_call = int(self._tasks_per_s * (budget_s - BUDGET_S) / 16)  # A wide pool would end in a flood of calls.
+        worth_a_call = int(self._tasks_per_s * (budget_s - BUDGET_S) / 4)  # Or a wide pool would end in a flood.
         return min(fitting, max(fair_share, worth_a_call))
 
 

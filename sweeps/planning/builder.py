@@ -40,7 +40,11 @@ _REMEMBERED = 20_000  # Checked parts and scenes, at 2 kB each.
 
 Parts = dict[str, Part]
 
-_known_part = lru_cache(maxsize=64)(make_part)  # A study plans again for each trial.
+
+@lru_cache(maxsize=64)
+def _known_part(name: str, section: Section, given_keys: frozenset[str]) -> Part:
+    """A study plans again for each trial. Equal sections may differ in the keys that were given, which a part heeds."""
+    return make_part(name, section)
 
 
 class _Environment(NamedTuple):
@@ -80,9 +84,7 @@ class ScenarioBuilder:
             if its_axes:
                 self._axes_by_part[name] = its_axes
             else:
-                value = getattr(config, name)
-                is_hashable = isinstance(value, Section) and name != "dynamics"
-                self._constant_parts[name] = _known_part(name, value) if is_hashable else self._checked_part(name, {})
+                self._constant_parts[name] = self._constant_part(name)
 
         self._known_parts: dict[object, Part] = {}
         self._known_scenes: dict[Pieces, _Environment] = {}
@@ -128,6 +130,12 @@ class ScenarioBuilder:
                 self._known_parts[identity] = self._checked_part(name, swept)
             parts[name] = self._known_parts[identity]
         return parts
+
+    def _constant_part(self, name: str) -> Part:
+        value = getattr(self._config, name)
+        if isinstance(value, Section) and name != "dynamics":  # Changes hold dicts, which cannot be hashed.
+            return _known_part(name, value, frozenset(value.model_fields_set))
+        return self._checked_part(name, {})
 
     def _checked_part(self, name: str, swept: Point) -> Part:
         """Return one of the config's parts, with those of the swept values that lie in it."""

@@ -158,6 +158,11 @@ class Scenarios(Sequence[Scenario]):
         packer = Packer()
         for scenario in scenarios:
             packer.add(scenario)
+        return cls.all_of(packer)
+
+    @classmethod
+    def all_of(cls, packer: Packer) -> "Scenarios":
+        """Return a packer's scenarios in their order."""
         return cls(packer, np.arange(len(packer.ids)))
 
     def as_arrays(self) -> Arrays:
@@ -190,7 +195,7 @@ class Scenarios(Sequence[Scenario]):
         own.is_seeded.frombytes(self.is_seeded.tobytes())
         own.is_heavy.frombytes(self.is_heavy.tobytes())
         own.columns = {place: column.only(self._entries) for place, column in self._packer.columns.items()}
-        return Scenarios, (own, np.arange(len(self), dtype=np.int32))
+        return Scenarios.all_of, (own,)
 
     def __len__(self) -> int:
         return len(self._entries)

@@ -124,5 +124,5 @@ def test_a_wide_pool_gets_longer_batches_and_ends_without_tiny_ones():
     policy = BatchSize()
     policy.observe(batch(100, 0.1))
     assert [policy.next(10**7, actors) for actors in (12, 50, 100, 1000)] == [200, 800, 1600, 1600]
-    assert [policy.next(queued, actors=200) for queued in (100_000, 1000)] == [500, 87]
+    assert [policy.next(queued, actors=200) for queued in (100_000, 1000)] == [500, 350]
     assert not Retries(timeout_s=2).is_overdue(6.5, budget_s=2) and Retries(timeout_s=2).is_overdue(7.5, budget_s=2)
