@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constr
 # Those that start clusters are one group too: Ray gives up a node that takes over 15 s to start.
 PYTEST := $(BIN)/pytest -q --dist loadgroup --no-loadscope-reorder
 
-.PHONY: install demo test test-all lint docs soak bench reference accuracy paper learning
+.PHONY: install demo test test-all lint docs soak bench bench-quick reference accuracy paper learning
 
 install: .venv/installed
 
@@ -48,6 +48,10 @@ soak: install
 
 bench: .venv/peers
 	@$(BIN)/python -m benchmarks
+
+# The headline rows, in under ten minutes.
+bench-quick: .venv/peers
+	@BENCH_QUICK=1 $(BIN)/python -m benchmarks
 
 # Rewrites the docs' tables of keys, methods, layouts, solvers, columns and objectives.
 reference: install

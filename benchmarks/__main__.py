@@ -6,25 +6,14 @@ import sys
 from importlib import metadata
 from pathlib import Path
 
+from benchmarks.measuring import IS_QUICK
 from sweeps.execution.cpus import cores
 
-GROUPS = (
-    "area",
-    "engine",
-    "light",
-    "links",
-    "receivers",
-    "rooms",
-    "traffic",
-    "design",
-    "learning",
-    "commands",
-    "scale",
-    "tracking",
-    "tune_peer",
-)
+HEADLINES = ("general", "tune_peer", "driver", "studies", "scale")
+GROUPS = (*HEADLINES, "area", "engine", "light", "links", "receivers", "rooms", "traffic", "design", "learning")
+GROUPS += ("commands", "tracking")
 
-groups = sys.argv[1:] or GROUPS
+groups = sys.argv[1:] or (HEADLINES if IS_QUICK else GROUPS)
 if not set(groups) <= set(GROUPS):
     sys.exit(f"The groups are {', '.join(GROUPS)}")
 info = Path("/proc/cpuinfo")

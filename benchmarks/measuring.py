@@ -6,6 +6,10 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Sequence
+from typing import Any
+
+#: ``make bench-quick`` sets this. Only the headline rows are then measured, on less work where that says the same.
+IS_QUICK = bool(os.environ.get("BENCH_QUICK"))
 
 
 def use_one_core() -> None:
@@ -27,11 +31,11 @@ def best_times(*works: Callable[[], object], rounds: int = 5, seconds: float = 0
     return best
 
 
-def command(*words: str) -> tuple[float, float]:
+def command(*words: str, **options: Any) -> tuple[float, float]:
     """Run a command. Return its seconds, and its peak memory in MB."""
     with tempfile.TemporaryFile() as output:
         start = time.perf_counter()
-        process = subprocess.Popen(words, stdout=output, stderr=output)
+        process = subprocess.Popen(words, stdout=output, stderr=output, **options)
         _, status, usage = os.wait4(process.pid, 0)
         process.returncode = status
         if status:

@@ -1,18 +1,11 @@
-"""Time and memory of large sweeps and a large scene, and how many scenarios one driver can take in."""
+"""Time and memory of large sweeps and a large scene."""
 
 import sys
 import tempfile
-import time
-from collections.abc import Iterator
+from pathlib import Path
 
-from ray import cloudpickle
-
-from benchmarks.measuring import command, duration, row, speed_up
-from sweeps.api import make_request
-from sweeps.driver.session import Session
-from sweeps.execution.base import Batch, TaskQueue
-from sweeps.execution.evaluation import run_batch
-from sweeps.plugins.user_code import UserCode
+from benchmarks.measuring import IS_QUICK, command, duration, row, speed_up
+from benchmarks.releases import OURS, environment_for, folder_of
 
 SCENE = """
 import owcsim
@@ -27,10 +20,10 @@ def distinct_scenes(count: int) -> str:
     return f"array.max_angle_deg={{start: 40, stop: 80, num: {count}}}"
 
 
-def run(count: int, folder: str) -> tuple[float, float]:
+def run(count: int, folder: str, code: Path = OURS) -> tuple[float, float]:
     """Return the seconds and the driver's peak memory of a whole command on Ray, with its report."""
     words = "run", "paper-fit", "method=exhaustive", distinct_scenes(count), "--executor=ray", "--no-tracking"
-    return command(sys.executable, "-m", "sweeps", *words, f"--out={folder}")
+    return command(sys.executable, "-m", "sweeps", *words, f"--out={folder}", cwd=code, env=environment_for(code))
 
 
 def growth() -> None:
@@ -44,76 +37,35 @@ def growth() -> None:
     row(work, f"{large_mb:.0f} MB", against, f"{ratio:.2f}x as much", "at most 1.4x", ratio <= 1.4)
 
 
-def a_million() -> None:
-    """Compute a million scenarios, and give the same command again."""
+def many(count: int) -> None:
+    """Compute so many scenarios, and give the same command again."""
     with tempfile.TemporaryDirectory() as folder:
-        first_s, first_mb = run(1_000_000, folder)
-        again_s, again_mb = run(1_000_000, folder)
-    work = "1,000,000 scenarios on Ray, whole command"
-    row(work, f"{first_mb:.0f} MB, {duration(first_s)}", target="under 1 GB", met=first_mb < 1000)
-    speed_up(f"the same command again ({again_mb:.0f} MB)", again_s, [("computing", first_s)], 10)
+        released_s, released_mb = run(count, f"{folder}/released", folder_of("1.1.0"))
+        first_s, first_mb = run(count, f"{folder}/ours")
+        speed_up(f"{count:,} scenarios on Ray, whole command", first_s, [("1.1.0", released_s)], 2.5)
+        ratio = first_mb / released_mb
+        against = f"1.1.0 {released_mb:.0f} MB"
+        row(
+            "the driver's peak memory for them",
+            f"{first_mb:.0f} MB",
+            against,
+            f"{ratio:.2f}x as much",
+            "1x",
+            ratio <= 1,
+        )
+        if not IS_QUICK:
+            again_s, again_mb = run(count, f"{folder}/ours")
+            row("the same command again", f"{duration(again_s)}, {again_mb:.0f} MB")
 
 
-class _Clocked:
-    """An executor that computes here, serialises as Ray would, and keeps the time that belongs to the workers."""
-
-    name, worker_s, batches = "clocked", 0.0, 0
-
-    def run(self, queue: TaskQueue) -> Iterator[Batch]:
-        while queue:
-            sent = cloudpickle.dumps(queue.take(200))
-            start = time.perf_counter()
-            answer = cloudpickle.dumps(run_batch(cloudpickle.loads(sent), 1e9))
-            self.worker_s, self.batches = self.worker_s + time.perf_counter() - start, self.batches + 1
-            yield cloudpickle.loads(answer)
-
-    def close(self) -> None:
-        pass
-
-
-def call_cost_s() -> float:
-    """Return the driver's processor time for one call to an actor."""
-    import ray
-
-    from ray_jobs.connection import local_cluster
-    from sweeps.execution.actor import Worker
-
-    with local_cluster(1, {}):
-        actor = ray.remote(Worker).remote()
-        ray.get(actor.start.remote(UserCode(), {}, None))
-        start = time.process_time()
-        for _ in range(2000):
-            ray.get(ray.wait([actor.run.remote([])])[0])
-        return (time.process_time() - start) / 2000
-
-
-def saturation(count: int = 20_000) -> None:
-    """Two cores cannot saturate the driver, so its own time per scenario is measured, and inverted."""
-    with tempfile.TemporaryDirectory() as folder:
-        request = make_request("run", "paper-fit", folder, overrides=["method=exhaustive", distinct_scenes(count)])
-        session, executor = Session(request.work, request.options), _Clocked()
-        with session.opened():
-            session._executor, start = executor, time.perf_counter()
-            session.compute(request.work.prepared.scenarios, [0], lambda done, total: None)
-            session.save()
-            driver_s = time.perf_counter() - start - executor.worker_s + executor.batches * (call_s := call_cost_s())
-    worker = f"a worker {count / executor.worker_s:,.0f}/s; a call {duration(call_s)}"
-    row(
-        "scenarios that the driver can take in",
-        f"{count / driver_s:,.0f}/s",
-        worker,
-        f"{executor.worker_s / driver_s:.0f} workers",
-    )
+def large_scene() -> None:
+    seconds, megabytes = command(sys.executable, "-c", SCENE)
+    ours = f"{megabytes:.0f} MB, {duration(seconds)}"
+    row("2001 x 2001 points, 2,500 beams, 4 x 20", ours, target="under 1 GB", met=megabytes < 1000)
 
 
 if __name__ == "__main__":
-    a_million()
-    growth()
-    scene_s, scene_mb = command(sys.executable, "-c", SCENE)
-    row(
-        "2001 x 2001 points, 2,500 beams, 4 x 20",
-        f"{scene_mb:.0f} MB, {duration(scene_s)}",
-        target="under 1 GB",
-        met=scene_mb < 1000,
-    )
-    saturation()
+    many(100_000 if IS_QUICK else 1_000_000)
+    if not IS_QUICK:
+        growth()
+        large_scene()

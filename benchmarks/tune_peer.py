@@ -1,24 +1,26 @@
-"""The sweep loop against Ray Tune with reused actors: the same kernel, on the same Ray, which is started already."""
+"""The sweep loop against Ray Tune with reused actors: the same kernel, on the same Ray, which is started already.
+
+Release 1.1.0 has a Ray of its own.
+"""
 
 import contextlib
 import io
-import logging
 import os
-import tempfile
-import time
 from typing import Any
 
 import numpy as np
-import polars as pl
 
-import sweeps
-from benchmarks.measuring import speed_up
+from benchmarks.measuring import IS_QUICK, speed_up
+from benchmarks.releases import folder_of, workloads_of
+from benchmarks.workloads import scenes_with_ours, timed_scenes
 from ray_jobs.connection import environment, local_cluster
 from sweeps.execution.cpus import cores
 from sweeps.execution.shipping import ONE_THREAD
 from sweeps.tracking.backend import OFFLINE
 
-logging.getLogger("owcsweep").setLevel(logging.ERROR)  # These sweeps count a coarse grid on purpose.
+RUNS = 3 if IS_QUICK else 8
+#: The seconds for all scenes and for four, and the coverages.
+Timing = tuple[float, float, list[float]]
 
 
 def trial(config: dict[str, float]) -> dict[str, float]:
@@ -46,44 +48,46 @@ def with_tune(angles: list[float], folder: str, tracking: bool) -> list[float]:
     return [value for _, value in sorted((each.config["angle"], each.metrics["coverage_pct"]) for each in results)]
 
 
-def with_ours(angles: list[float], folder: str, tracking: bool) -> list[float]:
-    config = {"beam": {"width_scale": 0.25}, "sweep": {"product": {"array.max_angle_deg": angles}}}
-    sweep = sweeps.run(config, folder, executor="ray", tracking=tracking, report=False)
-    return (
-        sweep.results.group_by("array.max_angle_deg")
-        .agg(pl.mean("coverage_pct"))
-        .sort(pl.first())["coverage_pct"]
-        .to_list()
-    )
-
-
-def timed(work: Any, count: int, tracking: bool) -> tuple[float, list[float]]:
-    with tempfile.TemporaryDirectory() as folder:
-        start = time.perf_counter()
-        answer = work(np.linspace(40, 80, count).tolist(), folder, tracking)
-        return time.perf_counter() - start, answer
-
-
 def lean_tune(angles: list[float], folder: str, tracking: bool) -> list[float]:
     """Tune without the CSV and JSON files that it writes for each trial by default."""
     with environment({"TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1"}):
         return with_tune(angles, folder, tracking)
 
 
-def compare(name: str, count: int, tracking: bool, target: float, *, without_start_up: bool) -> None:
+def against_tune(count: int, tracking: bool) -> tuple[list[Timing], list[str]]:
+    """Return ours and Tune's timings on one Ray, and the names of the latter."""
+    peers = {"Tune without its loggers": lean_tune} | ({} if IS_QUICK else {"with them": with_tune})
+    with local_cluster(cores(), ONE_THREAD):
+        timings = [timed_scenes(scenes_with_ours, count, tracking, 3 if tracking else RUNS)]
+        timings += [timed_scenes(peer, count, tracking, 1 if IS_QUICK else 2) for peer in peers.values()]
+    return timings, list(peers)
+
+
+def check_answers(timings: list[Timing]) -> None:
+    ours, *others = (answer for _, _, answer in timings)
+    np.testing.assert_allclose(others, [ours] * len(others), rtol=1e-12)
+
+
+def distinct_scenes() -> None:
     """Start-up is what the same call takes for four scenes: actors, imports and loading the kernel."""
-    times, answers = [], []
-    for work in (with_ours, lean_tune, with_tune):
-        start_up_s = min(timed(work, 4, tracking)[0] for _ in range(3))
-        runs = [timed(work, count, tracking) for _ in range(3)]
-        times.append(min(seconds for seconds, _ in runs) - start_up_s * without_start_up)
-        answers.append(runs[0][1])
-    np.testing.assert_allclose(answers[1:], [answers[0]] * 2, rtol=1e-12)
-    speed_up(name, times[0], [("Tune without its loggers", times[1]), ("with them", times[2])], target)
+    with workloads_of(folder_of("1.1.0")) as released:
+        of_the_release = released("scenes_on_ray", 2000, RUNS)
+    timings, names = against_tune(2000, tracking=False)
+    check_answers([*timings, of_the_release])
+    ours_s, *tune_s, released_s = (whole_s - start_up_s for whole_s, start_up_s, _ in (*timings, of_the_release))
+    speed_up("2000 distinct scenes on Ray, start-up left out", ours_s, [("1.1.0", released_s)], 3)
+    speed_up("the same", ours_s, list(zip(names, tune_s, strict=True)), 40)
+
+
+def with_mlflow() -> None:
+    timings, names = against_tune(300, tracking=True)
+    check_answers(timings)
+    ours_s, *tune_s = (whole_s for whole_s, _, _ in timings)
+    speed_up("300 scenarios with MLflow", ours_s, list(zip(names, tune_s, strict=True)), 3)
 
 
 if __name__ == "__main__":
     os.environ |= OFFLINE | {"MLFLOW_LOGGING_LEVEL": "ERROR"}
-    with local_cluster(cores(), ONE_THREAD):
-        compare("2000 distinct scenes on Ray, start-up left out", 2000, False, 35, without_start_up=True)
-        compare("300 scenarios with MLflow", 300, True, 3, without_start_up=False)
+    distinct_scenes()
+    if not IS_QUICK:
+        with_mlflow()
