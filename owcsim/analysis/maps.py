@@ -90,8 +90,8 @@ class SinrMap:
     @property
     def coverage_pct(self) -> float:
         """The covered share of the map's own points outside obstacles, over all orientations."""
-        in_service = np.count_nonzero(self.cause != Cause.INSIDE_OBSTACLE)
-        return float(100 * self.probability.sum() / max(in_service, 1))
+        in_service = self.cause != Cause.INSIDE_OBSTACLE  # An excluded zone is out of it too, though it gets light.
+        return float(100 * self.probability.sum(where=in_service) / max(np.count_nonzero(in_service), 1))
 
 
 def sinr_map(scene: Scene, height_m: float, divergence_deg: float, orientation: int = 0) -> SinrMap:

@@ -118,3 +118,10 @@ def test_the_reward_of_the_worst_zone_chooses_its_own_angle():
 def test_a_zone_that_cannot_be_is_named(zones, message):
     with pytest.raises(ValueError, match=message):
         OFFICE.with_settings({"zones": zones})
+
+
+def test_a_maps_coverage_leaves_out_the_light_in_an_excluded_zone():
+    shaft = {"name": "shaft", "x_m": 0, "y_m": 0, "length_m": 1, "width_m": 1, "exclude": True}
+    one_spot = owcsim.Scene(array={"size": 1}, zones=[shaft])
+    found = owcsim.sinr_map(one_spot, 0, 0.5)
+    assert found.probability.max() == 1 and found.coverage_pct == 0
