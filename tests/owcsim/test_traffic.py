@@ -4,11 +4,13 @@ import crowds
 import numba
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
+from scipy.spatial import KDTree
 
 import owcsim
 from independent import Design
+from owcsim.geometry.layout import beams
 from scenes import SEVEN_BRANCHES, scenes, selective_scenes
 from support import examples
 
@@ -83,6 +85,13 @@ def check_against_single_drops(scene, height, angles):
             assert found.sum_rate_bps[0, column] == pytest.approx(rates.sum(axis=1).mean(), rel=1e-4, abs=1)
 
 
+def has_beams_that_differ_only_by_rounding(scene, height):
+    """Which of two such beams is the stronger, and so who shares it, depends on the order of the arithmetic."""
+    source = beams(scene, height)
+    distinct = np.unique(np.vstack([source.origin_m, source.direction, source.width, np.log(source.power_w)]).T, axis=0)
+    return bool(KDTree(distinct).query_pairs(1e-12))
+
+
 @examples(180)
 @given(
     scenes(options=True, any_link=True) | scenes(options=True, any_link=True, light=True) | selective_scenes(),
@@ -91,6 +100,7 @@ def check_against_single_drops(scene, height, angles):
 )
 def test_the_kernel_is_the_dense_model(case, users, activation):
     scene, height, angles = case
+    assume(not has_beams_that_differ_only_by_rounding(scene, height))
     traffic = {"users": users, "activation": activation, "drops": 3}
     check_against_single_drops(scene.with_settings({"traffic": traffic}), height, angles)
 
