@@ -78,6 +78,7 @@ class Site:
         """Slurm would hold a job back for two minutes once it is queued again. Return its state."""
         state = self.state_of(job)
         if state == "PENDING":
+            time.sleep(2)  # A node refuses a job within the second in which it revoked that job's credential.
             self.ask("scontrol", "update", f"JobId={job}", "StartTime=now")
             time.sleep(1)
         return state
