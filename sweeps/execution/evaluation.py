@@ -27,6 +27,7 @@ _Stack = list[tuple[Task, dict[str, float]]]
 
 _FEWEST_ROWS_IN_A_PART = 500
 _FEWEST_IN_A_STACK = 4
+_MOST_STACKS = 32  # Their environments must all still be remembered.
 _COST_OF_THE_FIRST = 6  # It takes as long as so many others.
 
 
@@ -113,7 +114,7 @@ def _in_turns(tasks: Sequence[Task]) -> Iterator[tuple[list[Task], list[_Stack]]
         if room.get(form):
             share += (1 if form in stacks else _COST_OF_THE_FIRST) / room[form]
             stacks.setdefault(form, []).append((task, numbers))
-        if stacks and (share >= 1 or not room.get(form)):
+        if stacks and (share >= 1 or len(stacks) == _MOST_STACKS or not room.get(form)):
             yield [], list(stacks.values())
             stacks, share = {}, 0.0
         if not room.get(form):

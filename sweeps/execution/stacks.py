@@ -17,7 +17,8 @@ from sweeps.execution.quantities import fixed_actions, is_at_the_edge
 from sweeps.execution.rows import RunRows
 from sweeps.store.columns import STORED
 
-_MOST_POINTS = 2_000_000  # at all heights of a stack: a tenth of a second or so
+_MOST_WORK = 600_000_000  # Points x beams at all heights of a stack: a tenth of a second, or a few if beams overlap.
+_BEAMS_FOR_A_POINT = 100  # A point costs as much by itself.
 _MOST_VALUES = 500_000  # in its beams and tables
 
 _CHOSEN = (metrics.DIVERGENCE, metrics.COVERAGE, metrics.POWER_USED)
@@ -35,7 +36,8 @@ def most_in_a_stack(env: VCSELEnv) -> int:
         return 0
     heights = len(env.heights_m)
     values = scene.array.beam_count + heights * len(env.divergences_deg)
-    return min(_MOST_POINTS // (scene.point_count * heights), _MOST_VALUES // values)
+    work = scene.point_count * heights * (scene.array.beam_count + _BEAMS_FOR_A_POINT)
+    return min(_MOST_WORK // work, _MOST_VALUES // values)
 
 
 def can_follow(first: RunRows) -> bool:
