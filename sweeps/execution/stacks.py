@@ -19,6 +19,7 @@ from sweeps.store.columns import STORED
 
 _MOST_WORK = 600_000_000  # Points x beams at all heights of a stack: a tenth of a second, or a few if beams overlap.
 _BEAMS_FOR_A_POINT = 100  # A point costs as much by itself.
+_MOST_VARIANTS = 1000
 _MOST_VALUES = 500_000  # in its beams and tables
 
 _CHOSEN = (metrics.DIVERGENCE, metrics.COVERAGE, metrics.POWER_USED)
@@ -37,7 +38,7 @@ def most_in_a_stack(env: VCSELEnv) -> int:
     heights = len(env.heights_m)
     values = scene.array.beam_count + heights * len(env.divergences_deg)
     work = scene.point_count * heights * (scene.array.beam_count + _BEAMS_FOR_A_POINT)
-    return min(_MOST_WORK // work, _MOST_VALUES // values)
+    return min(_MOST_WORK // work, _MOST_VALUES // values, _MOST_VARIANTS)
 
 
 def can_follow(first: RunRows) -> bool:
