@@ -28,6 +28,10 @@ def _product(rows: Singles, matrix: Singles) -> Singles:
     return out
 
 
+def _joined(of_rows: Singles, exchange: Singles, of_columns: Singles) -> Singles:
+    return of_rows[:, None] * exchange * of_columns
+
+
 def _inverse(symmetric: Singles) -> Singles:
     """Invert a positive definite matrix in single precision, in half the time that any other would take."""
     from scipy.linalg import lapack
@@ -78,8 +82,7 @@ class DenseSurfaces(Surfaces):
     @property
     def shares(self) -> Singles:
         """The share of the light that leaves a node which arrives at each other, [from, to]."""
-        of_rows, exchange, of_columns = self._exchange()
-        return of_rows[:, None] * exchange * of_columns
+        return _joined(*self._exchange())
 
     def _exchange(self) -> tuple[Singles, Singles, Singles]:
         """Return ``shares`` as a symmetric matrix, between the factors of its rows and of its columns.
@@ -110,11 +113,12 @@ class DenseSurfaces(Surfaces):
             return np.diag(reflectance)
         # The last bits of a product depend on the number of threads, and a result must not.
         with _thread_pools().limit(limits=1, user_api="blas"):
+            factors = self._exchange()
             if bounces == "all":
-                return self._over_all_bounces()
-            one_bounce = reflectance[:, None] * self.shares
+                return self._over_all_bounces(*factors)
+            one_bounce = reflectance[:, None] * _joined(*factors)
             if bounces > _FEW_BOUNCES:
-                leaving = self._over_all_bounces()
+                leaving = self._over_all_bounces(*factors)
                 return np.asarray(leaving - np.linalg.matrix_power(one_bounce, bounces) @ leaving).clip(min=0)
             identity = np.eye(len(reflectance), dtype=np.float32)
             series = identity + one_bounce
@@ -122,9 +126,11 @@ class DenseSurfaces(Surfaces):
                 series = identity + one_bounce @ series
         return np.asarray(series * reflectance, np.float32)
 
-    def _over_all_bounces(self) -> Singles:
-        """Return (1 - R F)^-1 R. With F = f E s, that is a (1 - g E g)^-1 b, for g^2 = R f s, a = g / s, b = g / f."""
-        of_rows, exchange, of_columns = self._exchange()
+    def _over_all_bounces(self, of_rows: Singles, exchange: Singles, of_columns: Singles) -> Singles:
+        """Return (1 - R F)^-1 R, and overwrite ``exchange``.
+
+        With F = f E s, that is a (1 - g E g)^-1 b, for g^2 = R f s, a = g / s and b = g / f.
+        """
         root = np.sqrt(self._reflectance)
         weight = root * np.sqrt(of_rows * of_columns)
         exchange *= -weight

@@ -208,9 +208,9 @@ def _viewers(scene: Scene) -> tuple[Viewer, Viewer]:
     pupil_m, _ = exposure_limit(scene.beam.wavelength_nm)
     diagonal_m = math.hypot(*scene.floor.sides_m, scene.room.height_m)
     lens_m = 24.5e-3 if scene.beam.wavelength_nm == 1550 else 50e-3
-    return Viewer(pupil_m, DISTANCE_M, max(diagonal_m, DISTANCE_M)), Viewer(
-        lens_m / 2, _BINOCULARS_AT_M, _BINOCULARS_AT_M
-    )
+    eye = Viewer(pupil_m, DISTANCE_M, max(diagonal_m, DISTANCE_M))
+    binoculars = Viewer(lens_m / 2, _BINOCULARS_AT_M, _BINOCULARS_AT_M)
+    return eye, binoculars
 
 
 def _searches(scene: Scene, divergence_deg: float, table: Floats, tried: Ints) -> list[_Search]:

@@ -57,7 +57,6 @@ class Ledger:
         }
         #: The failed runs that are not tried again.
         self._given_up: set[RunKey] = set() if retry_failed else set(self._failures)
-        self._to_retry = self._failures.keys() - self._given_up
         self._settled = self._stored
         if self._given_up:
             given_up = pl.LazyFrame(list(self._given_up), {"scenario_id": pl.String, "seed": pl.Int64}, orient="row")
@@ -100,15 +99,14 @@ class Ledger:
 
     def record_failures(self, batch: Batch) -> None:
         """Take note of a batch's failures, and forget earlier ones that now have a result."""
-        if self._to_retry and (rows := batch.table()) is not None:
-            for key in _keys_of(rows) & self._to_retry:
-                self._to_retry.remove(key)
+        some_are_retried = len(self._failures) > len(self._given_up)
+        if some_are_retried and (rows := batch.table()) is not None:
+            for key in _keys_of(rows) & self._failures.keys():
                 del self._failures[key]
                 self._failures_changed = True
         for failure in batch.failures:
             self._failures[failure.scenario_id, failure.seed] = failure
             self._given_up.add((failure.scenario_id, failure.seed))
-            self._to_retry.discard((failure.scenario_id, failure.seed))
             self._failures_changed = True
 
     def save_failures(self, store: Store) -> None:
