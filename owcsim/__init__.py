@@ -22,6 +22,7 @@ from owcsim.methods.tables import ValueIteration, exhaustive, fixed_angle, value
 from owcsim.methods.ucb import Ucb, ucb
 from owcsim.scene import Scene
 from owcsim.scene.dynamics import Dynamics
+from owcsim.solvers.build_yield import Yield, build_yield
 from owcsim.solvers.engine import Estimate, Measures, coverage, estimate, measure
 from owcsim.solvers.exact import Optimum, exact_optimum
 from owcsim.solvers.safety import Exposure, EyeSafety, eye_safety, worst_exposure
@@ -51,7 +52,9 @@ __all__ = [
     "Ucb",
     "VCSELEnv",
     "ValueIteration",
+    "Yield",
     "ZoneEstimate",
+    "build_yield",
     "coverage",
     "drop",
     "estimate",

@@ -6,6 +6,7 @@ import numpy as np
 
 from owcsim.scene import Scene
 from owcsim.scene.aiming import LAYOUTS, Directions, Mounting, Places, leaning
+from owcsim.scene.build import Build
 from owcsim.scene.emitters import Array, Beam
 from owcsim.scene.proved import unproved_setting
 from owcsim.scene.section import Floats
@@ -50,6 +51,8 @@ def beams(scene: Scene, height_m: float) -> Beams:
 
     ``height_m`` is the receiver's, and matters only to a layout that follows it.
     """
+    if isinstance(scene, Build):
+        return _with_errors(scene, beams(scene.planned, height_m))
     emitters = (
         _listed_emitters(scene) if scene.array.beams else _laid_out_emitters(scene, height_m, scene.array.max_angle_deg)
     )
@@ -65,6 +68,23 @@ def beams(scene: Scene, height_m: float) -> Beams:
     width = np.empty(shape)
     width[:] = _widths(scene.beam, emitters.off_centre)
     return Beams(origin_m.reshape(3, -1), direction.reshape(3, -1), power_w.ravel(), width.ravel())
+
+
+def _with_errors(build: Build, planned: Beams) -> Beams:
+    """Move each array as one body, and scale its beams."""
+    array = build.planned.array
+    errors = build.errors
+    by_access_point = 3, array.access_point_count, -1
+    pivot_m = np.column_stack([array.places_m, array.heights_m(build.planned.room.height_m)]).T[..., None]
+    offset_m = np.einsum("aij,jab->iab", errors.turn, planned.origin_m.reshape(by_access_point) - pivot_m)
+    direction = np.einsum("aij,jab->iab", errors.turn, planned.direction.reshape(by_access_point))
+    beams_each = direction.shape[2]
+    return Beams(
+        origin_m=np.ascontiguousarray(pivot_m + errors.shift_m.T[..., None] + offset_m).reshape(3, -1),
+        direction=np.ascontiguousarray(direction).reshape(3, -1),
+        power_w=planned.power_w * errors.power_scale.repeat(beams_each),
+        width=planned.width * errors.width_scale.repeat(beams_each),
+    )
 
 
 def beams_of_variants(scene: Scene, max_angles_deg: Floats, powers_w: Floats, width_scales: Floats) -> Beams:

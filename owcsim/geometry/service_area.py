@@ -9,7 +9,10 @@ from owcsim.geometry.solids import Solid, boxes_round, solids
 from owcsim.scene import Scene
 from owcsim.scene.section import Flags, Floats
 from owcsim.scene.shapes import Shape
+from owcsim.scene.zones import Zone
 
+#: An area up to this is none.
+NO_AREA_M2 = 1e-6
 _WORTH_SORTING = 16  # With more solids than this, points are sorted, and each solid looks at a strip of them.
 
 
@@ -40,6 +43,23 @@ class ServiceArea:
         """The floor less the excluded zones, for shapely."""
         floor = self._scene.floor.shape
         return floor if self._excluded is None else floor.difference(self._excluded)
+
+    def ground_of(self, zone: Zone | None) -> Shape:
+        """Return the part of that within a zone, or all of it."""
+        import shapely
+
+        shapely.prepare(self.ground)
+        shape = zone.footprint if zone else self.ground
+        if not self.ground.covers(shape):
+            shape = shape.intersection(self.ground).buffer(0)  # This drops the lines along which they only touch.
+        shapely.prepare(shape)
+        return shape
+
+    def holds_within(self, ground: Shape, x_m: Floats, y_m: Floats) -> Flags:
+        """Say which points lie on such a part, and outside every obstacle."""
+        import shapely
+
+        return np.asarray(self.is_free(x_m, y_m) & shapely.intersects_xy(ground, x_m, y_m))
 
     def is_free(self, x_m: Floats, y_m: Floats) -> Flags:
         """Say which points lie outside every obstacle."""

@@ -25,7 +25,7 @@ _BY_SECTION = {
     "reflections": "bounces walls ceiling floor",
     "traffic": "users activation drops seed",
 }
-PROVED_KEYS = frozenset({"seed", "zones"}).union(
+PROVED_KEYS = frozenset({"seed", "zones", "planned", "errors"}).union(
     f"{section}.{name}" for section, names in _BY_SECTION.items() for name in names.split()
 )
 

@@ -238,6 +238,9 @@ class Scene(SceneSections):
             raise ValueError(f"receiver.aperture = disc: no solver is written for it with {self.selective_key}")
         if self.reflections.is_on and isinstance(self.reflections.walls, tuple) and self.has_own_walls:
             raise ValueError("reflections.walls: must be one value in a room with room.outline_m or opaque inner walls")
+        for zone in self.zones if self.link.model != "electrical" else ():
+            if zone.require.rate_bps:
+                raise ValueError(f"zones has '{zone.name}' with require.rate_bps, which needs link.model = electrical")
         daylight = self.link.daylight_w_per_m2_nm
         if daylight and self.receiver.filter_nm is None:
             raise ValueError(

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from owcsim.scene.requirement import ZoneRequire
 from owcsim.scene.section import Length, Name, Number, Section, check_names_differ, listed
 from owcsim.scene.shapes import Coordinate, Outline, Shape, Turn, corners_of_a_box, heading_of, polygon_of
 
@@ -33,6 +34,8 @@ class Zone(Section):
     """The height of the receivers in it. If null, each of `heights_m`."""
     exclude: bool = False
     """Whether it is taken out of the service area instead, at every height. It casts no shadow."""
+    require: ZoneRequire = ZoneRequire()
+    """Its own need: coverage_pct, rate_bps or both."""
 
     @model_validator(mode="after")
     def _has_one_shape(self) -> Self:
@@ -43,6 +46,8 @@ class Zone(Section):
             raise ValueError(f"'{self.name}' needs outline_m, or all of {', '.join(_OF_A_BOX)}")
         if self.exclude and self.height_m is not None:
             raise ValueError(f"'{self.name}' is excluded, which holds at every height: leave out its height_m")
+        if self.exclude and self.require.is_given:
+            raise ValueError(f"'{self.name}' is excluded, so nothing can be required of it")
         return self
 
     @property

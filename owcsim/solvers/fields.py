@@ -35,6 +35,7 @@ class Region(NamedTuple):
 
     sample: Sample
     in_service: Flags  # as ``sample.in_service`` arranges them
+    threshold: float | None = None  # if it is not the link's
 
 
 class Summary(NamedTuple):
@@ -128,11 +129,11 @@ def summaries_of(
 
 def _fill(scene: Scene, calls: Iterable[KernelCall], region: Region, summary: Summary) -> None:
     """Fill a summary from the call of each orientation."""
-    sample, in_service = region
+    sample, in_service, threshold = region
     sinr_in_service = []  # For each orientation, [divergence, point].
     for orientation, call in enumerate(calls):
         sinr = values_at(sample, orientation, (1, len(summary.rate_mean_bps)), call)[SINR]
-        is_covered = (sinr >= scene.link.threshold) & in_service[orientation]
+        is_covered = (sinr >= (threshold or scene.link.threshold)) & in_service[orientation]
         summary.covered[:] += sample.count(is_covered).T
         if scene.link.model == "electrical":
             flat = sinr.reshape(len(sinr), -1)

@@ -135,6 +135,10 @@ class AreaSample:
         """Return values [..., tile, lane] as they are."""
         return values
 
+    def tiles_in(self, in_service: NDArray[np.bool_]) -> list[Floats]:
+        """Return for each orientation the tiles of some points [orientation, tile, lane], as ``tiles_with`` does."""
+        return [tiles_with(tiles, counts) for tiles, counts in zip(self._tiles, in_service, strict=True)]
+
     @property
     def places_m(self) -> tuple[Floats, Floats]:
         """The x and y of its points, each [orientation, tile, lane]."""
@@ -215,14 +219,18 @@ def only_in_service(scene: Scene, height_m: float, work: Callable[[Floats], T]) 
     area = ServiceArea(scene, height_m)
 
     def on_weighted(tiles: Floats) -> T:
-        in_service = area.holds(tiles[:, X : X + WIDTH], tiles[:, Y : Y + WIDTH])
-        are_needed = in_service.any(axis=1)
-        weighted = aligned_zeros(int(are_needed.sum()), TILE_COLUMNS)
-        weighted[:] = tiles[are_needed]
-        weighted[:, WEIGHT : WEIGHT + WIDTH] *= in_service[are_needed]
-        return work(weighted)
+        return work(tiles_with(tiles, area.holds(tiles[:, X : X + WIDTH], tiles[:, Y : Y + WIDTH])))
 
     return on_weighted
+
+
+def tiles_with(tiles: Floats, counts: NDArray[np.bool_]) -> Floats:
+    """Return the tiles that have any point which counts, [tile, lane], with no weight on their other points."""
+    are_needed = counts.any(axis=1)
+    weighted = aligned_zeros(int(are_needed.sum()), TILE_COLUMNS)
+    weighted[:] = tiles[are_needed]
+    weighted[:, WEIGHT : WEIGHT + WIDTH] *= counts[are_needed]
+    return weighted
 
 
 def over_bands(sample: Sample, orientation: int, work: Callable[[Floats], T]) -> list[T]:

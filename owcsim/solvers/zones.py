@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from owcsim.geometry.lattice import frame_round, sampling_error_pct
-from owcsim.geometry.service_area import ServiceArea
+from owcsim.geometry.service_area import NO_AREA_M2, ServiceArea
+from owcsim.physics.rates import sinr_for
 from owcsim.scene import Grid, Scene
 from owcsim.scene.arguments import checked_divergences_for, checked_heights
 from owcsim.scene.display import brief
@@ -20,7 +21,6 @@ from owcsim.solvers.samples import AreaSample
 
 # A small zone has few edges of spots in it, so this share of the room's points gives it about the room's error.
 _LEAST_SHARE = 1 / 8
-_NO_AREA_M2 = 1e-6
 _COVERAGE, _ERROR, _RATE_MEAN, _RATE_P5, _TABLES = range(5)
 
 
@@ -55,6 +55,7 @@ def estimate_zones(scene: Scene, heights_m: ArrayLike, divergences_deg: ArrayLik
     """Return the coverage and the data rates of each of ``scene.zones``.
 
     Each zone has random points of its own, whatever ``grid.sampling`` is, so a desk is sampled as well as a hall.
+    One with ``require.rate_bps`` counts as covered where it has that rate.
 
     :param scene: It needs a zone that is not excluded.
     :param heights_m: The receiver's heights in the zones that have none of their own, [height]. One number will do.
@@ -99,24 +100,18 @@ def estimate_zones(scene: Scene, heights_m: ArrayLike, divergences_deg: ArrayLik
 
 def _at_a_height(scene: Scene, zones: list[Zone], height_m: float, angles_deg: Floats) -> tuple[Floats, Floats]:
     """Return the areas [zone] and the tables [table, zone, divergence]."""
-    import shapely
-
     area = ServiceArea(scene, height_m)
-    shapely.prepare(area.ground)
     areas_m2 = np.zeros(len(zones))
     regions: dict[int, Region] = {}
     for number, zone in enumerate(zones):
-        shape = zone.footprint
-        if not area.ground.covers(shape):
-            shape = shape.intersection(area.ground).buffer(0)  # This drops the lines along which they only touch.
-        its_area_m2 = area.area_m2(shape)
-        if its_area_m2 > _NO_AREA_M2:
+        ground = area.ground_of(zone)
+        its_area_m2 = area.area_m2(ground)
+        if its_area_m2 > NO_AREA_M2:
             areas_m2[number] = its_area_m2
-            share = max(shape.area / scene.floor.area_m2, _LEAST_SHARE)
-            sample = AreaSample(scene, frame_round(scene, shape, share * scene.point_count))
-            shapely.prepare(shape)
-            in_service = area.is_free(*sample.places_m) & shapely.intersects_xy(shape, *sample.places_m)
-            regions[number] = Region(sample, in_service)
+            share = max(ground.area / scene.floor.area_m2, _LEAST_SHARE)
+            sample = AreaSample(scene, frame_round(scene, ground, share * scene.point_count))
+            threshold = sinr_for(scene, zone.require.rate_bps) if zone.require.rate_bps else None
+            regions[number] = Region(sample, area.holds_within(ground, *sample.places_m), threshold)
 
     tables = np.full((_TABLES, len(zones), len(angles_deg)), np.nan)
     regions = {number: region for number, region in regions.items() if region.in_service.any()}
