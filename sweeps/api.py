@@ -19,7 +19,7 @@ from sweeps.config.tables import Measurement, read_measurements
 from sweeps.driver.plain_sweep import PlainSweep
 from sweeps.driver.session import Options, Progress, Session, Work
 from sweeps.errors import InputError
-from sweeps.planning.idle import idle_settings, warnings_of
+from sweeps.planning.idle import idle_requirement, idle_settings, warnings_of
 from sweeps.plugins.given import with_named_functions
 from sweeps.report.design.findings import design_headline
 from sweeps.report.sensitivity.findings import sensitivity_headline
@@ -184,11 +184,9 @@ def make_request(
         from sweeps.studies.design.start import with_full_space
 
         config = with_full_space(config)
-    elif config.require.model_dump(exclude_defaults=True):
-        log.warning("require has an effect only in `owcsweep design`")
     measurements = [] if measured is None else _measurements(measured)
     work = _checked_work(command, config, origin, measurements, out)
-    for message in warnings_of(work.prepared):
+    for message in warnings_of(work.prepared) + ([] if command == "design" else idle_requirement(work.prepared)):
         log.warning("%s", message)
     options = Options(
         out=out,

@@ -33,6 +33,8 @@ class Need(Enum):
     USERS = "traffic.users"
     USERS_WITH_RATES = "traffic.users and link.model = electrical"
     ZONES = "zones"
+    TOLERANCES = "tolerances"
+    SECOND_COVERAGE = "require.second_coverage_pct"
     NOT_EXACT = "a method other than exact"
 
 
@@ -442,6 +444,53 @@ WORST_ZONE = Metric(
     objective="worst_zone",
 )
 OPTIMAL_WORST_ZONE = _at_the_optimum(WORST_ZONE)
+SECOND_COVERAGE = Metric(
+    "second_coverage_pct",
+    "second coverage",
+    "%",
+    meaning="The share that stays covered, at any `require.rate_bps`, when each place's best access point is hidden",
+    needs=Need.SECOND_COVERAGE,
+    direction="maximize",
+    summary=Summary.MEAN,
+    heading="second coverage %",
+)
+SECOND_COVERAGE_ERROR = Metric(
+    "second_coverage_error_pct",
+    "sampling error of the second coverage",
+    "points",
+    meaning="Half the width of its 95 % interval",
+    needs=Need.SECOND_COVERAGE,
+)
+YIELD = Metric(
+    "yield_pct",
+    "yield",
+    "%",
+    meaning="The share of [builds](design.md#tolerances-and-yield) that meet the requirement at all heights",
+    needs=Need.TOLERANCES,
+    direction="maximize",
+    summary=Summary.MEAN,
+    heading="yield %",
+)
+YIELD_LOW = Metric(
+    "yield_low_pct", "least yield", "%", meaning="The lower end of its 95 % interval", needs=Need.TOLERANCES
+)
+YIELD_HIGH = Metric("yield_high_pct", "greatest yield", "%", meaning="The upper end", needs=Need.TOLERANCES)
+YIELD_MARGIN = Metric(
+    "yield_margin_pct",
+    "margin of the builds",
+    "points",
+    meaning="The points of coverage that `require.yield_pct` of the builds, or else 95 %, have to spare",
+    needs=Need.TOLERANCES,
+    direction="maximize",
+)
+WORST_EYE_MARGIN = Metric(
+    "worst_eye_margin_db",
+    "eye margin at the worst end of the tolerances",
+    "dB",
+    meaning="`eye_margin_db` at the worst end of the tolerances, if there is a wavelength",
+    needs=Need.TOLERANCES,
+    direction="maximize",
+)
 
 # A new metric goes here, after the last, so that no column moves.
 

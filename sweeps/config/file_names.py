@@ -35,7 +35,7 @@ def as_json(value: Any) -> str:
 def _keys_of(section: Section) -> dict[str, Any]:
     """A box that is not turned is written as release 1.1.0 wrote it, so that old and new tables agree."""
     keys = section.model_dump(exclude_none=True)
-    return {key: value for key, value in keys.items() if (key, value) != ("rotation_deg", 0)}
+    return {key: value for key, value in keys.items() if (key, value) not in (("rotation_deg", 0), ("require", {}))}
 
 
 def mark_of(text: str) -> str:

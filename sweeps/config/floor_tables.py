@@ -20,6 +20,7 @@ _PLACE = ("x_m", "y_m")
 _SIDES = ("length_m", "width_m")
 _HEIGHTS = ("top_m", "height_m", "bottom_m")
 _ENDS = (("from_x_m", "from_y_m", "to_x_m", "to_y_m"), ("x1_m", "y1_m", "x2_m", "y2_m"))
+_OF_A_NEED = ("require_coverage_pct", "require_rate_bps")
 _YES = ("true", "yes", "y", "x", "1", "wahr", "ja", "vrai", "oui")
 _NO = ("false", "no", "n", "-", "0", "falsch", "nein", "faux", "non")
 
@@ -63,7 +64,7 @@ def read_access_points(path: CsvSource) -> list[Item]:
 
 def read_zones(path: CsvSource) -> list[Item]:
     """Return ``zones``. A row with sides is a box. Other rows are the corners of an outline, which the first names."""
-    optional = (*_SIDES, "rotation_deg", "height_m", "exclude")
+    optional = (*_SIDES, "rotation_deg", "height_m", "exclude", *_OF_A_NEED)
     rows = read_numbers(path, [("name", *_PLACE)], optional, most_rows=MAX_ZONES + MAX_CORNERS)
     first_rows: list[Row] = []
     corners_by_line: dict[int, list[list[float]]] = {}
@@ -132,6 +133,8 @@ def _zone(row: Row, corners_m: list[list[float]]) -> Item:
     if "name" not in row.texts:
         raise ValueError("a zone needs a name")
     item: Item = {"name": row.texts["name"], **row.values}
+    if require := {key.removeprefix("require_"): item.pop(key) for key in _OF_A_NEED if key in item}:
+        item["require"] = require
     answer = row.texts.get("exclude", "no").lower()
     if answer not in (*_YES, *_NO):
         raise ValueError(f"exclude = {answer[:40]}: must be yes or no")

@@ -9,7 +9,7 @@ _NUMBER = r"\s*(-?\d+(?:\.\d+)?)\s*"
 _CALL = re.compile(r"\[?(?:\w+\.)?(a?range|linspace)\((.*)")
 _FROM_TO = re.compile(rf"{_NUMBER}(?:\.\.\.?|:|-){_NUMBER}(?::.*)?")
 _ARGUMENTS = re.compile(rf"{_NUMBER},{_NUMBER}(?:,{_NUMBER})?\)\]?")
-_WITH_ONE_VALUE = ("tune.", "design.", "require.", "sensitivity.", "execution.", "tracking.")
+_WITH_ONE_VALUE = ("tune.", "design.", "sensitivity.", "execution.", "tracking.")
 _EXAMPLE = "{start: 2, stop: 4, step: 1}"
 
 

@@ -23,6 +23,7 @@ from owcsim import Dynamics, Scene
 from owcsim.methods.catalogue import BUILT_IN
 from owcsim.scene import SceneSections
 from owcsim.scene.arguments import MAX_DIVERGENCE_DEG, MIN_DIVERGENCE_DEG
+from owcsim.scene.requirement import Require, Tolerances
 from owcsim.scene.scene import PART_KEYS
 from owcsim.scene.section import Number, Section, Seed, Whole, listed, one_of_the_forms
 from sweeps.config.messages import spelling_hint
@@ -134,6 +135,8 @@ class _CommonSettings(SceneSections):
     reward: Reward = "coverage"
     """What is maximised: `coverage`, `rate_mean`, `rate_p5`, `served`, `sum_rate`, `user_rate_p5`, `worst_zone`."""
     dynamics: Dynamics = Dynamics()
+    require: Require = Require()
+    tolerances: Tolerances = Tolerances()
     method: str = "exhaustive"
     """A built-in method, or `module:function`, which runs that code. From Python, also a function."""
     method_options: Annotated[dict[str, JsonValue], AfterValidator(_finite)] = Field(default_factory=dict)
@@ -229,24 +232,6 @@ class Sensitivity(Section):
     """The base samples, a power of 2. Each takes two scenarios, and one more for each key."""
 
 
-class Require(Section):
-    """What `owcsweep design` must deliver, at every height."""
-
-    coverage_pct: Annotated[Number, Field(gt=0, le=99.99)] | None = None
-    """The least covered share of the room. If null, it is 95 where `rate_bps` is given."""
-    rate_bps: Annotated[Number, Field(ge=1)] | None = None
-    """A place counts as covered only if it also reaches this data rate."""
-    user_rate_bps: Annotated[Number, Field(ge=1)] | None = None
-    """The least 5th percentile of the rates of the users of `traffic`, after sharing."""
-    eye_safe: bool = False
-    """Whether the design must be within the eye-safety estimate. It needs `beam.wavelength_nm`."""
-
-    @property
-    def required_coverage_pct(self) -> float | None:
-        """The least coverage, if any is required."""
-        return self.coverage_pct or (95.0 if self.rate_bps else None)
-
-
 class Design(Section):
     """The search of `owcsweep design`."""
 
@@ -303,7 +288,6 @@ class Config(Settings):
     sweep: Axes = Axes()
     tune: Tune = Tune()
     sensitivity: Sensitivity = Sensitivity()
-    require: Require = Require()
     design: Design = Design()
     tracking: Tracking = Tracking()
     execution: Execution = Execution()

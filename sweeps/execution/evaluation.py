@@ -11,6 +11,8 @@ import polars as pl
 from owcsim import VCSELEnv
 from sweeps.errors import reason
 from sweeps.execution.base import BUDGET_S, Batch, Task
+from sweeps.execution.quantities import choice_of
+from sweeps.execution.required import of_requirement
 from sweeps.execution.rows import RunRows, UnfitValueError, own_values, rows_of_run, table_of_runs
 from sweeps.execution.stacks import can_follow, most_in_a_stack, rows_of_stack
 from sweeps.execution.time_limit import time_limit
@@ -145,6 +147,10 @@ def _run(scenario: Scenario, seed: int | None, code: UserCode, *, with_curve: bo
     method_settings = scenario.part(part) if part else None
     outcome = run_method(method, env, method_settings, seed or 0, code)
     rows = rows_of_run(scenario.id, seed, env, outcome, with_curve=with_curve)
+    require, tolerances = scenario.part("require"), scenario.part("tolerances")
+    if require.second_coverage_pct or tolerances.given:
+        required = of_requirement(choice_of(env, outcome), require, tolerances)
+        rows |= {metric.column: values for metric, values in required.items()}
     metrics = [code.function(name, "metrics") for name in scenario.part("metrics")]
     return rows | own_values(metrics, env, outcome) if metrics else rows
 

@@ -8,8 +8,12 @@ from pydantic import ValidationError
 from owcsim import Dynamics, Scene
 from owcsim.control.env import check_env
 from owcsim.methods.outcome import DEFAULT_EPISODES
+from owcsim.scene.requirement import Require, ZoneRequire
 from owcsim.scene.scene import with_the_part_filled_in
 from owcsim.scene.section import Section
+from owcsim.scene.zones import Zone
+from owcsim.solvers.build_yield import check_tolerances
+from owcsim.solvers.needs import check_requirement
 from sweeps.config.keys import given_in, part_of
 from sweeps.config.messages import explain
 from sweeps.config.schema import SCENE_PARTS, Config, Settings
@@ -45,6 +49,12 @@ Parts = dict[str, Part]
 def _known_part(name: str, section: Section, given_keys: frozenset[str]) -> Part:
     """A study plans again for each trial. Equal sections may differ in the keys that were given, which a part heeds."""
     return make_part(name, section)
+
+
+@lru_cache(maxsize=16)
+def _digest_without_shares(zones: tuple[Zone, ...]) -> bytes:
+    rates = [zone.model_copy(update={"require": ZoneRequire(rate_bps=zone.require.rate_bps)}) for zone in zones]
+    return make_part("zones", tuple(rates)).digest
 
 
 class _Environment(NamedTuple):
@@ -104,6 +114,7 @@ class ScenarioBuilder:
         self._keep_keys_that_changes_can_wake(parts, dynamics)
         if detector:
             parts["receiver"] = labelled(parts["receiver"], detector.name)
+        self._drop_what_no_column_depends_on(parts)
         scene, corrections = self._environment_of(parts)
         if method in BUILT_IN:
             check_built_in(method, scene, dynamics, parts["reward"].value)
@@ -190,6 +201,17 @@ class ScenarioBuilder:
         for name in changed.intersection(SCENE_PARTS) - {"zones"}:
             parts[name] = self._rewritten(name, parts[name], left_out=set())
 
+    def _drop_what_no_column_depends_on(self, parts: Parts) -> None:
+        """Without tolerances, a requirement bears only on the second coverage and on the threshold of a zone."""
+        if parts["tolerances"].value.given:
+            return
+        if parts["require"].digest:
+            require = parts["require"].value
+            kept = {"second_coverage_pct", "rate_bps"} if require.second_coverage_pct else set()
+            parts["require"] = self._rewritten("require", parts["require"], Require.model_fields.keys() - kept)
+        if '"coverage_pct":' in (parts["zones"].piece or ""):
+            parts["zones"] = parts["zones"]._replace(digest=_digest_without_shares(parts["zones"].value))
+
     def _drop_what_the_method_ignores(self, parts: Parts, method: str, dynamics: Dynamics) -> None:
         """Leave out other methods' settings, and a run's length where it has no effect, so that ids ignore them."""
         own_settings = settings_part(method)
@@ -227,6 +249,10 @@ def _checked_environment(parts: Parts) -> _Environment:
         )
     except ValidationError as error:  # The first scene is valid, so this is one that a change makes.
         raise InputError(f"dynamics.changes: {explain(error, Scene)}") from None
+    require, tolerances = parts["require"].value, parts["tolerances"].value
+    if tolerances.given or require.second_coverage_pct:
+        check_requirement(phases[-1], require)
+        check_tolerances(phases[-1], parts["heights_m"].value, max(parts["divergences_deg"].value), tolerances)
     return _Environment(next((phase for phase in phases if phase.is_random), scene), corrections_of(phases))
 
 

@@ -33,6 +33,14 @@ def warnings_of(prepared: Prepared) -> list[str]:
     return [*idle, *unmatched, *_about_options(prepared), *unswept_lists(prepared.config.sweep), *mistakes]
 
 
+def idle_requirement(prepared: Prepared) -> list[str]:
+    """Return a warning if a requirement changes no result of a command that does not design."""
+    is_given = prepared.config.require.model_dump(exclude_defaults=True)
+    if is_given and all(piece == "{}" for (piece,) in prepared.scenarios.varieties("require")):
+        return ["require has an effect only in `owcsweep design`, or with tolerances"]
+    return []
+
+
 def _about_options(prepared: Prepared) -> list[str]:
     options = prepared.config.method_options
     overridden = {part_of(key) for key in prepared.origin.overridden}

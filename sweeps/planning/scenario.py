@@ -20,8 +20,8 @@ from sweeps.config.keys import PARTS
 from sweeps.config.schema import SCENE_PARTS, Settings
 from sweeps.version import MODEL_VERSION
 
-#: The parts that make the environment. They come first, so that sorting brings scenarios with one scene together.
-ENV_PARTS = (*SCENE_PARTS, "heights_m", "divergences_deg", "reward", "dynamics")
+#: The parts that no method decides on. They come first, so that sorting brings scenarios with one scene together.
+ENV_PARTS = (*SCENE_PARTS, "heights_m", "divergences_deg", "reward", "dynamics", "require", "tolerances")
 #: The parts that hold the settings of one method each.
 METHOD_SETTINGS_PARTS = tuple(name for name in PARTS if name not in (*ENV_PARTS, "method", "metrics"))
 PART_NAMES = (*ENV_PARTS, "method", "metrics", *METHOD_SETTINGS_PARTS)

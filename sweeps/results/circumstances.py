@@ -9,7 +9,7 @@ from typing import Any
 
 import polars as pl
 
-from sweeps.config.keys import is_within
+from sweeps.config.keys import is_within, part_of
 from sweeps.metrics import COVERAGE, COVERAGE_ERROR, SERVED, SERVED_ERROR, TRAFFIC_METRICS, Metric
 from sweeps.results.analysis import has_no_effect_if_null, hash_of
 from sweeps.results.designs import Designs
@@ -25,8 +25,12 @@ CIRCUMSTANCES = (
 
 
 def keys_that_bear_on(reward: Metric, design_keys: Sequence[str]) -> list[str]:
-    """Leave out the users where the reward is of the area, which has all beams lit whoever is in the room."""
-    return [key for key in design_keys if reward in TRAFFIC_METRICS or not is_within(key, "traffic")]
+    """Leave out the users where the reward is of the area, which has all beams lit whoever is in the room.
+
+    No reward depends on the requirement or on the tolerances.
+    """
+    idle = ("require", "tolerances") if reward in TRAFFIC_METRICS else ("require", "tolerances", "traffic")
+    return [key for key in design_keys if part_of(key) not in idle]
 
 
 def circumstances_among(keys: Sequence[str]) -> list[str]:

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from sweeps.config.schema import Require
+from owcsim.scene.requirement import Require
 from sweeps.report.common import eye_limit
 from sweeps.report.common.labels import count, listing, number, text
 from sweeps.report.common.tables import Table

@@ -140,13 +140,17 @@ class Findings:
             name = f"the case with the worst zone ({describe(design, self.design_keys)})"
         if not sweep.settings(design["design"]).zones:
             return None
-        conditions = [pl.col(key).eq_missing(design[key]) for key in self.design_keys]
-        is_of_it = pl.all_horizontal(True, *conditions)
-        scenario_id = sweep.spread(sweep.reward, first=1, others=0, where=is_of_it, keys=self.design_keys)[0]
+        scenario_id = self.best_scenario_of(design)
         zones = zone_means(zones_of([scenario_id], sweep.store.parts(), sweep.seeds))
         if zones.is_empty():
             return None
         return BestZones(name, scenario_id, sweep.slices.only([scenario_id]).table(["method"]), zones)
+
+    def best_scenario_of(self, design: Row) -> str:
+        """Return the id of the scenario whose method did best in a design."""
+        conditions = [pl.col(key).eq_missing(design[key]) for key in self.design_keys]
+        is_of_it = pl.all_horizontal(True, *conditions)
+        return self.sweep.spread(self.sweep.reward, first=1, others=0, where=is_of_it, keys=self.design_keys)[0]
 
     @cached_property
     def best_settings(self) -> Settings:

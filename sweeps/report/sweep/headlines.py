@@ -9,6 +9,7 @@ from sweeps.report.common.labels import Row, coverage_text, describe, metric_tex
 from sweeps.report.sweep.cases import answer_for_each
 from sweeps.report.sweep.findings import Findings
 from sweeps.report.sweep.phrases import achievement, divergences_of, is_filled, span
+from sweeps.report.sweep.required import required_answer
 from sweeps.report.sweep.traffic import has_traffic, learners_gaps, traffic_answer
 from sweeps.report.sweep.zones import zones_answer
 from sweeps.scales import quantity
@@ -30,7 +31,7 @@ def answer(found: Findings) -> list[str]:
         lines += _own_method(found)
     if has_traffic(found):
         lines += traffic_answer(found)
-    return lines + zones_answer(found)
+    return lines + zones_answer(found) + required_answer(found)
 
 
 def _best_design(found: Findings) -> list[str]:

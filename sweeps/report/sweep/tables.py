@@ -31,6 +31,7 @@ from sweeps.report.common.labels import (
 from sweeps.report.common.tables import Cells, Table, metric_cells, table_of
 from sweeps.report.sweep.cases import case_table
 from sweeps.report.sweep.findings import Findings
+from sweeps.report.sweep.required import required_tables
 from sweeps.report.sweep.traffic import has_traffic, methods_by_traffic, traffic_table
 from sweeps.report.sweep.zones import zones_tables
 from sweeps.results.analysis import MEANS, spread_out
@@ -117,7 +118,8 @@ def answer_tables(found: Findings, most_designs: int, most_others: int) -> list[
     """Return the tables of a sweep with an answer. They begin with the best for each case, if there are several."""
     cases = found.cases
     winners = [case_table(found, cases, most_designs)] if cases and cases.have_a_choice else []
-    return winners + _details(found, most_designs, most_others) + zones_tables(found, most_designs)
+    details = _details(found, most_designs, most_others)
+    return winners + details + zones_tables(found, most_designs) + required_tables(found, most_others)
 
 
 def _details(found: Findings, most_designs: int, most_others: int) -> list[Table]:

@@ -8,7 +8,8 @@ import owcsim
 from owcsim import Cause, Scene
 from owcsim.physics.rates import rate_steps
 from owcsim.physics.sinr import most_sinr
-from sweeps.config.schema import Require, Settings
+from owcsim.scene.requirement import Require
+from sweeps.config.schema import Settings
 from sweeps.errors import InputError
 from sweeps.planning.scenario import settings_of
 from sweeps.results.design import Deviation, Result

@@ -6,7 +6,7 @@ import polars as pl
 
 from owcsim.physics.rates import sinr_for
 from owcsim.scene import SceneSections
-from sweeps.config.schema import Require
+from owcsim.scene.requirement import Require
 from sweeps.results.design import Result
 from sweeps.results.intervals import means_with_intervals
 

@@ -92,6 +92,7 @@ def test_what_has_no_effect_does_not_count(same):
 def test_every_number_with_an_effect_counts():
     on = ["link.model=electrical", "receiver.tilt_deg=5", "obstacles.bystanders_per_m2=0.1", "method=q_learning"]
     on += ["receiver.multiplication=10", "receiver.filter_nm=50", "receiver.bandwidth_hz=1e8"]
+    on += ["require.coverage_pct=90", "tolerances.divergence_pct=5", "tolerances.power_pct=5"]
     row = plan_table(planned({}, *on)).row(0, named=True)
     numbers = [key for key, kind in kinds().items() if kind in (int, float) and row[key] is not None]
     changed = [

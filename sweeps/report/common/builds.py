@@ -1,0 +1,45 @@
+"""The words for a yield, and for the errors that cost it."""
+
+from collections.abc import Sequence
+
+from owcsim.scene.requirement import ERRORS, Tolerances
+from owcsim.solvers.build_yield import ErrorCost
+from sweeps.report.common.tables import Table
+
+_NOTICEABLE_PCT = 0.005
+
+
+def tolerance_text(tolerances: Tolerances, key: str) -> str:
+    """Write one of them with its unit."""
+    value = getattr(tolerances, key)
+    if key.endswith("_m"):
+        return f"{100 * value:g} cm"
+    return f"{value:g}°" if key.endswith("_deg") else f"{value:g} %"
+
+
+def yield_text(yield_pct: float, low_pct: float, high_pct: float, builds: int) -> str:
+    """Say what share of the builds will do."""
+    return f"{yield_pct:.1f} % of {builds:,} builds meet the need (95 % interval: {low_pct:.1f} to {high_pct:.1f} %)"
+
+
+def dearest_error(tolerances: Tolerances, costs: Sequence[ErrorCost]) -> str:
+    """Say which error costs most."""
+    dearest = costs[0]
+    if all(cost.yield_pct == 0 for cost in costs):
+        return "No one error is to blame: the plan itself falls short, or has no reserve."
+    if dearest.loss_pct < _NOTICEABLE_PCT and all(cost.yield_pct == 100 for cost in costs):
+        return "No error by itself costs anything to speak of."
+    return f"The error of {ERRORS[dearest.key]} ({tolerance_text(tolerances, dearest.key)}) costs most."
+
+
+def error_table(tolerances: Tolerances, costs: Sequence[ErrorCost]) -> Table:
+    """Tabulate what each costs by itself."""
+    rows = [
+        [ERRORS[key], tolerance_text(tolerances, key), f"{yield_pct:.0f}", f"{max(loss_pct, 0):.2f}"]
+        for key, yield_pct, loss_pct in costs
+    ]
+    note = (
+        "Each row is of a few builds that have only this error. The loss is in points of coverage, "
+        "for the worst tenth of them. A build over a required eye margin fails whatever it covers."
+    )
+    return Table("What each error costs", ["error", "standard deviation", "yield %", "loss"], rows, 1, note)
