@@ -1,6 +1,7 @@
 """Draws the errors with which access points are built."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,7 @@ def draw_errors(scene: Scene, tolerances: Tolerances) -> Errors:
     turned = Rotation.from_rotvec(about_the_vertical_deg.reshape(-1, 3), degrees=True)
     leaned = Rotation.from_rotvec(about_a_level_axis_deg.reshape(-1, 3), degrees=True)
     return Errors(
-        shift_m=_short_of_the_walls(scene, shift_m) if tolerances.position_m else shift_m,
+        shift_m=shift_m,
         turn=(leaned * turned).as_matrix().reshape(*shape, 3, 3),
         width_scale=1 + deviates[..., 6] * tolerances.divergence_pct / 100,
         power_scale=1 + deviates[..., 7] * tolerances.power_pct / 100,
@@ -47,8 +48,8 @@ def _short_of_the_walls(scene: Scene, shift_m: Floats) -> Floats:
     shapely.prepare(ceiling)
     planned_m = np.broadcast_to(scene.array.places_m, shift_m[..., :2].shape)
     ways = shapely.linestrings(np.stack([planned_m, planned_m + shift_m[..., :2]], axis=-2))
-    shift_m[~shapely.covers(ceiling, ways), :2] = 0
-    return shift_m
+    is_in_the_open = shapely.covers(ceiling, ways)[..., None]
+    return np.where(is_in_the_open | (False, False, True), shift_m, 0.0)
 
 
 def builds_of(scene: Scene, tolerances: Tolerances, errors: Errors) -> Iterator[Build]:
@@ -58,8 +59,13 @@ def builds_of(scene: Scene, tolerances: Tolerances, errors: Errors) -> Iterator[
     planned_m = np.column_stack([array.places_m, array.heights_m(scene.room.height_m)])
     # The ceiling makes way for those that hang too high.
     room = scene.room.model_copy(update={"height_m": scene.room.height_m + CUT * tolerances.height_m})
+    if tolerances.position_m:
+        errors = errors._replace(shift_m=_short_of_the_walls(scene, errors.shift_m))
     for its_errors in map(Errors._make, zip(*errors, strict=True)):
         places = [{"x_m": x, "y_m": y, "height_m": z} for x, y, z in (planned_m + its_errors.shift_m).tolist()]
         hung = tuple(each.model_copy(update=place) for each, place in zip(planned, places, strict=True))
-        sections = vars(scene) | {"room": room, "array": array.model_copy(update={"access_points": hung})}
+        sections: dict[str, Any] = vars(scene) | {
+            "room": room,
+            "array": array.model_copy(update={"access_points": hung}),
+        }
         yield Build.model_construct(**sections, planned=scene, errors=its_errors)

@@ -28,6 +28,11 @@ def helper(function: F) -> F:
     return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def subroutine(function: F) -> F:
+    """Compile a long function once, for a kernel that calls it in several places."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
 @cache
 def _source(file: Path) -> str:
     return file.read_text(encoding="utf-8")

@@ -6,7 +6,12 @@ import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 
+import numpy as np
+
 from owcsim import Scene, VCSELEnv, exact_optimum, eye_safety, impulse_response, links, measure, serve
+from owcsim.geometry.ceiling import Places
+from owcsim.scene.requirement import Require, Tolerances
+from owcsim.solvers.placing import Placer
 from owcsim.solvers.variants import coverage_of_variants
 from sweeps.plugins.methods import BUILT_IN
 
@@ -75,3 +80,6 @@ def compile_kernels() -> None:
     measure(reflecting.with_settings({"obstacles.cylinders": {"x_m": 0.3, "y_m": 0.3}}), [1], [5])
     links(reflecting.with_settings({"room": {"length_m": 12, "width_m": 12}}), 5, [0, 0, 1])  # Its surfaces are sparse.
     impulse_response(reflecting, 1, 5, 0, 0, rays=8)
+    one_place = Places(np.ones((1, 1), np.bool_), corner_m=(0.0, 0.0), steps_m=(1.0, 1.0), rotation_deg=0.0)
+    placer = Placer(one_place, Require(coverage_pct=50), Tolerances(), heights_m=[1.0], effort=0.1, seed=0)
+    placer.cost(scene, 5, np.zeros((1, 3), np.int64))

@@ -101,7 +101,8 @@ def test_an_array_moves_as_one_body(layout):
 
 def test_no_error_takes_an_access_point_through_a_wall():
     scene = office(**{"array.positions_m": [[3, 5.35], [0.02, 1]]})
-    moved_m = scene.array.positions_m + draw_errors(scene, Tolerances(position_m=0.1)).shift_m[..., :2]
+    tolerances = Tolerances(position_m=0.1)
+    moved_m = np.array([build.array.places_m for build in builds_of(scene, tolerances, draw_errors(scene, tolerances))])
     assert 5.38 < moved_m[:, 0, 1].max() <= 5.39 and moved_m[:, 1, 0].min() >= 0
 
 
