@@ -34,6 +34,10 @@ class Worker:
 
     def run(self, tasks: "Sequence[Task]", budget_s: float) -> "Batch":
         """Do the first tasks, as many as fit in the time."""
+        from sweeps.execution.base import EMPTY_BATCH, Call
         from sweeps.execution.evaluation import ready_to_send
 
+        first: Task | Call = tasks[0]
+        if isinstance(first, Call):
+            return EMPTY_BATCH._replace(tasks_done=1, answers=((first.number, first.function()),))
         return ready_to_send(self._run_batch(tasks, budget_s), budget_s)

@@ -1,11 +1,12 @@
 """What an executor takes and gives."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple, Protocol, overload
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, Protocol, overload
 
 import polars as pl
 
+from sweeps.errors import OwcsweepError
 from sweeps.planning.packed import Scenarios
 from sweeps.planning.scenario import Scenario
 from sweeps.store.columns import Failure
@@ -21,6 +22,13 @@ class Task(NamedTuple):
 
     scenario: Scenario
     seeds: Seeds
+
+
+class Call(NamedTuple):
+    """Work that gives the driver an answer, and no rows. Its function must be one that Ray can send."""
+
+    number: int
+    function: Callable[[], Any]
 
 
 class Tasks(Sequence[Task]):
@@ -81,6 +89,7 @@ class Batch(NamedTuple):
     rows: pl.DataFrame | bytes | None  # In a wide pool, workers send many rows as the content of a part.
     failures: list[Failure]
     seconds: float
+    answers: tuple[tuple[int, Any], ...] = ()  # Each with the number of its call.
 
     def table(self) -> pl.DataFrame | None:
         """Return its rows as a table."""
@@ -91,8 +100,10 @@ class Batch(NamedTuple):
 EMPTY_BATCH = Batch(tasks_done=0, runs=0, rows=None, failures=[], seconds=0.0)
 
 
-def failed(task: Task, why: str) -> Batch:
-    """Record all of a task's runs as failed."""
+def failed(task: Task | Call, why: str) -> Batch:
+    """Record all of a task's runs as failed. The driver cannot go on without the answer to a call."""
+    if isinstance(task, Call):
+        raise OwcsweepError(f"a step of the search failed: {why}")
     failures = [Failure(task.scenario.id, seed, why) for seed in task.seeds]
     return Batch(tasks_done=1, runs=len(task.seeds), rows=None, failures=failures, seconds=0.0)
 
@@ -108,6 +119,9 @@ class Executor(Protocol):
 
     def run(self, queue: TaskQueue) -> Iterator[Batch]:
         """Take tasks from the queue until each has rows or a failure."""
+
+    def answers(self, calls: Sequence[Call]) -> Iterator[tuple[int, Any]]:
+        """Make calls side by side. Yield each one's number and answer."""
 
     def close(self) -> None:
         """Release every process."""

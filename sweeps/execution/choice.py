@@ -1,9 +1,10 @@
 """Picks the executor."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 from sweeps.config.schema import Execution
-from sweeps.execution.base import Batch, Executor, TaskQueue
+from sweeps.execution.base import Batch, Call, Executor, TaskQueue
 from sweeps.execution.cpus import cores
 from sweeps.execution.inline import Inline
 from sweeps.execution.policies import MoveToRay
@@ -13,7 +14,7 @@ from sweeps.plugins.user_code import UserCode
 def executor_for(settings: Execution, code: UserCode) -> Executor:
     """Return an executor. ``auto`` gives users' code and time limits to Ray, whose actors can die or be killed."""
     if settings.executor == "inline":
-        return Inline(settings.timeout_s, code)
+        return Inline(settings.timeout_s, code, settings.workers)
     if settings.executor == "ray" or settings.address or settings.timeout_s or code.functions:
         return _pool(settings, code)
     return _Auto(settings)
@@ -30,7 +31,7 @@ class _Auto:
 
     def __init__(self, settings: Execution) -> None:
         self._settings = settings
-        self._executor: Executor = Inline(timeout_s=None)
+        self._executor: Executor = Inline(timeout_s=None, threads=settings.workers)
         self._move = MoveToRay(settings.workers or cores())
         self.name = self._executor.name
 
@@ -51,6 +52,9 @@ class _Auto:
                 self._executor = _pool(self._settings, UserCode())
                 self.name = self._executor.name
                 return
+
+    def answers(self, calls: Sequence[Call]) -> Iterator[tuple[int, Any]]:
+        return self._executor.answers(calls)
 
     def close(self) -> None:
         self._executor.close()

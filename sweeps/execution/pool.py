@@ -17,7 +17,7 @@ from ray_jobs.connection import ClusterError, attached, local_cluster
 from sweeps.config.schema import Execution
 from sweeps.errors import InputError, OwcsweepError
 from sweeps.execution.actor import Worker
-from sweeps.execution.base import EMPTY_BATCH, Batch, Task, TaskQueue
+from sweeps.execution.base import EMPTY_BATCH, Batch, Call, Task, TaskQueue
 from sweeps.execution.losses import Loss, cause_of, cpus_by_node, loss_of
 from sweeps.execution.policies import BatchSize, Nodes, PoolSize, Retries, budget_s_among
 from sweeps.execution.shipping import ONE_THREAD, shipped_modules
@@ -122,6 +122,12 @@ class ActorPool:
                 yield self._collect(actor, queue)
             yield from self._end_stuck_actors()
 
+    def answers(self, calls: Sequence[Call]) -> Iterator[tuple[int, Any]]:
+        """Calls are handed out, and tried again, as tasks are. Each is a row of its own, so it goes alone."""
+        rows: list[Any] = [[call] for call in calls]
+        for batch in self.run(TaskQueue(rows, len(rows))):
+            yield from batch.answers
+
     def _in(self, *states: _State) -> list[_Actor]:
         return [actor for actor in self._actors if actor.state in states]
 
@@ -173,7 +179,8 @@ class ActorPool:
         undone = actor.tasks[batch.tasks_done :]
         queue.put_back(undone)
         actor.enter(_State.IDLE)
-        self._batch_size.observe(batch)
+        if not batch.answers:
+            self._batch_size.observe(batch)
         self._runs_by_node[actor.node] += batch.runs
         return batch
 
@@ -256,6 +263,8 @@ class ActorPool:
     def _end_stuck_actors(self) -> Iterator[Batch]:
         for actor in self._in(_State.BUSY):
             if not self._retries.is_overdue(actor.seconds_in_state, actor.budget_s):
+                continue
+            if isinstance(actor.tasks[0], Call):  # The time limit is that of a scenario.
                 continue
             # It may have answered while the driver was busy with something else.
             ready, _ = ray.wait([actor.call], timeout=0)
