@@ -4,7 +4,7 @@ import math
 from decimal import Decimal, localcontext
 from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from owcsim.scene.section import Number, Section, Whole
 from sweeps.config.messages import explain
@@ -129,3 +129,9 @@ class Dimension(Section):
             steps_taken = int(share * values)
             return float(_as_written(self.low) + steps_taken * _as_written(step))
         return _tidied(self.low + share * (self.high - self.low))
+
+
+# The validator does nothing. It is there to tell the JSON Schema that a bare list of choices is allowed.
+Space = dict[
+    str, Annotated[Dimension, BeforeValidator(lambda value: value, json_schema_input_type=Dimension | list[Any])]
+]

@@ -26,8 +26,9 @@ from owcsim.scene.arguments import MAX_DIVERGENCE_DEG, MIN_DIVERGENCE_DEG
 from owcsim.scene.requirement import Require, Tolerances
 from owcsim.scene.scene import PART_KEYS
 from owcsim.scene.section import Number, Section, Seed, Whole, listed, one_of_the_forms
+from sweeps.config.design import Design
 from sweeps.config.messages import spelling_hint
-from sweeps.config.ranges import Dimension, Range, checked_range
+from sweeps.config.ranges import Dimension, Range, Space, checked_range
 from sweeps.metrics import OBJECTIVES, REWARDS, WORST_ZONE, objective_named
 
 MAX_HEIGHTS = 1000
@@ -116,11 +117,6 @@ Angles = Annotated[
     AfterValidator(_ascending),
 ]
 Count = Annotated[Whole, Field(ge=1, le=MAX_SEEDS)]
-# The validator does nothing. It is there to tell the JSON Schema that a bare list of choices is allowed.
-Space = dict[
-    str, Annotated[Dimension, BeforeValidator(lambda value: value, json_schema_input_type=Dimension | list[Any])]
-]
-
 
 SCENE_PARTS = tuple(SceneSections.model_fields)
 
@@ -230,17 +226,6 @@ class Sensitivity(Section):
 
     samples: Annotated[Whole, Field(ge=8, le=2**20), AfterValidator(_power_of_two)] = 1024
     """The base samples, a power of 2. Each takes two scenarios, and one more for each key."""
-
-
-class Design(Section):
-    """The search of `owcsweep design`."""
-
-    max_access_points: Annotated[Whole, Field(ge=1, le=200)] = 12
-    """The most access points that a design may have."""
-    space: Space = Field(default_factory=dict)
-    """The keys to search, as in `tune.space`. If empty, they are `array.size` and `array.max_angle_deg`, unless set."""
-    seed: Seed = 0
-    """The seed of the search."""
 
 
 class Tracking(Section):

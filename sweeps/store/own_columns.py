@@ -54,6 +54,11 @@ def displaced(name: str) -> str:
     return f"owcsweep.{name}"
 
 
+def ours_in(table: pl.DataFrame, name: str) -> str:
+    """Return what one of them is called in some results."""
+    return displaced(name) if displaced(name) in table.columns else name
+
+
 def own_columns(table: pl.DataFrame) -> list[str]:
     """Name the columns of results, or of their means, that hold a user's own numbers."""
     numbers = [name for name, dtype in table.schema.items() if dtype == pl.Float64]
