@@ -129,11 +129,6 @@ class Floor:
         limit_y_m = self.width_m / 2 + _ROUNDING_M
         return (x_m >= -limit_x_m) & (x_m <= limit_x_m) & (y_m >= -limit_y_m) & (y_m <= limit_y_m)
 
-    def clipped(self, points_m: Floats, gap_m: float) -> Floats:
-        """Move points [..., xy] as little as needed to keep a gap from the sides of the bounding box."""
-        limits_m = np.maximum(np.divide(self.sides_m, 2) - gap_m, 0)
-        return np.asarray(points_m.clip(self.middle_m - limits_m, self.middle_m + limits_m))
-
     def count_at(self, per_m2: float) -> int:
         """Return how many things it holds at a density, rounded."""
         count = per_m2 * self.length_m * self.width_m if self.is_plain else per_m2 * self.area_m2

@@ -1,5 +1,6 @@
 """What a room is asked to deliver, and how well its access points can be built."""
 
+import math
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -86,6 +87,11 @@ class Tolerances(Section):
     def given(self) -> list[str]:
         """The keys of the errors that are not 0."""
         return [key for key in ERRORS if getattr(self, key)]
+
+    @property
+    def most_power_db(self) -> float:
+        """How far the power can be over that of the plan."""
+        return 10 * math.log10(1 + CUT * self.power_pct / 100)
 
     def only(self, key: str) -> Self:
         """Return them with all errors but one at 0."""

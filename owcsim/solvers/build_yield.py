@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numba
 import numpy as np
@@ -52,7 +52,8 @@ class Yield:
         return brief(self, **vars(self))
 
 
-class ErrorCost(NamedTuple):
+@dataclass(frozen=True)
+class ErrorCost:
     """What one error does to some builds that have no other."""
 
     key: str
@@ -176,7 +177,7 @@ def worst_eye_margin_db(scene: Scene, height_m: float, divergence_deg: float, to
     """Return the eye margin if all access points have the most power, and the least safe divergence, that they can."""
     planned = with_power_used(scene, height_m, divergence_deg)
     _, margins_db = _margins_by_width(planned, height_m, divergence_deg, tolerances)
-    return float(margins_db.min() - 10 * math.log10(1 + CUT * tolerances.power_pct / 100))
+    return float(margins_db.min() - tolerances.most_power_db)
 
 
 def error_costs(

@@ -37,6 +37,7 @@ _COMMANDS_FOR_PRESETS = {
     "calibrate": "calibrate {} MEASURED.csv",
     "design": "tune {}",
     "lab": "design {}",
+    "office-design": "design {}",
     "tune": "tune {}",
 }
 
@@ -112,7 +113,8 @@ def _carry_out(context: typer.Context) -> None:
         show_plan(request)
         return
     with progress_bar("trials" if request.has_trials else "runs") as progress:
-        findings = carry_out(request, progress)
+        # A design cannot know how many trials it will take, and tells its stages instead.
+        findings = carry_out(request) if request.command == "design" else carry_out(request, progress)
     show_findings(findings)
     show_ending(request, findings.sweep)
     falls_short = findings.design is not None and not findings.design.is_met

@@ -41,8 +41,10 @@ def status(folder: SweepDir, as_json: Annotated[bool, typer.Option("--json", hel
         failures = sweep.failures.drop("details").to_dicts()
         print(json.dumps(facts | {"failures": failures}, indent=1))
         return
+    # Until its search ends, a design has no plan whose runs could be counted.
+    hidden = ("scenarios", "runs", "done", "missing") if "stage" in facts and not facts["failed"] else ()
     for name, value in facts.items():
-        if value is not None:
+        if value is not None and name not in hidden:
             print(f"{name:11}{value}")
     if facts["failed"]:
         show_table(failure_table(sweep, _FAILURE_ROWS))

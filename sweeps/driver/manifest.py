@@ -46,6 +46,8 @@ class Manifest:
     study: StudyRecord | None = None
     design: DesignRecord | None = None
     sensitivity: SensitivityRecord | None = None
+    search: dict[str, Any] | None = None
+    """The stage and the number of trials of a design that has not ended."""
     owner: Owner | None = None
     versions: dict[str, str] = field(default_factory=_installed_versions)
 
@@ -75,6 +77,8 @@ class Manifest:
             data["study"] = self.study.as_data()
         if self.design:
             data["design"] = self.design.as_data()
+        elif self.search:
+            data["search"] = self.search
         if self.sensitivity:
             data["sensitivity"] = asdict(self.sensitivity)
         return data

@@ -6,7 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import polars as pl
 
@@ -17,7 +17,7 @@ from sweeps.driver.manifest import Kind, Manifest, State
 from sweeps.driver.missing import Missing
 from sweeps.driver.replacement import warn_of_replacing
 from sweeps.errors import OwcsweepError
-from sweeps.execution.base import Batch, Executor, TaskQueue
+from sweeps.execution.base import Batch, Call, Executor, TaskQueue
 from sweeps.execution.choice import executor_for
 from sweeps.metrics import WORST_ZONE
 from sweeps.planning.packed import Scenarios
@@ -34,6 +34,8 @@ from sweeps.store.owner import owner_after
 from sweeps.store.plan_file import write_plan
 from sweeps.store.spooling import write_parquet
 from sweeps.store.tables import wanted_rows
+
+T = TypeVar("T")
 
 #: Called with how many runs or trials are done, and how many there are.
 Progress = Callable[[int, int], object]
@@ -164,13 +166,26 @@ class Session:
         go_alone = has_users_code or self.config.execution.timeout_s is not None
         return Missing(self.ledger, seeds, 1 if go_alone else _SEEDS_PER_TASK)
 
+    def answers(self, functions: Sequence[Callable[[], T]]) -> Iterator[tuple[int, T]]:
+        """Call functions on all cores, or on Ray's workers. Yield each one's place and answer as it comes."""
+        if functions:
+            yield from self._started_executor().answers([Call(*numbered) for numbered in enumerate(functions)])
+
+    def show_search(self, stage: str, trials: int) -> None:
+        """Put in the manifest how far a search has come."""
+        self._manifest.search = {"stage": stage, "trials": trials}
+        self.store.write_manifest(self._manifest.as_data())
+
+    def _started_executor(self) -> Executor:
+        if self._executor is None:
+            self._executor = executor_for(self.config.execution, self._work.prepared.code)
+        return self._executor
+
     def _execute(self, queue: TaskQueue) -> Iterator[Batch]:
         """Yield the executor's batches, each once it has been recorded."""
         if not queue:
             return
-        if self._executor is None:
-            self._executor = executor_for(self.config.execution, self._work.prepared.code)
-        for batch in self._executor.run(queue):
+        for batch in self._started_executor().run(queue):
             self._manifest.computed += batch.runs
             if isinstance(batch.rows, bytes):
                 self._parts_under_way.append(self._writers.submit(self.store.add_part, batch.rows))

@@ -273,7 +273,7 @@ class Sweep:
             state = "interrupted"
         elif state == "done" and done < runs:  # A part was damaged since.
             state = "incomplete"
-        return {
+        facts = {
             "name": self.name,
             "kind": self.manifest["kind"],
             "state": state,
@@ -285,6 +285,9 @@ class Sweep:
             "trials": None if self.trials is None else len(self.trials),
             "updated": self.manifest["updated"],
         }
+        if facts["kind"] == "design":
+            facts |= self.manifest.get("search", {}) | {"is_met": self.manifest.get("design", {}).get("is_met")}
+        return facts
 
 
 def file_names_of(sweep: Sweep) -> FileNames:

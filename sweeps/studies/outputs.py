@@ -78,7 +78,7 @@ def write_trials(session: Session, study: optuna.Study, space: Space, objectives
 def write_best(session: Session, config: Config, settings: dict[str, Any], code: UserCode) -> None:
     """Write a config with the winning values, which ``owcsweep run`` takes from any folder."""
     data = as_data(config)
-    for key in ("name", "tune", "sensitivity", "design", "require", "tracking"):
+    for key in ("name", "tune", "sensitivity", "design", "tracking"):
         data.pop(key, None)
     data.get("execution", {}).pop("address", None)
     for key, value in settings.items():

@@ -177,7 +177,8 @@ def _content(sweep: Sweep, study: StudyRecord | None, best: dict[str, float]) ->
     if design:
         params = {f"best.{key}": as_text(value) for key, value in design.best.items()}
         metrics |= {"is_met": design.is_met, "access_points": design.access_points, "emitters": design.emitters}
-        metrics |= {f"design_{name}": value for name, value in vars(design.result).items()}
+        metrics |= {f"design_{name}": value for name, value in design.result.numbers().items()}
+        metrics["cost"] = design.cost
     sensitivity = sensitivity_in(sweep.manifest)
     for index in sensitivity.indices if sensitivity else ():
         metrics |= {f"{name}.{index.key}": value for name, value in vars(index).items() if name != "key"}

@@ -35,11 +35,17 @@ def dearest_error(tolerances: Tolerances, costs: Sequence[ErrorCost]) -> str:
 def error_table(tolerances: Tolerances, costs: Sequence[ErrorCost]) -> Table:
     """Tabulate what each costs by itself."""
     rows = [
-        [ERRORS[key], tolerance_text(tolerances, key), f"{yield_pct:.0f}", f"{max(loss_pct, 0):.2f}"]
-        for key, yield_pct, loss_pct in costs
+        [
+            ERRORS[cost.key],
+            tolerance_text(tolerances, cost.key),
+            f"{cost.yield_pct:.0f}",
+            f"{max(cost.loss_pct, 0):.2f}",
+        ]
+        for cost in costs
     ]
     note = (
-        "Each row is of a few builds that have only this error. The loss is in points of coverage, "
-        "for the worst tenth of them. A build over a required eye margin fails whatever it covers."
+        "Each row is of a few builds that have only this error. The points of coverage are those that "
+        "the worst tenth of them lose. A build over a required eye margin fails whatever it covers."
     )
-    return Table("What each error costs", ["error", "standard deviation", "yield %", "loss"], rows, 1, note)
+    headers = ["error", "standard deviation", "yield %", "points lost"]
+    return Table("What each error costs", headers, rows, 1, note)

@@ -8,7 +8,7 @@ from sweeps.report.common.builds import dearest_error, yield_text
 from sweeps.report.common.labels import describe
 from sweeps.report.common.tables import Table, metric_cells, table_of
 from sweeps.report.sweep.findings import Findings
-from sweeps.store.own_columns import displaced
+from sweeps.store.own_columns import ours_in
 
 
 def required_answer(found: Findings) -> list[str]:
@@ -19,7 +19,7 @@ def required_answer(found: Findings) -> list[str]:
     rows = found.sweep.slices.only([found.best_scenario_of(found.best_design)]).rows
     lines = []
     if design.require.second_coverage_pct:
-        least_pct = min(rows.group_by("height_m").agg(pl.mean(_ours(rows, SECOND_COVERAGE.column)))[:, 1])
+        least_pct = min(rows.group_by("height_m").agg(pl.mean(ours_in(rows, SECOND_COVERAGE.column)))[:, 1])
         lines.append(
             f"With each place's best access point hidden, {_name(found)} still covers {least_pct:.1f} % "
             f"({design.require.second_coverage_pct:g} % is required)."
@@ -32,21 +32,17 @@ def _name(found: Findings) -> str:
     return f"{which} ({describe(found.best_design, found.design_keys)})" if found.design_keys else which
 
 
-def _ours(rows: pl.DataFrame, column: str) -> str:
-    return displaced(column) if displaced(column) in rows.columns else column
-
-
 def _of_the_builds(found: Findings, rows: pl.DataFrame) -> list[str]:
     design = found.best_settings
     run = rows.filter(pl.col("seed").eq_missing(rows["seed"][0]))
     scene = design.last_scene(run["seed"][0], run["episodes"][0])
     builds = design.tolerances.builds * (rows["seed"].n_unique() if scene.is_random else 1)
-    yield_pct = rows.select(pl.mean(_ours(rows, YIELD.column))).item()
+    yield_pct = rows.select(pl.mean(ours_in(rows, YIELD.column))).item()
     costs = error_costs(scene, run["height_m"], run["divergence_deg"], design.require, design.tolerances)
     wanted = f", and {design.require.yield_pct:g} % are required" if design.require.yield_pct else ""
     share = yield_text(yield_pct, *interval_pct(yield_pct, builds), builds)
     lines = [f"Of {_name(found)}, {share}{wanted}. {dearest_error(design.tolerances, costs)}"]
-    margin_db = min(rows[_ours(rows, WORST_EYE_MARGIN.column)].drop_nulls(), default=None)
+    margin_db = min(rows[ours_in(rows, WORST_EYE_MARGIN.column)].drop_nulls(), default=None)
     if margin_db is not None:
         lines.append(f"At the worst end of the tolerances, its eye margin is {margin_db:.2f} dB.")
     return lines

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import owcsim
+from sweeps.config.schema import Config
 from sweeps.errors import OwcsweepError
 from sweeps.planning.scenario import Scenario, settings_of
 from sweeps.results.design import Result
-from sweeps.scales import rounded_down
 from sweeps.studies.design import requirement
-from sweeps.studies.design.start import POWER
-from sweeps.studies.design.trials import Trial, Trials
+from sweeps.studies.design.trials import BUILDS, Trial, Trials, rank_of
 
 _HOLES_SAMPLED = 2000
 _SAMPLES = (100_000, 1_500_000)
@@ -19,8 +18,10 @@ _MOST_SAMPLES_OVER_ORIENTATIONS = 4_000_000
 _PLACEMENTS = 600_000
 _SEEDS = 20
 _SEED_STEP = 1_000_000
-#: The power stays this far under the estimate's limit, which is twice the error of its arithmetic.
-_HEADROOM = 0.98
+_FAILURES_SAMPLED = 20  # Of builds, in a design that just has its yield.
+_MOST_BUILDS = 10_000
+_SEARCH_LOOK = 1
+_HIGHEST_BAR = 3.0  # In points.
 
 
 class Checked(NamedTuple):
@@ -43,15 +44,22 @@ class FailedCheckError(OwcsweepError):
         self.seeds = seeds
 
 
-def check(trials: Trials, trial: Trial, look: int, *, with_metrics: bool = True) -> Checked:
-    """Compute a trial anew. Each number ``look`` from 1 on has samples, drops and seeds of its own."""
+def builds_for(config: Config, times: int = 1) -> int:
+    """Return how many builds a check needs to show the yield, which is 0 without tolerances."""
+    if not config.tolerances.given:
+        return 0
+    enough = round(times * _FAILURES_SAMPLED / (1 - config.require.yield_pct / 100)) if config.require.yield_pct else 0
+    return min(max(enough, config.tolerances.builds), _MOST_BUILDS)
+
+
+def check(trials: Trials, trial: Trial, look: int, builds: int, *, with_metrics: bool = True) -> Checked:
+    """Compute a trial anew. Each number ``look`` from 1 on has samples, drops, builds and seeds of its own."""
     config = trials.config
-    wanted_pct = config.require.required_coverage_pct
-    samples = min(max(_HOLES_SAMPLED / (1 - (wanted_pct or 0) / 100), _SAMPLES[0]), _SAMPLES[1])
+    samples = min(max(_HOLES_SAMPLED / trials.holes_share, _SAMPLES[0]), _SAMPLES[1])
     samples = min(samples, _MOST_SAMPLES_OVER_ORIENTATIONS / math.cbrt(config.receiver.orientation_count))
     offset = look * _SEED_STEP
     fresh = {"grid.seed": (config.grid.seed + offset) % 2**63, "traffic.seed": (config.traffic.seed + offset) % 2**63}
-    values = trial.values | _power(trials, trial) | trials.effort_of(round(samples), _PLACEMENTS, _SEEDS) | fresh
+    values = trial.values | trials.effort_of(round(samples), _PLACEMENTS, builds, _SEEDS) | fresh
     if not with_metrics:
         values["metrics"] = []
     seeds = range(offset, offset + _SEEDS) if trials.is_random else [0]
@@ -61,22 +69,51 @@ def check(trials: Trials, trial: Trial, look: int, *, with_metrics: bool = True)
     reason = trials.failure_of(scenario, seeds)
     if reason:
         raise FailedCheckError(scenario, seeds, reason)
-    rows = by_id[scenario.id]
     low_share = _rate_low_share(scenario, seeds[0]) if config.require.user_rate_bps else 1.0
-    return Checked(trial, values, scenario, seeds, requirement.result_of(config.require, rows, low_share))
+    result = requirement.result_of(config, by_id[scenario.id], values.get(BUILDS, 0), low_share)
+    return Checked(trial, values, scenario, seeds, result)
 
 
-def _power(trials: Trials, trial: Trial) -> dict[str, Any]:
-    """Return one plain power for all heights, in place of the limit that the search used."""
-    settings = settings_of(trials.scenario_with(trial.values | trials.effort).pieces)
-    array = settings.array
-    if array.power_limit == "none":
-        return {}
-    scene = settings.scene()
-    safe_w = min(owcsim.eye_safety(scene, settings.divergences_deg[0], h).max_safe_power_w for h in settings.heights_m)
-    scaled = array.scaled_to(min(rounded_down(_HEADROOM * safe_w), array.strongest_power_w))
-    beams = {"array.beams": [beam.model_dump() for beam in scaled.beams]} if array.beams else {}
-    return {POWER: scaled.power_w, "array.power_limit": "none"} | beams
+class Checks:
+    """A search believes that a trial meets the requirement only once it has done so on other samples."""
+
+    def __init__(self, trials: Trials) -> None:
+        self._trials = trials
+        self._config = trials.config
+        self._checked: dict[str, Checked] = {}
+        #: The score from which a trial is worth a check. It rises with each that fails one.
+        self._bar = 0.0
+
+    def lower_the_bar(self) -> None:
+        """Begin with other trials, of which the earlier failures say nothing."""
+        self._bar = 0.0
+
+    def passes(self, trial: Trial) -> bool:
+        """Whether it has passed a check, which is made now if it is worth one."""
+        key = repr(trial.values)
+        if key not in self._checked:
+            if trial.score < self._bar:
+                return False
+            builds = builds_for(self._config) if self._config.require.yield_pct else 0
+            self._checked[key] = check(self._trials, trial, _SEARCH_LOOK, builds)
+            shortfall = -self._margin(self._checked[key])
+            if shortfall > 0:
+                best_possible = 100 * self._trials.holes_share
+                self._bar = min(trial.score + min(shortfall / 2, best_possible / 10), best_possible, _HIGHEST_BAR)
+        return self._margin(self._checked[key]) >= 0
+
+    def _margin(self, checked: Checked) -> float:
+        """Return the margin that leaves room for more error, as the last look will have other samples again."""
+        return requirement.margin(self._config.require, checked.result, errors=1.5)
+
+    def passed(self) -> list[Trial]:
+        """Return those that have passed: the cheapest first, and of equal ones that with the most to spare."""
+
+        def order(checked: Checked) -> tuple[object, float]:
+            return rank_of(self._config, checked.trial), -requirement.margin(self._config.require, checked.result)
+
+        passed = [each for each in self._checked.values() if self._margin(each) >= 0]
+        return [each.trial for each in sorted(passed, key=order)]
 
 
 def _rate_low_share(scenario: Scenario, seed: int) -> float:

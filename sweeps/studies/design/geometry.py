@@ -12,6 +12,7 @@ from sweeps.config.schema import Settings
 
 _MOST_ARRANGEMENTS = 3
 _WORST_REACH = 1.25  # Of an arrangement that is worth trying, over that of the best.
+_POINTS_IN_A_CELL = 100
 _LONE_BEAM_DEG = 30.0
 _WIDTH_PER_SPACING = 0.7
 
@@ -31,6 +32,8 @@ class Arrangement(NamedTuple):
 
 def arrangements(settings: Settings, count: int) -> list[Arrangement]:
     """Cut the room into strips of equal cells in every way, and return the few with the most compact cells."""
+    if not settings.room.floor.is_plain:
+        return [_in_clusters(settings, count)]
     sides_m = settings.room.floor.sides_m
     winds = settings.link.channels > 1
     by_places: dict[frozenset[tuple[float, float]], Arrangement] = {}
@@ -58,6 +61,21 @@ def _in_strips(along_m: float, across_m: float, count: int, strips: int, *, wind
         places = range(in_the_strip)[:: -1 if winds and strip % 2 else 1]
         positions_m += [(middle_m, across_m * ((place + 0.5) / in_the_strip - 0.5)) for place in places]
     return Arrangement(np.array(positions_m), max(cells_m, key=lambda cell_m: math.hypot(*cell_m)))
+
+
+def _in_clusters(settings: Settings, count: int) -> Arrangement:
+    """Cut any floor into compact cells by k-means, and list them row by row, to and fro."""
+    from scipy.cluster.vq import kmeans2
+
+    floor = settings.room.floor
+    fill = floor.area_m2 / math.prod(floor.sides_m)
+    points_m = floor.at_shares(np.random.default_rng(0).random((math.ceil(_POINTS_IN_A_CELL * count / fill), 2)))
+    points_m = points_m[floor.contains(*points_m.T)] - floor.middle_m
+    middles_m, _ = kmeans2(points_m, count, iter=30, minit="++", rng=0)
+    side_m = math.sqrt(floor.area_m2 / count)
+    row = np.round(middles_m[:, 1] / side_m)
+    winding = np.lexsort([middles_m[:, 0] * (-1) ** row, row])
+    return Arrangement(middles_m[winding] + floor.middle_m, (side_m, side_m))
 
 
 def drop_m(settings: Settings) -> float:

@@ -13,29 +13,29 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, Floa
 
 from owcsim.scene.section import Floats
 from sweeps.studies.design import geometry
-from sweeps.studies.design.start import SIZE
-from sweeps.studies.design.trials import Candidate, Trial, Trials
+from sweeps.studies.design.hardware import FAN, SIZE, Candidate
+from sweeps.studies.design.mounting import Ceiling
+from sweeps.studies.design.trials import Trial, Trials, best_of
 from sweeps.studies.space import Params
 
 #: Says whether the best trial so far is good enough to stop.
 Suffices = Callable[[Trial], bool]
 
-_FAN = "array.max_angle_deg"
 _BATCH = 12
 _EXPLORING_ROUNDS = 3
 _ROUNDS_TO_JUDGE_PACE = 8
 _MOST_ROUNDS = {False: 20, True: 60}  # By whether each access point moves by itself.
 _FIRST_STEP = 0.07  # Of a key's range.
-_WALL_GAP_M = 0.05
 _WORST_SCORE = -1e3
 
 
 class LocalSearch:
     """Searches with some keys of the space held at given values. Its draws depend on those alone, so it repeats."""
 
-    def __init__(self, trials: Trials, count: int, held: Params) -> None:
+    def __init__(self, trials: Trials, ceiling: Ceiling, count: int, held: Params) -> None:
         self._trials = trials
-        self._space = trials.space
+        self._ceiling = ceiling
+        self._space = trials.hardware.space
         self._count = count
         self._held = held
         self._free = {key: each for key, each in self._space.distributions.items() if key not in held}
@@ -45,7 +45,7 @@ class LocalSearch:
 
     def _candidate(self, params: Params, width: float, positions_m: Floats) -> Candidate:
         in_order = {key: (params | self._held)[key] for key in self._space.distributions}
-        return Candidate(in_order, min(max(width, 0), 1), self._floor.clipped(positions_m, _WALL_GAP_M))
+        return Candidate(in_order, min(max(width, 0), 1), self._ceiling.placed(positions_m))
 
     def explore(self, suffices: Suffices, like: Candidate | None = None) -> Trial:
         """Try what geometry suggests, and then what Optuna's TPE does. ``like`` lends its hardware to the first."""
@@ -77,15 +77,20 @@ class LocalSearch:
         return best_of(done)
 
     def _in_an_arrangement(self, params: Params, options: list[geometry.Arrangement]) -> Candidate:
-        positions_m = options[params["arrangement"]].positions_m * (params["spread x"], params["spread y"])
+        spread = params["spread x"], params["spread y"]
+        positions_m = self._stretched(options[params["arrangement"]].positions_m, spread)
         return self._candidate(params, params["width"], positions_m)
+
+    def _stretched(self, positions_m: Floats, factors: Any) -> Floats:
+        middle_m = self._floor.middle_m
+        return np.asarray(middle_m + (positions_m - middle_m) * factors)
 
     def _guesses(self, options: list[geometry.Arrangement], like: Candidate | None) -> list[Params]:
         """Return some sizes and widths for each arrangement, with the fan that fills its cells."""
         guesses = []
         for number, arrangement in enumerate(options):
             placed = {"arrangement": number, "spread x": 1.0, "spread y": 1.0}
-            fan = self._nearest(_FAN, geometry.fan_deg(self._trials.config, arrangement))
+            fan = self._nearest(FAN, geometry.fan_deg(self._trials.config, arrangement))
             own = {key: value for key, value in self._space.start().items() if key in self._free}
             if like:
                 lent = {key: like.params[key] for key in self._free} | {"width": like.width}
@@ -124,7 +129,7 @@ class LocalSearch:
             if moves_each:
                 positions_m = candidate.positions_m + moves.reshape(-1, 2) * cell_m * reach
             else:
-                positions_m = candidate.positions_m * (1 + moves)
+                positions_m = self._stretched(candidate.positions_m, 1 + moves)
             return self._candidate(params, candidate.width + width_step / 2, positions_m)
 
         dimensions = len(keys) + 1 + (candidate.positions_m.size if moves_each else 2)
@@ -153,8 +158,3 @@ def _is_hopeless(medians: list[float], best_score: float, goal: float | None, ro
     pace = (np.mean(medians[-half:]) - np.mean(earlier)) / _ROUNDS_TO_JUDGE_PACE
     wanted = max(goal - best_score, 0) if goal is not None else 0.1
     return bool(pace * rounds_left <= wanted)
-
-
-def best_of(trials: list[Trial]) -> Trial:
-    """Return the first of those with the highest score."""
-    return max(trials, key=lambda trial: trial.score)

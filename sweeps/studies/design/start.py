@@ -4,8 +4,8 @@ import logging
 from typing import Any
 
 from owcsim.physics.rates import rate_steps
-from owcsim.scene.emitters import Array
-from sweeps.config.keys import part_of, value_of
+from owcsim.solvers.needs import check_requirement, needs_of, points_for
+from sweeps.config.keys import part_of
 from sweeps.config.loading import Origin, validated
 from sweeps.config.overrides import put
 from sweeps.config.ranges import Dimension
@@ -13,17 +13,17 @@ from sweeps.config.schema import Config
 from sweeps.errors import InputError
 from sweeps.planning.axes import check_space
 from sweeps.planning.prepared import Prepared, prepare
+from sweeps.studies.design.hardware import FAN, POWER, SIZE
+from sweeps.studies.design.mounting import Ceiling
 from sweeps.studies.space import start_with_a_part
 
 log = logging.getLogger("owcsweep")
 
-POWER = "array.power_w"
-SIZE = "array.size"
-
-_USUAL_SPACE = {SIZE: Dimension(low=1, high=20), "array.max_angle_deg": Dimension(low=10, high=65)}
+_USUAL_SPACE = {SIZE: Dimension(low=1, high=20), FAN: Dimension(low=10, high=65)}
 _MOST_POWER_W = 1.0  # Of an emitter whose power is left to the eye-safety estimate.
+_POINTS_LOOKED_AT = 2000
 _SEARCHABLE_PARTS = ("array", "beam", "receiver", "link", "reflections")
-_NOT_SEARCHABLE = ("array.positions_m", "array.power_limit", "link.threshold_db", "link.model")
+_NOT_SEARCHABLE = ("array.positions_m", "array.access_points", "array.power_limit", "link.threshold_db", "link.model")
 
 
 def with_full_space(config: Config) -> Config:
@@ -37,14 +37,15 @@ def with_full_space(config: Config) -> Config:
     return config.model_copy(update={"design": config.design.model_copy(update={"space": space})})
 
 
-def prepare_design(config: Config, origin: Origin) -> Prepared:
+def prepare_design(config: Config, origin: Origin) -> tuple[Prepared, Ceiling]:
     """Return the checked start of a config with its full space. It is by area, with that as ``tune.space``."""
     with origin.blamed():
         _check_requirement(config)
         _check_one_room(config)
         _check_searched_keys(config)
-    if "positions_m" in config.array.model_dump(exclude_defaults=True):
-        log.warning("array.positions_m has no effect: the design chooses the positions")
+        ceiling = Ceiling(config)
+    for key in config.array.model_dump(exclude_defaults=True).keys() & {"positions_m", "access_points"}:
+        log.warning("array.%s has no effect: the design chooses the positions", key)
     data: dict[str, Any] = config.model_dump(exclude_defaults=True, mode="json")
     for key in ("method", "method_options", "reward"):  # With one divergence there is nothing for a method to choose.
         data.pop(key, None)
@@ -52,31 +53,35 @@ def prepare_design(config: Config, origin: Origin) -> Prepared:
     data.get("grid", {}).pop("resolution_m", None)
     start_with_a_part(data, config.design.space)
     put(data, "grid.sampling", "area")
-    put(data, "array.positions_m", list(Array().positions_m))
+    data.get("array", {}).pop("access_points", None)
+    put(data, "array.positions_m", ceiling.middle_m.tolist())
     if config.require.eye_safe:
         put(data, "array.power_limit", "eye_safe")
     with origin.blamed():
         start = validated(data)
-    return prepare(start, origin)
+    prepared = prepare(start, origin)
+    with origin.blamed():
+        _check_there_is_ground(start)
+    return prepared, ceiling
+
+
+def _check_there_is_ground(start: Config) -> None:
+    scene = start.scene()
+    for need in needs_of(scene, start.require, start.heights_m):
+        if not points_for(scene, need, _POINTS_LOOKED_AT):
+            what = f"zones has '{need.zone.name}' with a need, which" if need.zone else "the room"
+            raise InputError(f"{what} lies within obstacles or excluded zones at a height of {need.height_m:g} m")
 
 
 def _check_requirement(config: Config) -> None:
-    require = config.require
-    if require.required_coverage_pct is None and require.user_rate_bps is None:
-        raise InputError("require: is empty: say what is needed, as in require: {coverage_pct: 99, rate_bps: 1e9}")
-    if require.coverage_pct is not None and require.coverage_pct <= 1:
-        meant_pct = min(100 * require.coverage_pct, 99.99)
-        raise InputError(
-            f"require.coverage_pct = {require.coverage_pct:g}: is in per cent. Did you mean {meant_pct:g}?"
-        )
+    try:
+        check_requirement(config, config.require)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    if config.require.yield_pct and not config.tolerances.given:
+        raise InputError("require.yield_pct: needs tolerances, as in tolerances: {position_m: 0.03, tilt_deg: 1}")
     for key in ("rate_bps", "user_rate_bps"):
-        if getattr(require, key) and config.link.model != "electrical":
-            raise InputError(f"require.{key}: a data rate needs link.model = electrical")
         _check_the_modem(config, key)
-    if require.user_rate_bps and not config.traffic.users:
-        raise InputError("require.user_rate_bps: needs traffic.users of 1 or more")
-    if require.eye_safe and config.beam.wavelength_nm is None:
-        raise InputError("require.eye_safe = true: needs beam.wavelength_nm")
 
 
 def _check_the_modem(config: Config, key: str) -> None:
@@ -97,9 +102,6 @@ def _check_one_room(config: Config) -> None:
         raise InputError(
             f"{swept[0]} is swept, and a design is for one room: give one value, or put the choices under design.space"
         )
-    for key in ("room.outline_m", "obstacles.walls", "array.access_points"):
-        if value_of(config, key):
-            raise InputError(f"{key}: a design places access points in a plain rectangle: remove it, or use run")
     if config.dynamics.is_on:
         raise InputError("dynamics: a design is for a room that stands still: remove them")
 

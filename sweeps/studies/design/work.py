@@ -1,89 +1,81 @@
-"""The work of ``owcsweep design``: search, confirm on fresh samples, explain, and write the winner's config."""
+"""The work of ``owcsweep design``: a link budget, the search, the confirmation on fresh samples, and the diagnosis."""
 
 import logging
 from contextlib import suppress
 from itertools import groupby
 
-import polars as pl
+import numpy as np
 
 from sweeps.config.loading import Origin
 from sweeps.config.schema import Config
 from sweeps.driver.manifest import Kind
 from sweeps.driver.session import Progress, Session
-from sweeps.results.design import DesignRecord, Step
+from sweeps.errors import OwcsweepError
+from sweeps.results.design import DesignRecord, Shortfall, Step
 from sweeps.results.sweep import Sweep
-from sweeps.store.files import replacing
-from sweeps.store.folder import BEST, TRIALS
-from sweeps.store.tables import as_text
+from sweeps.store.folder import ACCESS_POINTS, BEST, PLAN_DXF, PLAN_PDF
 from sweeps.studies.design import diagnosis, requirement
-from sweeps.studies.design.confirmation import Checked, FailedCheckError, check
-from sweeps.studies.design.local import best_of
+from sweeps.studies.design.attempts import Attempts
+from sweeps.studies.design.budget import falls_short
+from sweeps.studies.design.confirmation import Checked, Checks, FailedCheckError, builds_for, check
+from sweeps.studies.design.hardware import Candidate, Hardware
+from sweeps.studies.design.on_tables import TableSearch, has_tables
+from sweeps.studies.design.outputs import write_trials, write_winner
 from sweeps.studies.design.search import DesignSearch
+from sweeps.studies.design.stages import Stage, Stages
 from sweeps.studies.design.start import prepare_design
-from sweeps.studies.design.trials import Trial, Trials
-from sweeps.studies.outputs import write_best
+from sweeps.studies.design.trials import Trial, Trials, best_of, rank_of
 from sweeps.studies.space import Space
 
 log = logging.getLogger("owcsweep")
 
 _FIRST_LAST_LOOK = 2
 _LOOK_AT_EACH_COUNT = 1000
-_USUAL_TRIALS = 1200  # For the progress bar. How many a search needs shows only as it goes.
+_BUILDS_AT_EACH_COUNT = 100
+_OF_THE_POWER = ("array.power_limit", "array.beams")
 
 
 class Designing:
-    """Making one checks the requirement and the space. The config must have its full space."""
+    """Making one checks the requirement and the space, and draws up the link budget. The space must be full."""
 
     kind: Kind = "design"
 
     def __init__(self, config: Config, origin: Origin) -> None:
-        self.prepared = prepare_design(config, origin)
-        self._space = Space(self.prepared)
+        self.prepared, self._ceiling = prepare_design(config, origin)
+        self._config = self.prepared.config
         self._require = config.require
+        self._hardware = Hardware(self._config, Space(self.prepared))
+        self._too_weak = falls_short(self._hardware)
+
+    @property
+    def shortfall(self) -> Shortfall | None:
+        """By how much the link budget fails, if it does."""
+        return self._too_weak.shortfall if self._too_weak else None
 
     def run(self, session: Session, progress: Progress) -> Sweep:
         """Find the design. Its runs on fresh samples are the folder's results."""
         self._say_if_the_threshold_asks_more()
-        (session.store.path / BEST).unlink(missing_ok=True)  # It would pass for this search's, if that is interrupted.
-
-        def show_progress(done: int) -> None:
-            progress(done, max(_USUAL_TRIALS, done * 5 // 4))
-
-        trials = Trials(session, self.prepared, self._space, show_progress)
+        for name in (BEST, ACCESS_POINTS, PLAN_PDF, PLAN_DXF):  # They would pass for this search's, if it is cut short.
+            (session.store.path / name).unlink(missing_ok=True)
+        stages = Stages(session, progress)
+        trials = Trials(session, self.prepared, self._hardware, stages.count)
         try:
-            winner, steps = self._search(trials)
+            in_order = self._searched(session, trials, stages)
+            stages.begin(Stage.CONFIRMING)
+            winner, steps = self._winner_and_steps(trials, in_order)
         except FailedCheckError as error:  # The folder then stands for the runs that failed, and status counts them.
             session.set_plan([error.scenario], error.seeds)
             session.finish()
             raise
-        is_met = self._is_met(winner)
-        record = DesignRecord(
-            is_met=is_met,
-            access_points=winner.trial.access_points,
-            emitters=winner.trial.emitters,
-            best={key: winner.values[key] for key in winner.trial.values},
-            result=winner.result,
-            steps=steps,
-            deviations=diagnosis.deviations(trials, winner) if is_met else [],
-            held_back_by={} if is_met else diagnosis.held_back_by(self._require, winner),
-        )
-        progress(len(trials.all), len(trials.all))
-        self._write_trials(session, trials.all)
-        self._write_best(session, winner)
+        record = self._record(trials, winner, steps)
+        stages.end()
+        write_trials(session, trials)
+        write_winner(session, self.prepared, winner)
         session.set_plan([winner.scenario], winner.seeds)
         return session.finish(design=record)
 
-    def _search(self, trials: Trials) -> tuple[Checked, list[Step]]:
-        """Return the winner, and the best that was found with each number of access points."""
-        confirmed = self._confirmed(trials, DesignSearch(trials).run())
-        each_count = _checked_for_each_count(trials, confirmed)
-        winner = self._chosen(each_count)
-        if winner is not confirmed:  # It still lacks the user's metrics.
-            winner = check(trials, winner.trial, _LOOK_AT_EACH_COUNT)
-        return winner, [_step(trials.all, checked) for checked in each_count]
-
     def _say_if_the_threshold_asks_more(self) -> None:
-        config = self.prepared.config
+        config = self._config
         rate_bps = self._require.rate_bps
         if rate_bps and config.link.threshold_db > requirement.sinr_db_for(config, rate_bps):
             message = (
@@ -91,74 +83,110 @@ class Designing:
             )
             log.warning(message, config.link.threshold_db, requirement.sinr_db_for(config, rate_bps))
 
-    def _is_met(self, checked: Checked) -> bool:
-        is_enough = requirement.sure_margin(self._require, checked.result) >= 0
-        return is_enough and requirement.is_safe_enough(self._require, checked.result)
+    def _searched(self, session: Session, trials: Trials, stages: Stages) -> list[Trial]:
+        """Return the trials that passed their check, the best first; or else the closest."""
+        if self._too_weak and self._too_weak.shortfall.is_hopeless:
+            return trials.run([Candidate(self._too_weak.params, self._too_weak.width, self._ceiling.middle_m)])
+        checks = Checks(trials)
+        search: TableSearch | DesignSearch = DesignSearch(trials, checks, self._ceiling)
+        if has_tables(self._hardware):
+            search = TableSearch(trials, checks, Attempts(session, self._hardware, self._ceiling), self._ceiling.most)
+
+        stages.begin(Stage.ENOUGH)
+        enough = search.enough()
+        if not checks.passes(enough):
+            return [best_of(trials.all)]
+        stages.begin(Stage.FEWER, _will_do(enough))
+        fewest = search.with_fewer_access_points(enough)
+        stages.begin(Stage.SMALLER, _will_do(fewest))
+        smallest = search.with_smaller_arrays(fewest)
+        stages.begin(Stage.MARGIN, _will_do(smallest))
+        search.polish(smallest)
+        while _can_do_without_one(trials, checks, checks.passed()[0]):
+            continue
+        return checks.passed()
+
+    def _winner_and_steps(self, trials: Trials, in_order: list[Trial]) -> tuple[Checked, list[Step]]:
+        """Return the winner, and the best that was found with each number of access points."""
+        if in_order[0].result is None:
+            raise OwcsweepError(f"every trial failed, the first with: {in_order[0].reason}")
+        winner = self._confirmed(trials, in_order)
+        each_count = self._checked_for_each_count(trials, winner)
+        chosen = self._chosen(each_count)
+        if chosen is not winner:  # It still lacks the user's metrics, and most of its builds.
+            chosen = check(trials, chosen.trial, _LOOK_AT_EACH_COUNT, builds_for(self._config, times=2))
+            winner = self._chosen([winner, chosen])
+            each_count = [chosen if each.trial is chosen.trial else each for each in each_count]
+        return winner, [_step(trials, checked) for checked in each_count]
 
     def _confirmed(self, trials: Trials, in_order: list[Trial]) -> Checked:
         """Return the first that meets the requirement on samples of its own, or else the very first."""
         looked_at = []
         for look, trial in enumerate(in_order, start=_FIRST_LAST_LOOK):
-            looked_at.append(check(trials, trial, look))
-            if self._is_met(looked_at[-1]):
+            looked_at.append(check(trials, trial, look, builds_for(self._config, times=2)))
+            if requirement.is_met(self._require, looked_at[-1].result):
                 return looked_at[-1]
         return looked_at[0]
 
-    def _chosen(self, in_order: list[Checked]) -> Checked:
-        """Return the first that meets the requirement, or else the closest. The search may have just missed it."""
+    def _checked_for_each_count(self, trials: Trials, confirmed: Checked) -> list[Checked]:
+        """Check the best trial with each number of access points: as the best of many, its own figures are too high."""
+        builds = _BUILDS_AT_EACH_COUNT if self._require.yield_pct else 0
+        checked = []
+        by_count = sorted(trials.all, key=lambda trial: trial.access_points)
+        for count, group in groupby(by_count, key=lambda trial: trial.access_points):
+            best = best_of(group)
+            if count == confirmed.trial.access_points:
+                checked.append(confirmed)
+            elif best.result:
+                with suppress(FailedCheckError):
+                    checked.append(check(trials, best, _LOOK_AT_EACH_COUNT, builds, with_metrics=False))
+        return checked
 
-        def margin(checked: Checked) -> float:
-            return requirement.margin(self._require, checked.result.coverage_pct, checked.result.user_rate_bps)
+    def _chosen(self, among: list[Checked]) -> Checked:
+        """Return the best that meets the requirement, or else the closest. The search may have just missed it."""
+        met = [each for each in among if requirement.is_met(self._require, each.result)]
+        if met:
+            return min(met, key=lambda each: rank_of(self._config, each.trial))
+        return max(among, key=lambda each: requirement.margin(self._require, each.result))
 
-        return next(filter(self._is_met, in_order), max(in_order, key=margin))
-
-    def _write_best(self, session: Session, winner: Checked) -> None:
-        config = self.prepared.config
-        values = dict(winner.values)
-        if not config.traffic.users:
-            values = {key: value for key, value in values.items() if not key.startswith("traffic.")}
-        seeds = tuple(winner.seeds) if winner.scenario.is_seeded else 1
-        write_best(session, config.model_copy(update={"seeds": seeds}), values, self.prepared.code)
-
-    def _write_trials(self, session: Session, trials: list[Trial]) -> None:
-        def of_results(name: str) -> pl.Series:
-            return pl.Series(name, [getattr(trial.result, name, None) for trial in trials], pl.Float64)
-
-        columns = [
-            pl.Series("trial", range(len(trials))),
-            pl.Series("state", ["failed" if trial.reason else "complete" for trial in trials]),
-            pl.Series("access_points", [trial.access_points for trial in trials]),
-            pl.Series("emitters", [trial.emitters or None for trial in trials], pl.Int64),
-            of_results("coverage_pct"),
-            of_results("user_rate_bps"),
-            pl.Series(
-                "divergence_deg", [trial.values.get("divergences_deg", [None])[0] for trial in trials], pl.Float64
-            ),
-        ]
-        for key in (*self._space.distributions, "array.positions_m"):
-            values = [trial.values[key] for trial in trials]
-            are_numbers = all(isinstance(value, int | float) for value in values)
-            columns.append(pl.Series(key, values if are_numbers else list(map(as_text, values)), strict=False))
-        columns.append(pl.Series("reason", [trial.reason for trial in trials], pl.String))
-        with replacing(session.store.path / TRIALS) as temporary:
-            pl.DataFrame(columns).write_parquet(temporary)
-
-
-def _checked_for_each_count(trials: Trials, confirmed: Checked) -> list[Checked]:
-    """Check the best trial with each number of access points: as the best of many, its own figures are too high."""
-    checked = []
-    by_count = sorted(trials.all, key=lambda trial: trial.access_points)
-    for count, group in groupby(by_count, key=lambda trial: trial.access_points):
-        best = best_of(list(group))
-        if count == confirmed.trial.access_points:
-            checked.append(confirmed)
-        elif best.result:
-            with suppress(FailedCheckError):
-                checked.append(check(trials, best, _LOOK_AT_EACH_COUNT, with_metrics=False))
-    return checked
+    def _record(self, trials: Trials, winner: Checked, steps: list[Step]) -> DesignRecord:
+        config = self._config
+        trial = winner.trial
+        is_met = requirement.is_met(self._require, winner.result)
+        return DesignRecord(
+            is_met=is_met,
+            access_points=trial.access_points,
+            emitters=trial.emitters,
+            best={key: value for key, value in trial.values.items() if key not in _OF_THE_POWER},
+            result=winner.result,
+            steps=steps,
+            deviations=diagnosis.deviations(trials, winner) if is_met else [],
+            held_back_by={} if is_met else diagnosis.held_back_by(self._require, winner),
+            cost=config.design.cost.of(trial.access_points, trial.emitters) or None,
+            error_costs=diagnosis.error_costs(config, winner) if config.tolerances.given else [],
+            shortfall=None if is_met else self.shortfall,
+            wanted_access_points=diagnosis.wanted_access_points(self._require, steps, winner, self._ceiling.most),
+        )
 
 
-def _step(trials: list[Trial], checked: Checked) -> Step:
+def _will_do(trial: Trial) -> str:
+    return f"{trial.access_points} will do, with {trial.emitters:,} emitters in all"
+
+
+def _can_do_without_one(trials: Trials, checks: Checks, trial: Trial) -> bool:
+    """Drop each access point of a design in turn, and say whether what is left ever passes."""
+    whole = trial.candidate
+    in_turn = np.arange(trial.access_points) % trials.hardware.settings(whole.params).link.channels
+    dropped = []
+    for number in range(trial.access_points if trial.access_points > 1 else 0):
+        channels = np.delete(whole.channels or in_turn, number).tolist()
+        dropped.append(whole._replace(positions_m=np.delete(whole.positions_m, number, axis=0), channels=channels))
+    checks.lower_the_bar()
+    return any(map(checks.passes, sorted(trials.run(dropped), key=lambda each: -each.score)))
+
+
+def _step(trials: Trials, checked: Checked) -> Step:
     count = checked.trial.access_points
-    tried = sum(trial.access_points == count for trial in trials)
-    return Step(count, checked.trial.emitters, tried, checked.result, is_checked=True)
+    tried = sum(trial.access_points == count for trial in trials.all)
+    is_met = requirement.is_met(trials.config.require, checked.result)
+    return Step(count, checked.trial.emitters, tried, checked.result, is_checked=True, is_met=is_met)
