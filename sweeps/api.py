@@ -22,6 +22,7 @@ from sweeps.errors import InputError
 from sweeps.planning.idle import idle_requirement, idle_settings, warnings_of
 from sweeps.plugins.given import with_named_functions
 from sweeps.report.design.findings import design_headline
+from sweeps.report.design.phrases import shortfall_text
 from sweeps.report.sensitivity.findings import sensitivity_headline
 from sweeps.report.study.fit_findings import fit_headline, has_failed
 from sweeps.report.sweep.findings import Findings
@@ -105,7 +106,7 @@ def calibrate(config: ConfigLike, measured: TableLike, out: str | Path = "runs",
 
 
 def design(config: ConfigLike, out: str | Path = "runs", **flags: Unpack[Flags]) -> Sweep:
-    """Find the fewest access points, and then the fewest emitters, that meet a config's ``require``.
+    """Find the least hardware that meets a config's ``require``, and write the installer's papers.
 
     :param config: A file, a preset's name or a dict.
     :param out: The workspace, as a path or a URL. The results go in its folder of the config's ``name``.
@@ -244,7 +245,10 @@ def _checked_work(
     if command == "design":
         from sweeps.studies.design.work import Designing
 
-        return Designing(config, origin)
+        designing = Designing(config, origin)
+        if designing.shortfall:
+            log.warning("%s", shortfall_text(designing.shortfall))
+        return designing
     if command == "sensitivity":
         from sweeps.studies.sensitivity import Sensitivity
 
@@ -291,6 +295,10 @@ def _publish(request: Request, findings: Findings, tracking: LiveTracking | None
     """Make the views. The workers are free by now, but the folder is still held, so a remote one gets the report."""
     if tracking:
         tracking.computed()
+    if findings.design:
+        from sweeps.report.design.papers import write_papers
+
+        write_papers(findings.sweep, findings.design)
     if request.options.report:
         from sweeps.report.page import write_report
 

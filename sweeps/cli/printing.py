@@ -2,7 +2,7 @@
 
 from sweeps.api import Request
 from sweeps.cli.terminal import note, show_table
-from sweeps.report.design.findings import design_headline, design_tables
+from sweeps.report.design import design_headline, design_tables
 from sweeps.report.sensitivity.findings import sensitivity_headline, sensitivity_tables
 from sweeps.report.study import findings as study_findings
 from sweeps.report.study.tables import study_tables
@@ -11,13 +11,14 @@ from sweeps.report.sweep.findings import Findings
 from sweeps.report.sweep.headlines import answer
 from sweeps.report.sweep.tables import answer_tables, failure_table
 from sweeps.results.sweep import Sweep
-from sweeps.store.folder import BEST, REPORT, RESULTS_FILE, SENSITIVITY
+from sweeps.store.folder import ACCESS_POINTS, BEST, PLAN_DXF, PLAN_PDF, REPORT, RESULTS_FILE, SENSITIVITY
 from sweeps.tracking.backend import DATABASE
 from sweeps.tracking.ui import ui_command
 
 _DESIGN_ROWS = 32
 _OTHER_ROWS = 16
 _FAILURE_ROWS = 8
+_FILES_NAMED = (RESULTS_FILE, BEST, SENSITIVITY, REPORT, PLAN_PDF, PLAN_DXF, ACCESS_POINTS)
 
 
 def show_findings(found: Findings) -> None:
@@ -65,7 +66,7 @@ def show_ending(request: Request, sweep: Sweep) -> None:
     computed = sweep.manifest["computed"]
     if not request.has_trials and computed < sweep.status()["done"]:
         print(f"Computed {computed:,} runs; the rest were stored.")
-    files = [name for name in (RESULTS_FILE, BEST, SENSITIVITY, REPORT) if (sweep.path / name).exists()]
+    files = [name for name in _FILES_NAMED if (sweep.path / name).exists()]
     print(f"Results: {sweep.location}/ ({', '.join(files)})")
     workspace = sweep.path.parent
     if request.options.tracking and (workspace / DATABASE).exists():

@@ -100,7 +100,7 @@ class Plan:
                 "choose another point, or check --unit. Without --at, the rooms are listed"
             )
         glass = shapely.MultiLineString(self.walls.glass_m)
-        settings = settings_of(shape, self._triangles.walls, glass)
+        settings = settings_of(shape, self._triangles.walls, glass) | {"design": {"drawing_unit": self.walls.unit}}
         try:
             scene = validated(settings).scene()
         except (InputError, ValueError) as error:

@@ -13,7 +13,7 @@ from sweeps.planning.scenario import Pieces
 from sweeps.report.common.labels import count
 from sweeps.report.common.progress import steps_shown
 from sweeps.report.common.style import Picture, rendered
-from sweeps.report.design.findings import design_headline, design_tables
+from sweeps.report.design import design_headline, design_tables
 from sweeps.report.design.pictures import design_pictures
 from sweeps.report.scene.pictures import scene_pictures
 from sweeps.report.sensitivity.findings import sensitivity_headline, sensitivity_tables

@@ -1,21 +1,19 @@
 """The figures of a design: its ceiling plan, and what each further access point buys."""
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 import owcsim
 from owcsim import Cause, Scene
+from sweeps.config.design import Mounting
 from sweeps.report.common.style import COLOURS, GREY, WINNER_COLOUR, Picture, legend_below, panels, styled
-from sweeps.report.design.findings import requirement_of
+from sweeps.report.design.phrases import requirement_of, search_of
 from sweeps.report.scene.maps import aspect, draw_values, first_orientation
-from sweeps.report.scene.plan import marker_legend, outline_legend
+from sweeps.report.scene.plan import draw_keep_out, marker_legend, outline_legend
 from sweeps.results.design import DesignRecord
 from sweeps.results.sweep import Sweep
 from sweeps.scales import prefixed
 
-_MOST_LABELS = 24
-_MOST_WITH_POSITIONS = 6
 _MARGIN_DB = 10
 
 
@@ -24,41 +22,37 @@ def design_pictures(sweep: Sweep, record: DesignRecord) -> list[Picture]:
     """Draw the plan at the worst height, and the steps."""
     worst = sweep.rows.sort("coverage_pct", maintain_order=True).row(0, named=True)
     scene = first_orientation(sweep.settings(worst["scenario_id"]).scene(worst["seed"] or 0))
-    return [_plan_picture(scene, worst["height_m"], worst["divergence_deg"]), _steps_picture(sweep, record)]
+    plan = _plan_picture(scene, worst["height_m"], worst["divergence_deg"], search_of(sweep).mounting)
+    return [plan, *_steps_pictures(sweep, record)]
 
 
-def _plan_picture(scene: Scene, height_m: float, divergence_deg: float) -> Picture:
+def _plan_picture(scene: Scene, height_m: float, divergence_deg: float, mounting: Mounting) -> Picture:
     found = owcsim.fine_map(scene, height_m, divergence_deg)
     margin_db = np.ma.masked_array(found.sinr_db - scene.link.threshold_db, found.cause == Cause.INSIDE_OBSTACLE)
     figure, (plot,) = panels(1, height=1.3 + 5.6 * min(aspect(scene), 1))
-    colours = draw_values(plot, scene, margin_db, cmap="RdBu", vmin=-_MARGIN_DB, vmax=_MARGIN_DB, numbered=False)
+    colours = draw_values(plot, scene, margin_db, cmap="RdBu", vmin=-_MARGIN_DB, vmax=_MARGIN_DB)
     figure.colorbar(colours, ax=plot, label="SINR over the threshold (dB)", extend="both", shrink=0.85)
     plot.set(xlabel="x (m)", ylabel="y (m)", title=f"Access points, and the margin at a height of {height_m:g} m")
     plot.grid(False)
-    _name_access_points(plot, scene)
-    figure.legend(handles=[*marker_legend(), *outline_legend(scene)], loc="outside lower center", ncols=2)
-    caption = "The ceiling plan, with positions in metres from the middle of the room. Blue is covered, and red is not."
+    handles = [*marker_legend(), *outline_legend(scene), *draw_keep_out(plot, mounting.keep_out)]
+    figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
+    caption = "The ceiling plan, as it is meant to be built. Blue is covered, and red is not."
     if scene.traffic.users and scene.traffic.activation == "serving":
         caption += " The map lights every beam, so users have less interference than it shows."
     return Picture("plan", figure, caption + (" It shows one draw of the scene." if scene.is_random else ""))
 
 
-def _name_access_points(plot: Axes, scene: Scene) -> None:
-    box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
-    positions_m = scene.array.positions_m
-    for place, (x_m, y_m) in enumerate(positions_m[:_MOST_LABELS], start=1):
-        label = f"{place}: {x_m:.2f}, {y_m:.2f}" if len(positions_m) <= _MOST_WITH_POSITIONS else str(place)
-        plot.annotate(label, (x_m, y_m), (0, 8), textcoords="offset points", ha="center", fontsize=8, bbox=box)
-
-
-def _steps_picture(sweep: Sweep, record: DesignRecord) -> Picture:
+def _steps_pictures(sweep: Sweep, record: DesignRecord) -> list[Picture]:
     require = requirement_of(sweep)
     rates = prefixed("bit/s", [require.user_rate_bps])
     quantities = {
         "coverage_pct": ("Coverage (%)", require.required_coverage_pct, 1.0),
+        "second_coverage_pct": ("Second coverage (%)", require.second_coverage_pct, 1.0),
         "user_rate_bps": (rates.labelled("5th percentile user rate"), require.user_rate_bps, rates.stored_per_unit),
     }
     required = {name: its for name, its in quantities.items() if its[1] is not None}
+    if not required or len(record.steps) == 1:
+        return []
     figure, plots = panels(len(required))
     counts = [step.access_points for step in record.steps]
     for plot, (name, (label, wanted, unit)) in zip(plots, required.items(), strict=True):
@@ -72,4 +66,4 @@ def _steps_picture(sweep: Sweep, record: DesignRecord) -> Picture:
         plot.set(xlabel="Access points", ylabel=label)
         plot.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     legend_below(figure, plots[0])
-    return Picture("access-points", figure, "What each further access point buys, at the worst height.")
+    return [Picture("access-points", figure, "What each further access point buys, at the worst height.")]

@@ -1,5 +1,6 @@
 """Draws what a room holds, from above: its outline, furniture, walls, glass, zones and access points."""
 
+from collections.abc import Sequence
 from itertools import zip_longest
 from typing import Any
 
@@ -34,6 +35,7 @@ _WALL: Any = {"facecolor": "#333333", "edgecolor": "#333333", **_edged(1.0)}
 _GLASS: Any = {"color": "#00B8E6", **_edged(1.8)}
 _ZONE: Any = {"facecolor": "none", "edgecolor": "#C2189B", "linestyle": (0, (3, 1.5)), **_edged(0.9)}
 _EXCLUDED: Any = {"facecolor": "none", "edgecolor": OUTLINE_COLOUR, "hatch": "////", "linewidth": 0.5}
+_KEEP_OUT: Any = {"facecolor": "none", "edgecolor": "#D55E00", "hatch": "xx", "linewidth": 0.6, "alpha": 0.6}
 _ACCESS_POINT: Any = {"marker": "^", "linestyle": "none", "color": "white", "markeredgecolor": "black", "markersize": 6}
 _CHOSEN_POINT: Any = _ACCESS_POINT | {"marker": "X", "color": "#FF4FD8", "markersize": 8, "clip_on": False}
 _LABEL: Any = {"fontsize": "x-small", "parse_math": False, "zorder": 4, "in_layout": False}
@@ -50,6 +52,12 @@ def draw_plan(plot: Axes, scene: Scene) -> None:
 
 def draw_over(plot: Axes, scene: Scene, picture: Artist | None = None, *, numbered: bool = True) -> None:
     """Draw the room over a picture of its bounding box, and cut that to its outline."""
+    draw_room(plot, scene, picture)
+    _draw_access_points(plot, scene, numbered=numbered)
+
+
+def draw_room(plot: Axes, scene: Scene, picture: Artist | None = None) -> None:
+    """Do the same, without the access points."""
     floor = scene.floor
     margin_m = 0.0
     if not floor.is_plain:
@@ -69,7 +77,6 @@ def draw_over(plot: Axes, scene: Scene, picture: Artist | None = None, *, number
             plot.add_collection(PolyCollection(shapes, **style), autolim=False)
     if _panes(scene):
         plot.add_collection(LineCollection(_panes(scene), **_GLASS), autolim=False)
-    _draw_access_points(plot, scene, numbered=numbered)
 
     (low_x_m, low_y_m), (high_x_m, high_y_m) = floor.low_m, floor.high_m
     plot.set(xlim=(low_x_m - margin_m, high_x_m + margin_m), ylim=(low_y_m - margin_m, high_y_m + margin_m))
@@ -77,6 +84,12 @@ def draw_over(plot: Axes, scene: Scene, picture: Artist | None = None, *, number
     plot.locator_params(nbins=3 if is_surveyed else 4)
     plot.ticklabel_format(style="plain", useOffset=False)
     plot.spines[:].set_visible(floor.is_plain)
+
+
+def draw_keep_out(plot: Axes, outlines_m: Sequence[Sequence[Point]]) -> list[Patch]:
+    """Draw where nothing may hang. Return a legend's entry for that, if there is any."""
+    plot.add_collection(PolyCollection(list(outlines_m), **_KEEP_OUT), autolim=False)
+    return [Patch(label="keep out", **_KEEP_OUT)] if outlines_m else []
 
 
 def corners_of(zone: Zone) -> list[Point]:
