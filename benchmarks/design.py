@@ -1,25 +1,36 @@
-"""``owcsweep design`` as a whole command, and against a brute-force search with twenty times as many trials."""
+"""``owcsweep design`` as a whole command: against independent code, plain annealing and release 1.1.0."""
 
 import json
-import math
+import subprocess
 import sys
 import tempfile
-import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-import owcsim
-import sweeps
+from benchmarks import independent_floor as independent
+from benchmarks.independent_floor import LARGE_FLOOR, OFFICE, Design
 from benchmarks.measuring import command, duration, row
+from benchmarks.plain_annealing import annealed
+from benchmarks.releases import environment_for, folder_of
+from sweeps.execution.cpus import cores
 
-BUDGET = 20
-_SHORTLIST = 20
-_CHUNKS = 40
+SEEDS = range(5)
+RATE_BPS = 3e8
+
+ON_A_GRID: dict[str, Any] = {
+    "divergences_deg": {"start": 1, "stop": 25, "step": 0.5},
+    "require": {"coverage_pct": 99, "rate_bps": RATE_BPS, "eye_safe": True},
+    "design": {"mounting": {"grid_m": 0.6, "origin_m": [0.3, 0.3]}, "max_access_points": 80},
+}
+FOR_A_YIELD = ON_A_GRID | {
+    "require": ON_A_GRID["require"] | {"yield_pct": 95},
+    "tolerances": {"position_m": 0.03, "tilt_deg": 1, "divergence_pct": 5, "power_pct": 5},
+}
 
 _LINK = {"beam": {"wavelength_nm": 940}, "receiver": {"fov_deg": 60}, "heights_m": [0.8]}
 _LINK |= {"divergences_deg": {"start": 1, "stop": 20, "step": 0.25}}
@@ -49,97 +60,113 @@ ROOMS: dict[str, dict[str, Any]] = {
 }
 
 
-def _share_of_the_need(config: dict[str, Any], settings: dict[str, Any], samples: int, seed: int) -> float:
-    """Return what a design delivers over what is required, at its greatest safe power."""
-    angle_deg = settings["angle"]
-    need = config["require"]
-    sections = {
-        name: config[name] for name in ("room", "beam", "receiver", "link", "obstacles", "traffic") if name in config
-    }
-    array = {key: settings[key] for key in ("size", "max_angle_deg", "positions_m")}
-    scene = owcsim.Scene(**sections, array=array | {"power_w": 1, "power_limit": "eye_safe"})
-    if "user_rate_bps" in need:
-        scene = scene.with_settings({"traffic.drops": samples // 4, "traffic.seed": seed})
-        return owcsim.serve(scene, config["heights_m"], angle_deg).user_rate_p5_bps.min() / need["user_rate_bps"]
-    threshold_db = 10 * math.log10(scene.link.sinr_gap * (2 ** (need["rate_bps"] / scene.link.bandwidth_hz) - 1))
-    grid = {"sampling": "area", "samples": samples, "seed": seed}
-    scene = scene.with_settings({"link.threshold_db": threshold_db, "grid": grid})
-    return owcsim.coverage(scene, config["heights_m"], angle_deg).min() / need["coverage_pct"]
+class Found(NamedTuple):
+    seconds: float
+    record: dict[str, Any]
+
+    @property
+    def access_points(self) -> int:
+        return self.record["access_points"]
+
+    @property
+    def design(self) -> Design:
+        return Design.of(self.record["best"])
 
 
-def _random_trials(config: dict[str, Any], count: int, trials: int, seed: int) -> list[tuple[float, dict[str, Any]]]:
-    """Draw a third of the positions anywhere, a third on stretched grids, and a third near those."""
-    generator = np.random.default_rng(seed)
-    sides_m = np.array([config["room"]["length_m"], config["room"]["width_m"]])
-    scored = []
-    for number in range(trials):
-        shares = generator.random((count, 2))
-        if number % 3:
-            strips = np.array_split(np.arange(count), generator.integers(1, count + 1))
-            grid = [
-                ((i + 0.5) / len(strips), (j + 0.5) / len(strip))
-                for i, strip in enumerate(strips)
-                for j in range(len(strip))
-            ]
-            shares = 0.5 + (np.array(grid)[:, :: generator.choice([1, -1])] - 0.5) * generator.uniform(0.6, 1.4, 2)
-            shares += generator.normal(0, 0.06, shares.shape) * (number % 3 == 2)
-        settings = {
-            "positions_m": ((shares.clip(0.01, 0.99) - 0.5) * sides_m).tolist(),
-            "size": int(generator.integers(4, 13)),
-            "max_angle_deg": generator.uniform(10, 55),
-            "angle": generator.integers(4, 81) / 4,
-        }
-        scored.append((_share_of_the_need(config, settings, 2000, 0), settings))
-    return sorted(scored, key=lambda pair: -pair[0])[:_SHORTLIST]
+def _file(folder: str, name: str, config: dict[str, Any]) -> str:
+    Path(folder, f"{name}.yaml").write_text(json.dumps(config))
+    return f"{folder}/{name}.yaml"
 
 
-def brute_force(config: dict[str, Any], count: int, trials: int) -> float:
-    """Return the most of the requirement that random designs with so many access points deliver, on fresh samples."""
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        chunks = pool.map(partial(_random_trials, config, count, trials // _CHUNKS + 1), range(_CHUNKS))
-        shortlist = sorted((pair for chunk in chunks for pair in chunk), key=lambda pair: -pair[0])[:_SHORTLIST]
-    return max(_share_of_the_need(config, settings, 100_000, 1) for _, settings in shortlist)
+def _record_in(out: str) -> dict[str, Any]:
+    (manifest,) = Path(out).glob("*/manifest.json")
+    record = json.loads(manifest.read_text())["design"]
+    assert record["is_met"]
+    return record
+
+
+def _designed(folder: str, config: str, seed: int) -> Found:
+    out = tempfile.mkdtemp(dir=folder)
+    seconds, *_ = command(sys.executable, "-m", "sweeps", "design", config, f"design.seed={seed}", f"--out={out}")
+    return Found(seconds, _record_in(out))
+
+
+def _span(values: Any, written: Any = str) -> str:
+    return " to ".join(dict.fromkeys(map(written, (min(values), max(values)))))
+
+
+def _ours(found: list[Found]) -> str:
+    seconds = _span([each.seconds for each in found], duration)
+    return f"{_span([each.access_points for each in found])} access points, {seconds}"
+
+
+def _slowest_s(found: list[Found]) -> float:
+    return max(each.seconds for each in found)
 
 
 def lab(folder: str) -> None:
-    seconds = []
-    found = []
-    for seed in range(5):
-        out = f"{folder}/{seed}"
-        seconds.append(
-            command(sys.executable, "-m", "sweeps", "design", "lab", f"design.seed={seed}", f"--out={out}")[0]
+    found = [_designed(folder, "lab", seed) for seed in SEEDS]
+    is_met = max(each.access_points for each in found) <= 4 and _slowest_s(found) < 120
+    row("`owcsweep design lab`", _ours(found), "", "", "4, 2 minutes", is_met)
+
+
+def office(folder: str) -> None:
+    plain = [_designed(folder, _file(folder, "office", OFFICE.config() | ON_A_GRID), seed) for seed in SEEDS]
+    covered_pct = [independent.coverage_pct(OFFICE, each.design, RATE_BPS) for each in plain]
+    margins_db = [independent.eye_margin_db(each.design) for each in plain]
+    theirs = f"{_span(covered_pct, '{:.2f}'.format)} %, an eye margin of {_span(margins_db, '{:.2f}'.format)} dB"
+    is_met = max(each.access_points for each in plain) <= 7 and _slowest_s(plain) < 60
+    is_met &= min(covered_pct) >= 99 and min(margins_db) >= 0
+    row("`design` of the office", _ours(plain), "independent code", theirs, "7, 1 minute, 99 %", is_met)
+
+    robust = [_designed(folder, _file(folder, "office", OFFICE.config() | FOR_A_YIELD), seed) for seed in SEEDS]
+    deviations = [0.03, 1, 0.05, 0.05]
+    builds = [independent.coverage_of_builds(OFFICE, each.design, RATE_BPS, deviations, 1000) for each in robust]
+    yields_pct = [100 * np.mean(covered_pct >= 99) for covered_pct in builds]
+    margins_db = [independent.eye_margin_db(each.design, 0.85, 1.15) for each in robust]
+    theirs = f"{_span(yields_pct, '{:.1f}'.format)} %, {_span(margins_db, '{:.2f}'.format)} dB at the worst end"
+    is_met = all(more.access_points <= fewer.access_points + 2 for more, fewer in zip(robust, plain, strict=True))
+    is_met &= min(yields_pct) >= 93 and min(margins_db) >= 0
+    row("the same for a yield of 95 %", _ours(robust), "1,000 independent builds", theirs, "2 more, 93 %", is_met)
+
+
+def large_floor(folder: str) -> None:
+    """Annealing gets the hardware of the design with the most access points, and tries with one fewer."""
+    found = [_designed(folder, _file(folder, "floor", LARGE_FLOOR.config() | ON_A_GRID), seed) for seed in SEEDS]
+    covered_pct = [independent.coverage_pct(LARGE_FLOOR, each.design, RATE_BPS, per_m2=1000) for each in found]
+    theirs = f"{_span(covered_pct, '{:.2f}'.format)} %"
+    is_met = _slowest_s(found) < 300 and min(covered_pct) >= 99
+    row("`design` of 600 m²", _ours(found), "independent code", theirs, "5 minutes, 99 %", is_met)
+
+    worst = max(found, key=lambda each: (each.access_points, each.seconds))
+    chain = partial(annealed, LARGE_FLOOR, worst.design, worst.access_points - 1, RATE_BPS, 10 * worst.seconds)
+    with ProcessPoolExecutor(cores(), get_context("spawn")) as pool:
+        layouts = list(pool.map(chain, range(cores())))
+    best_pct = max(independent.coverage_pct(LARGE_FLOOR, each, RATE_BPS, per_m2=1000) for each in layouts)
+    against = f"annealing of {worst.access_points - 1}, for {duration(10 * worst.seconds)} on each core"
+    row("the same", f"{worst.access_points} access points", against, f"{best_pct:.2f} %", "under 99 %", best_pct < 99)
+
+
+def as_in_release_1_1_0(folder: str) -> None:
+    release = folder_of("1.1.0")
+    configs = {name: _file(folder, name, _LINK | own | {"design": _SPACE}) for name, own in ROOMS.items()}
+    for name, config in ({"its `lab`": str(release / "configs" / "lab.yaml")} | configs).items():
+        ours = _designed(folder, config, seed=0)
+        out = tempfile.mkdtemp(dir=folder)
+        words = sys.executable, "-m", "sweeps", "design", config, f"--out={out}", "--no-tracking", "--no-report"
+        subprocess.run(words, env=environment_for(release), check=True, capture_output=True)
+        theirs = _record_in(out)["access_points"]
+        row(
+            f"`design`, {name}",
+            _ours([ours]),
+            "1.1.0",
+            f"{theirs} access points",
+            "no more",
+            ours.access_points <= theirs,
         )
-        found.append(json.loads(Path(out, "lab", "manifest.json").read_text())["design"])
-    most = [max(record[name] for record in found) for name in ("access_points", "emitters")]
-    result = f"at most {most[0]} access points and {most[1]} emitters"
-    is_met = most[0] <= 4 and most[1] <= 144 and max(seconds) < 120
-    times = f"{duration(min(seconds))} to {duration(max(seconds))}"
-    row("`owcsweep design lab`, five seeds", times, "", result, "4, 144, 2 minutes", is_met)
-
-    start = time.perf_counter()
-    impossible = sweeps.design("lab", folder, overrides={"require.rate_bps": 8e9})
-    taken_s = time.perf_counter() - start
-    assert not impossible.manifest["design"]["is_met"]
-    row("the same at 8 Gbit/s, which is impossible", duration(taken_s), "", "", "1 minute", taken_s < 60)
-
-
-def rooms(folder: str) -> None:
-    for name, own in ROOMS.items():
-        config = _LINK | own | {"design": _SPACE, "name": name}
-        start = time.perf_counter()
-        sweep = sweeps.design(config, folder, tracking=False, report=False)
-        taken_s = time.perf_counter() - start
-        record = sweep.manifest["design"]
-        count = record["access_points"]
-        assert record["is_met"] and count > 1
-        trials = BUDGET * len(sweep.trials)
-        share = brute_force(config, count - 1, trials)
-        ours = f"{count} access points, {record['emitters']} emitters, {duration(taken_s)}"
-        against = f"{trials:,} random designs with {count - 1}"
-        row(f"`design`, {name}", ours, against, f"they reach {100 * share:.1f} % of the need", "under 100 %", share < 1)
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory(prefix="owcsweep-") as temporary:
-        lab(temporary)
-        rooms(temporary)
+        for part in (lab, office, large_floor, as_in_release_1_1_0):
+            part(temporary)

@@ -95,3 +95,12 @@ def cli(capsys, monkeypatch, tmp_path):
         signal.signal(number, handler)
     logger = logging.getLogger("owcsweep")
     logger.handlers, logger.propagate = [], True
+
+
+@pytest.fixture
+def short_search(monkeypatch):
+    """For tests of what is said about a design, and not of how good it is."""
+    monkeypatch.setattr("sweeps.studies.design.local._MOST_ROUNDS", {False: 2, True: 2})
+    monkeypatch.setattr("sweeps.studies.design.on_tables._HEATS", ())
+    monkeypatch.setattr("sweeps.studies.design.trials._SAMPLES", (1000, 2000))
+    monkeypatch.setattr("sweeps.studies.design.trials._PLACEMENTS", 1000)

@@ -8,6 +8,7 @@ from pathlib import Path
 import crowds
 import numpy as np
 import pytest
+from designs import DISCS, designed
 from polars.testing import assert_frame_equal
 from scipy import stats
 
@@ -18,35 +19,7 @@ from support import BARE, Command, quick
 from sweeps.config.loading import load_config
 from sweeps.report.design.findings import design_headline
 from sweeps.report.design.pictures import design_pictures
-from sweeps.results.design import design_in
 from sweeps.studies.design.geometry import arrangements
-
-# One strong, wide beam covers all that the field of view lets it: a disc of radius 2 m.
-DISCS = {
-    "name": "discs",
-    "room": {"length_m": 7.5, "width_m": 2, "height_m": 3},
-    "array": {"size": 1, "power_w": 1},
-    "receiver": {"fov_deg": 45},
-    "link": {"serving_beams": 4},
-    "heights_m": [0.5, 1],
-    "divergences_deg": [60],
-    "require": {"coverage_pct": 99.5},
-    "design": {"space": {"array.size": [1, 2]}, "max_access_points": 4},
-}
-
-
-def designed(config, out, overrides=(), **flags):
-    flags = {"executor": "inline", "tracking": False, "report": False} | flags
-    sweep = sweeps.design(config, out, overrides=overrides, **flags)
-    return sweep, design_in(sweep.manifest)
-
-
-@pytest.fixture
-def short_search(monkeypatch):
-    """For tests of what is said about a design, and not of how good it is."""
-    monkeypatch.setattr("sweeps.studies.design.local._MOST_ROUNDS", {False: 2, True: 2})
-    monkeypatch.setattr("sweeps.studies.design.trials._SAMPLES", (1000, 2000))
-    monkeypatch.setattr("sweeps.studies.design.trials._PLACEMENTS", 1000)
 
 
 @pytest.fixture(scope="module")
@@ -61,7 +34,7 @@ def discs(tmp_path_factory):
 
 @pytest.mark.slow
 @pytest.mark.xdist_group("lab")
-def test_the_lab_needs_four_access_points_and_independent_code_agrees(lab):
+def test_the_lab_needs_few_access_points_and_independent_code_agrees(lab):
     sweep, record = lab
     assert record.is_met and record.access_points <= 4 and record.emitters <= 144
     best = sweep.best
@@ -101,11 +74,16 @@ def test_run_reproduces_the_design_from_its_config(lab, tmp_path):
 def test_the_report_holds_the_plan_the_steps_and_the_tolerances(lab):
     sweep, record = lab
     page = (sweep.path / "report.html").read_text()
-    assert all(words in page for words in ("is met by 4 access points", "further access point buys", "a little off"))
+    assert all(words in page for words in ("is met by", "further access point buys", "a little off", "Uplink"))
+    breaking = sum(not each.is_met for each in record.deviations)
+    assert f"no reserve for errors of building: {breaking} of the 7 small errors" in page
+    assert "array.max_angle_deg" not in page.partition("<h2>")[0].replace("range of array.max_angle_deg", "")
     plan, steps = (picture.figure.axes[0] for picture in design_pictures(sweep, record))
     np.testing.assert_array_equal(plan.lines[0].get_xydata(), sweep.best["array.positions_m"])
     counts, coverage = steps.lines[0].get_data()
-    assert list(counts)[:5] == [1, 2, 3, 4, 5] and coverage[0] < 80 < coverage[1] < coverage[2] < 99 <= coverage[3]
+    assert (
+        list(counts)[:4] == [1, 2, 3, 4] and coverage[0] < 80 < coverage[1] < 99 <= coverage[record.access_points - 1]
+    )
 
     by_change = {each.change: each for each in record.deviations}
     scene = sweep.settings(sweep.results["scenario_id"][0]).scene()
@@ -113,6 +91,10 @@ def test_the_report_holds_the_plan_the_steps_and_the_tolerances(lab):
     assert by_change["divergence 10 % wider"].result.coverage_pct == pytest.approx(wider_pct, abs=0.15)
     narrower = by_change["divergence 10 % narrower"]
     assert narrower.result.eye_margin_db < 0 and not narrower.is_met and by_change["none"].is_met
+    (angle_deg,) = sweep.best["divergences_deg"]
+    fans = [scene.with_settings({"array.max_angle_deg": scene.array.max_angle_deg + off}) for off in (-2, 2)]
+    least_db = min(owcsim.eye_safety(fan, angle_deg).margin_db for fan in fans)
+    assert by_change["largest beam tilt 2° off, the worse way"].result.eye_margin_db == pytest.approx(least_db)
 
 
 @pytest.mark.slow
@@ -208,16 +190,19 @@ def test_the_answer_says_where_a_range_or_the_threshold_may_matter(short_search,
 
 @pytest.mark.slow
 @pytest.mark.xdist_group("discs")
-def test_an_interrupted_design_resumes_and_ray_finds_the_same(discs, tmp_path):
+def test_an_interrupted_design_resumes_and_ray_finds_the_same(discs, tmp_path, monkeypatch):
     Path(tmp_path, "c.yaml").write_text(str(DISCS).replace("'", '"'))
     expected, _ = discs
     with Command("design", "c.yaml", "--executor=ray", *BARE, cwd=tmp_path) as command:
         command.wait_until(lambda: any(tmp_path.glob("runs/discs/parts/*.parquet")))
         command.process.terminate()
         assert command.result().status == 130
+    status = sweeps.load(tmp_path / "runs" / "discs").status()
+    assert status["stage"][1:5] == " of " and status["trials"] and status["is_met"] is None
     resumed, _ = designed(tmp_path / "c.yaml", tmp_path / "runs")
     assert 0 < resumed.manifest["computed"] < expected.manifest["computed"]
     assert resumed.manifest["design"] == expected.manifest["design"]
+    monkeypatch.setattr("sweeps.studies.design.attempts.attempted", lambda *_: pytest.fail("it was stored"))
     assert designed(tmp_path / "c.yaml", tmp_path / "runs")[0].manifest["computed"] == 0
 
 
@@ -249,6 +234,14 @@ def test_a_design_is_logged_to_mlflow(discs, tmp_path, no_figures):
         (["lab", "room.length_m=5,6"], "a design is for one room"),
         (["lab", "design.space.room.length_m=[5,6]"], "cannot be searched here"),
         (["lab", "design.space.array.sise=[5,6]"], "array.size"),
+        (["lab", "require.yield_pct=95"], "needs tolerances"),
+        (["lab", "require.eye_safe=false", "require.eye_margin_db=1"], "needs require.eye_safe"),
+        (["lab", "design.mounting.clearance_m=3"], "leave no place"),
+        (["lab", "design.mounting.grid_m=600"], "from 0.01 to 20 m"),
+        (["lab", "design.mounting={grid_m:10,origin_m:[4,4]}"], "no place of a grid of 10 x 10 m"),
+        (["lab", "design.mounting.keep_out=[[0,0],[1,1]]"], "needs three corners"),
+        (["lab", "design.mounting.gird_m=0.6"], "grid_m"),
+        (["office-design", "obstacles.cylinders={x_m:1.2,y_m:0.6,radius_m:1}"], "'desk 1' with a need"),
     ],
 )
 def test_bad_input_is_refused_before_any_work(cli, words, message):
@@ -265,6 +258,7 @@ def test_arrangements_have_compact_cells():
 def test_a_trial_that_was_lucky_on_its_samples_is_shown_with_what_it_really_covers(tmp_path, monkeypatch, short_search):
     """One disc of 2 m radius covers at most 7.65 m² of a strip that is 2 m wide. The search has only 100 samples."""
     monkeypatch.setattr("sweeps.studies.design.trials._SAMPLES", (100, 100))
+    monkeypatch.setattr("sweeps.studies.design.work.has_tables", lambda _: False)  # Those have samples of their own.
     sweep, record = designed(DISCS | {"grid.seed": 2}, tmp_path)
     most_pct = 100 * (2 * math.sqrt(3) + 4 * math.pi / 3) / 15
     assert sweep.trials.filter(access_points=1)["coverage_pct"].max() > most_pct + 0.5
