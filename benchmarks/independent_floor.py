@@ -70,7 +70,7 @@ class Floor(NamedTuple):
 
 
 OFFICE = Floor([[0, 0], [12, 0], [12, 5.4], [6, 5.4], [6, 9], [0, 9]], [(6.3, 2.7)], [(0, 5.4, 6, 5.4, 0.66)])
-#: 600 m², with two rows of pillars, three glass rooms and two closed ones.
+#: 600 m², with two rows of pillars, three rooms behind glass and two closed ones.
 LARGE_FLOOR = Floor(
     [[0, 0], [36, 0], [36, 12], [21, 12], [21, 20], [0, 20]],
     [(x, y) for x in (6, 12, 18, 24, 30) for y in (4.2, 8.4)],

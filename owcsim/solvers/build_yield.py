@@ -29,6 +29,7 @@ _HOLES_SAMPLED = 300  # In a build that just meets a need.
 _HOLES_SAMPLED_IN_A_ZONE = 50
 _SAMPLES_PER_M2 = 200
 _SAMPLES_IN_TURN = 4  # The luck of one sample would be that of all builds.
+_BUILDS_APART = 1_000_003  # More than a seed can have.
 _PLACEMENTS = 12_000
 _WIDTHS_TRIED = np.linspace(-CUT, CUT, 5)  # in tolerances
 _BUILDS_FOR_A_COST = 50
@@ -130,13 +131,18 @@ def _margins_pct(
 ) -> Floats:
     """Return each build's margin at one of the receiver's heights."""
     needs = needs_of(scene, require, [height_m])
-    samples = [_points_of(scene, needs, turn) for turn in range(_SAMPLES_IN_TURN)]
+    samples = [] if scene.is_random else [_points_of(scene, needs, turn) for turn in range(_SAMPLES_IN_TURN)]
     if require.user_rate_bps:
         drops = min(scene.traffic.drop_count, math.ceil(_PLACEMENTS / scene.traffic.users))
         scene = scene.model_copy(update={"traffic": scene.traffic.model_copy(update={"drops": drops})})
 
     def margin_pct(number: int, build: Scene) -> float:
-        points = samples[number % _SAMPLES_IN_TURN]
+        if scene.is_random:  # If the builds shared their bystanders, they would not be so many independent draws.
+            draw = {"seed": (scene.seed * _BUILDS_APART + number) % 2**63}
+            build = build.model_copy(update=draw)
+            points = _points_of(scene.model_copy(update=draw), needs, number)
+        else:
+            points = samples[number % _SAMPLES_IN_TURN]
         judges = {each_m: Judge(build, each_m, angle_deg) for each_m in {need.height_m for need in points}}
         margins = [judges[need.height_m].coverage_pct(need, points[need]) - need.least_pct for need in points]
         if require.user_rate_bps:
@@ -185,8 +191,7 @@ def error_costs(
 ) -> list[ErrorCost]:
     """Return what each error costs by itself, the dearest first."""
     few = tolerances.model_copy(update={"builds": _BUILDS_FOR_A_COST})
-    flawless = Tolerances.model_construct(builds=_SAMPLES_IN_TURN)
-    planned_pct = np.resize(build_yield(scene, heights_m, divergences_deg, require, flawless).margin_pct, few.builds)
+    planned_pct = build_yield(scene, heights_m, divergences_deg, require, Tolerances(builds=few.builds)).margin_pct
     costs = []
     for key in tolerances.given:
         found = build_yield(scene, heights_m, divergences_deg, require, few.only(key))

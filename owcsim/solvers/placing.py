@@ -12,7 +12,7 @@ from owcsim.geometry.layout import beams
 from owcsim.geometry.occupants import normals
 from owcsim.geometry.solids import shading
 from owcsim.kernels.packed import NO_CUTOFF, WIDTH_CLASS
-from owcsim.kernels.placing.annealing import CHANNEL, TRIES, UNPLACED, Grid, Problem, Schedule, State, anneal
+from owcsim.kernels.placing.annealing import CHANNEL, MOST_TRIES, UNPLACED, Grid, Problem, Schedule, State, anneal
 from owcsim.kernels.placing.misses import Rules
 from owcsim.kernels.placing.table import HEIGHT, NORMALS, RANKS, Ground, Hardware, Table
 from owcsim.kernels.points import TILE_COLUMNS, WEIGHT
@@ -139,7 +139,7 @@ class Placer:
         branches = scene.receiver.branch_count
         most_entries = int(_TABLE_BYTES / (4 * columns * branches))
         # Memory that is never written costs nothing, so there is room for every access point to reach every tile.
-        entries = count * tiles + (most_entries + 5 * TRIES * (count + 1) * tiles if is_moved else 0)
+        entries = count * tiles + (most_entries + (MOST_TRIES + 1) * tiles if is_moved else 0)
         table = Table(
             spans=np.empty((places.is_free.size, 2), np.int64),
             tiles=np.empty(entries, np.int64),
@@ -155,6 +155,7 @@ class Placer:
             changes=aligned_zeros(len(sampled), WIDTH, np.float32),
             draws=self._draws,
             most_entries=most_entries,
+            full_at=np.zeros(1, np.int64),
         )
         return Problem(ground, self._hardware(scene, divergence_deg, ground), table, rules, grid, state)
 

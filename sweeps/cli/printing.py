@@ -11,14 +11,14 @@ from sweeps.report.sweep.findings import Findings
 from sweeps.report.sweep.headlines import answer
 from sweeps.report.sweep.tables import answer_tables, failure_table
 from sweeps.results.sweep import Sweep
-from sweeps.store.folder import ACCESS_POINTS, BEST, PLAN_DXF, PLAN_PDF, REPORT, RESULTS_FILE, SENSITIVITY
+from sweeps.store.folder import BEST, PAPERS, REPORT, RESULTS_FILE, SENSITIVITY
 from sweeps.tracking.backend import DATABASE
 from sweeps.tracking.ui import ui_command
 
 _DESIGN_ROWS = 32
 _OTHER_ROWS = 16
 _FAILURE_ROWS = 8
-_FILES_NAMED = (RESULTS_FILE, BEST, SENSITIVITY, REPORT, PLAN_PDF, PLAN_DXF, ACCESS_POINTS)
+_FILES_NAMED = (RESULTS_FILE, BEST, SENSITIVITY, REPORT, *PAPERS)
 
 
 def show_findings(found: Findings) -> None:

@@ -28,7 +28,7 @@ from sweeps.results.sensitivity import SensitivityRecord
 from sweeps.results.study import StudyRecord
 from sweeps.results.sweep import Sweep
 from sweeps.results.zones import zone_tables
-from sweeps.store.folder import PLAN, REPORT, RESULTS_FILE, ZONES_FILE
+from sweeps.store.folder import PAPERS, PLAN, REPORT, RESULTS_FILE, ZONES_FILE
 from sweeps.store.location import folder_in
 from sweeps.store.owner import owner_after
 from sweeps.store.plan_file import write_plan
@@ -119,7 +119,7 @@ class Session:
         write_plan(self.store.path / PLAN, Scenarios.of(scenarios))
         earlier = self.store.manifest() or {}
         if earlier.get("config") != self._manifest.config:  # Then these show another plan.
-            for name in (RESULTS_FILE, ZONES_FILE, REPORT):
+            for name in (RESULTS_FILE, ZONES_FILE, REPORT, *PAPERS):
                 (self.store.path / name).unlink(missing_ok=True)
         self._manifest.seeds = seeds
         self.store.write_manifest(self._manifest.as_data())

@@ -35,6 +35,7 @@ ATTEMPTS = ".attempts.json"
 ACCESS_POINTS = "access_points.csv"
 PLAN_PDF = "plan.pdf"
 PLAN_DXF = "plan.dxf"
+PAPERS = (PLAN_PDF, PLAN_DXF, ACCESS_POINTS)
 RESIDUALS = "residuals.csv"
 SENSITIVITY = "sensitivity.csv"
 

@@ -112,14 +112,16 @@ def test_no_error_takes_an_access_point_through_a_wall():
         {"receiver.body": True, "link.channels": 2},
         {"reflections.bounces": 1, "room": {"length_m": 3, "width_m": 3}},
         {"beam.profile": "flat_top", "receiver.aperture": "disc"},
-        {"receiver.posture": "sitting", "receiver.orientations": 4},
+        {"receiver.posture": "sitting", "receiver.orientations": 200},
     ],
 )
 def test_builds_without_errors_to_speak_of_cover_what_their_plan_does(settings):
     array = {"size": 3, "max_angle_deg": 30, "positions_m": [[-1, 0], [1, 0.5]]}
     scene = DISC.with_settings({"array": array, "grid.samples": 8000} | settings)
     found = owcsim.build_yield(scene, 1, 12, {"coverage_pct": 2}, {"tilt_deg": 1e-6, "height_m": 1e-6, "builds": 10})
-    assert 10 < found.margin_pct.mean() + 2 == pytest.approx(owcsim.coverage(scene, 1, 12).item(), abs=0.7)
+    draws = [scene.with_settings({"seed": seed}) for seed in range(10 if scene.is_random else 1)]
+    planned_pct = np.mean([owcsim.coverage(each, 1, 12) for each in draws])
+    assert 10 < found.margin_pct.mean() + 2 == pytest.approx(planned_pct, abs=0.7)
 
 
 def test_a_rate_for_users_is_part_of_the_need():
@@ -154,3 +156,10 @@ def test_a_zone_with_a_rate_of_its_own_is_covered_where_it_has_that():
     zone = {"name": "room", "outline_m": OFFICE.outline_m, "require": {"rate_bps": 6e8}}
     found = owcsim.estimate_zones(office(zones=[zone]), 0.75, 14)
     assert found.coverage_pct.item() == pytest.approx(independent.coverage_pct(OFFICE, DESIGN, 6e8, 500), abs=0.3)
+
+
+def test_each_build_has_bystanders_of_its_own():
+    scene = DISC.with_settings({"obstacles.bystanders_per_m2": 0.1, "grid.samples": 4000})
+    of_seeds_pct = [owcsim.coverage(scene.with_settings({"seed": seed}), 1, 60).item() for seed in range(100)]
+    found = owcsim.build_yield(scene, 1, 60, {"coverage_pct": 30}, {"power_pct": 1, "builds": 100})
+    assert stats.ks_2samp(found.margin_pct + 30, of_seeds_pct).pvalue > 0.01

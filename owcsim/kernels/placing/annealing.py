@@ -22,10 +22,10 @@ from owcsim.simd.lanes import WIDTH, fill, greatest, item, lane, load, single, s
 ALONG, ACROSS, CHANNEL = range(3)
 #: In the first, this marks an access point that has no place yet.
 UNPLACED = -1
-#: The places that one move tries.
-TRIES = 6
+#: The places that are tried for a new one. No move adds more than these and one to the table.
+MOST_TRIES = 30
 
-_TRIES_FOR_A_NEW_ONE = 5 * TRIES
+_TRIES = 6
 _SHARE_OF_JUMPS = 0.1
 _LOOKS_FOR_A_HOLE = 200
 _LOOKS_FOR_A_PLACE = 20
@@ -63,6 +63,7 @@ class State(NamedTuple):
     changes: Floats  # [need, WIDTH], in single precision
     draws: Ints  # [1]: how many have been made
     most_entries: int  # If the table has grown by more, it starts anew.
+    full_at: Ints  # [1]: the entries that it then has
 
 
 class Problem(NamedTuple):
@@ -88,7 +89,6 @@ def anneal(problem: Problem, schedule: Schedule, layout: Ints, best: Ints, cost_
     for number in range(count):
         if layout[number, ALONG] == UNPLACED:
             cost = _move(problem, layout, number, key, 0.0, schedule.radius_m[0], cost)
-    entries_at_the_start = problem.table.used[0]
     least_cost = math.inf
 
     for move in range(schedule.moves + 1):
@@ -100,8 +100,6 @@ def anneal(problem: Problem, schedule: Schedule, layout: Ints, best: Ints, cost_
             least_cost = cost
             for number in range(count):
                 _put(best, number, _spot_of(layout, number))
-        if problem.table.used[0] > entries_at_the_start + problem.state.most_entries:
-            cost = _start(problem, layout)
 
     for number in range(len(cost_without)):
         cost_without[number] = _change(problem, _spot_of(layout, number), _TAKE_DOWN)
@@ -142,6 +140,7 @@ def _start(problem: Problem, layout: Ints) -> float:
     for number in range(len(layout)):
         if layout[number, ALONG] != UNPLACED:
             cost = _change(problem, _spot_of(layout, number), _HANG)
+    state.full_at[0] = table.used[0] + state.most_entries
     return cost
 
 
@@ -207,6 +206,8 @@ def _move(
 ) -> float:
     """Move one access point, and return the new cost. ``cost`` is the present one."""
     state = problem.state
+    if problem.table.used[0] > state.full_at[0]:
+        cost = _start(problem, layout)
     chosen = _spot_of(layout, number)
     is_new = chosen[ALONG] == UNPLACED
     if is_new:
@@ -216,7 +217,7 @@ def _move(
         _change(problem, chosen, _TAKE_DOWN)
     # With Gumbel's noise, the least of some costs is drawn as Boltzmann's law says.
     least = cost + temperature * math.log(-math.log(_draw(state, key)))
-    for _ in range(_TRIES_FOR_A_NEW_ONE if is_new else TRIES):
+    for _ in range(MOST_TRIES if is_new else _TRIES):
         spot = _proposal(problem, layout, number, key, radius_m)
         if spot[ALONG] != UNPLACED:
             noisy = _change(problem, spot, _TRY) + temperature * math.log(-math.log(_draw(state, key)))

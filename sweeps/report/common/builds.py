@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from owcsim.scene.requirement import ERRORS, Tolerances
+from owcsim.scene.requirement import ERRORS, Require, Tolerances
 from owcsim.solvers.build_yield import ErrorCost
 from sweeps.report.common.tables import Table
 
@@ -20,6 +20,15 @@ def tolerance_text(tolerances: Tolerances, key: str) -> str:
 def yield_text(yield_pct: float, low_pct: float, high_pct: float, builds: int) -> str:
     """Say what share of the builds will do."""
     return f"{yield_pct:.1f} % of {builds:,} builds meet the need (95 % interval: {low_pct:.1f} to {high_pct:.1f} %)"
+
+
+def yield_sentences(start: str, require: Require, dearest: str, worst_eye_margin_db: float | None) -> list[str]:
+    """Go on from a sentence's start that gives the yield."""
+    wanted = f", and {require.yield_pct:g} % are required" if require.yield_pct else ""
+    lines = [f"{start}{wanted}. {dearest}"]
+    if worst_eye_margin_db is not None:
+        lines.append(f"At the worst end of the tolerances, its eye margin is {worst_eye_margin_db:.2f} dB.")
+    return lines
 
 
 def dearest_error(tolerances: Tolerances, costs: Sequence[ErrorCost]) -> str:

@@ -5,7 +5,7 @@ import polars as pl
 from owcsim.scene.requirement import Require
 from sweeps.config.design import MOST_ACCESS_POINTS
 from sweeps.report.common import eye_limit
-from sweeps.report.common.builds import dearest_error, yield_text
+from sweeps.report.common.builds import dearest_error, yield_sentences, yield_text
 from sweeps.report.common.labels import count, listing
 from sweeps.report.design.phrases import (
     delivered,
@@ -65,7 +65,7 @@ def design_headline(sweep: Sweep, record: DesignRecord) -> list[str]:
         ]
     if record.shortfall and record.shortfall.is_hopeless:
         return [
-            "No design can meet the requirement, so none was searched for.",
+            "No design meets the requirement: the link budget fails, so none was searched for.",
             shortfall_text(record.shortfall),
             f"The closest has {hardware}: {gives}.",
             _held_back(record),
@@ -89,7 +89,7 @@ def _the_cap_decides(sweep: Sweep, record: DesignRecord) -> list[str]:
     guess = f"the last access points still helped, and at their pace it would take {wanted} or more"
     cap = search_of(sweep).max_access_points
     if record.access_points < cap:
-        return [f"design.mounting decides, as it has places for only {record.access_points}: {guess}."]
+        return [f"design.mounting decides, as it surely has room for only {record.access_points}: {guess}."]
     if cap == MOST_ACCESS_POINTS:
         return [f"design.max_access_points decides, and can be no higher: {guess}. Design the floor in parts."]
     enough = min(wanted * 3 // 2, MOST_ACCESS_POINTS)
@@ -101,15 +101,10 @@ def _of_the_builds(sweep: Sweep, record: DesignRecord) -> list[str]:
     if builds is None:
         return []
     require = requirement_of(sweep)
-    wanted = f", and {require.yield_pct:g} % are required" if require.yield_pct else ""
-    lines = [
-        f"With the tolerances, {_yield(builds)}{wanted}. {dearest_error(tolerances_of(sweep), record.error_costs)}"
-    ]
+    dearest = dearest_error(tolerances_of(sweep), record.error_costs)
     if not require.yield_pct and builds.yield_pct < _GOOD_YIELD_PCT:
-        lines[0] += f" To design for more, set require.yield_pct={_GOOD_YIELD_PCT}."
-    if builds.worst_eye_margin_db is not None:
-        lines.append(f"At the worst end of the tolerances, its eye margin is {builds.worst_eye_margin_db:.2f} dB.")
-    return lines
+        dearest += f" To design for more, set require.yield_pct={_GOOD_YIELD_PCT}."
+    return yield_sentences(f"With the tolerances, {_yield(builds)}", require, dearest, builds.worst_eye_margin_db)
 
 
 def _yield(builds: Builds) -> str:

@@ -1,5 +1,6 @@
 """Where each access point of a design hangs, as an installer measures it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -56,7 +57,7 @@ def _to_a_wall(faces: shapely.Geometry, place_m: Point, way_deg: float) -> FromA
     meetings_m = shapely.get_coordinates(faces.intersection(shapely.LineString([place_m, far_m])))
     distances_m = np.hypot(*(meetings_m - place_m).T)
     end_m = tuple(meetings_m[distances_m.argmin()].tolist())
-    return FromAWall(round(float(distances_m.min()), 6), _SIDES[round(way_deg / 90) % 4], end_m)
+    return FromAWall(round(float(distances_m.min()), 6), _SIDES[math.floor(way_deg / 90 + 0.5) % 4], end_m)
 
 
 def hanging_table(scene: Scene) -> Table:

@@ -104,7 +104,8 @@ def shortfall_text(shortfall: Shortfall) -> str:
         gap = "no SINR gives so much in this band"
     if shortfall.rate_bps and (shortfall.reached_bps or 0) >= 1e3:
         gap += f", and it gives {rate_text(shortfall.reached_bps or 0)} at most"
-    sentences = [f"No hardware in the space reaches {wanted} {where}, even straight below an access point: {gap}."]
+    nothing = f"No hardware that was tried from across the space reaches {wanted} {where}"
+    sentences = [f"{nothing}, even straight below an access point: {gap}."]
     less = "a lower rate" if shortfall.rate_bps else "a lower threshold"
     if shortfall.cures:
         sentences.append(

@@ -4,7 +4,7 @@ import polars as pl
 
 from owcsim.solvers.build_yield import error_costs, interval_pct
 from sweeps.metrics import SECOND_COVERAGE, WORST_EYE_MARGIN, YIELD
-from sweeps.report.common.builds import dearest_error, yield_text
+from sweeps.report.common.builds import dearest_error, yield_sentences, yield_text
 from sweeps.report.common.labels import describe
 from sweeps.report.common.tables import Table, metric_cells, table_of
 from sweeps.report.sweep.findings import Findings
@@ -39,13 +39,9 @@ def _of_the_builds(found: Findings, rows: pl.DataFrame) -> list[str]:
     builds = design.tolerances.builds * (rows["seed"].n_unique() if scene.is_random else 1)
     yield_pct = rows.select(pl.mean(ours_in(rows, YIELD.column))).item()
     costs = error_costs(scene, run["height_m"], run["divergence_deg"], design.require, design.tolerances)
-    wanted = f", and {design.require.yield_pct:g} % are required" if design.require.yield_pct else ""
-    share = yield_text(yield_pct, *interval_pct(yield_pct, builds), builds)
-    lines = [f"Of {_name(found)}, {share}{wanted}. {dearest_error(design.tolerances, costs)}"]
+    start = f"Of {_name(found)}, {yield_text(yield_pct, *interval_pct(yield_pct, builds), builds)}"
     margin_db = min(rows[ours_in(rows, WORST_EYE_MARGIN.column)].drop_nulls(), default=None)
-    if margin_db is not None:
-        lines.append(f"At the worst end of the tolerances, its eye margin is {margin_db:.2f} dB.")
-    return lines
+    return yield_sentences(start, design.require, dearest_error(design.tolerances, costs), margin_db)
 
 
 def required_tables(found: Findings, most: int) -> list[Table]:

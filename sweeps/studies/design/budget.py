@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -23,8 +23,9 @@ from sweeps.studies.design.hardware import POWER, Hardware
 from sweeps.studies.space import Params
 
 _WIDTHS = (0.5, 0.0, 1.0)
-_MOST_CORNERS = 8
-_RANDOM_POINTS = 8
+_RANDOM_POINTS = 5
+_ROUNDS = 2
+_STEPS_ALONG_A_KEY = 7
 _MOST_AXES = 50
 _LOOKS_A_SIDE = 9
 _MOST_PARTS = 2
@@ -40,6 +41,12 @@ class _Budget(NamedTuple):
     together_db: float  # The shortfall if the beams of as many access points as may serve add up.
 
 
+class _Tried(NamedTuple):
+    budget: _Budget
+    params: Params
+    width: float
+
+
 class TooWeak(NamedTuple):
     """The hardware that comes closest."""
 
@@ -49,17 +56,28 @@ class TooWeak(NamedTuple):
 
 
 def falls_short(hardware: Hardware) -> TooWeak | None:
-    """Try hardware from across the space, until some will do."""
-    tried = []
-    for params, width in itertools.product(_points(hardware), _WIDTHS):
-        with suppress(ValueError):
-            budget = _budget(hardware.config, *hardware.one_access_point(params, width))
-            if budget.shortfall_db <= 0:
-                return None
-            tried.append((budget, params, width))
-    if not tried:
+    """Try hardware from across the space, and then improve the best key by key, until some will do."""
+    tried: dict[str, _Tried] = {}
+
+    def any_will_do(points: Iterable[Params], widths: Iterable[float]) -> bool:
+        for params, width in itertools.product(points, widths):
+            if repr((params, width)) not in tried:
+                with suppress(ValueError):
+                    budget = _budget(hardware.config, *hardware.one_access_point(params, width))
+                    tried[repr((params, width))] = _Tried(budget, params, width)
+                    if budget.shortfall_db <= 0:
+                        return True
+        return False
+
+    def closest() -> _Tried:
+        return min(tried.values(), key=lambda each: each.budget.shortfall_db)
+
+    if any_will_do(_points(hardware), _WIDTHS) or not tried:
         return None
-    budget, params, width = min(tried, key=lambda each: each[0].shortfall_db)
+    for key in [*hardware.space.distributions] * _ROUNDS:
+        if any_will_do(_along(hardware, closest().params, key), [closest().width]):
+            return None
+    budget, params, width = closest()
     scene = hardware.settings(params).scene()
     _, angle_deg = hardware.one_access_point(params, width)
     zone = budget.need.zone
@@ -70,22 +88,23 @@ def falls_short(hardware: Hardware) -> TooWeak | None:
         rate_bps=_rate_of(hardware.config, scene, budget.need),
         reached_bps=rate_bps(scene, np.array(budget.snr)).item() if scene.link.model == "electrical" else None,
         cures=list(_cures(hardware, params, angle_deg)),
-        is_hopeless=all(each.together_db > 0 for each, _, _ in tried),
+        is_hopeless=all(each.budget.together_db > 0 for each in tried.values()),
     )
     return TooWeak(params, width, shortfall)
 
 
 def _points(hardware: Hardware) -> list[Params]:
-    """Return the config's own point, each choice, corners of the ranges, and some points within."""
-    space = hardware.space
-    keys = list(space.distributions)
-    own = hardware.start({})
-    choices = [own | {key: value} for key in keys if space.has_choices(key) for value in space.values_of(key)]
-    ranges = [key for key in keys if not space.has_choices(key)]
-    corners = itertools.islice(itertools.product((1, 0), repeat=len(ranges)), _MOST_CORNERS)
-    within = np.random.default_rng(0).random((_RANDOM_POINTS, len(keys)))
-    points = [own, *choices, *(hardware.start(dict(zip(ranges, each, strict=True))) for each in corners)]
-    return list({repr(point): point for point in (*points, *map(space.point_at, within))}.values())
+    """Return the config's own point, the two extreme corners of the space, and some points within."""
+    keys = len(hardware.space.distributions)
+    shares = np.vstack([np.zeros(keys), np.ones(keys), np.random.default_rng(0).random((_RANDOM_POINTS, keys))])
+    return [hardware.start({}), *map(hardware.space.point_at, shares)]
+
+
+def _along(hardware: Hardware, params: Params, key: str) -> list[Params]:
+    """Return a point with each choice of one key, or with values from across its range."""
+    if hardware.space.has_choices(key):
+        return [params | {key: value} for value in hardware.space.values_of(key)]
+    return [params | {key: hardware.start({key: share})[key]} for share in np.linspace(0, 1, _STEPS_ALONG_A_KEY)]
 
 
 def _needs(config: Config, scene: Scene) -> list[Need]:

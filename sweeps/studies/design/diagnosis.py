@@ -53,7 +53,7 @@ def held_back_by(require: Require, checked: Checked) -> dict[str, float]:
     angle_deg = settings.divergences_deg[0]
     result = checked.result
     steps = rate_steps(scene)
-    if steps and steps.fall_short_of(max(require.rate_bps or 0, require.user_rate_bps or 0)):
+    if steps and steps.fall_short_of(max(requirement.rates_asked(scene, require).values(), default=0)):
         return {"the modem": 1.0}
     worst_zone = min(result.zones, key=lambda zone: zone.coverage_low_pct - zone.required_pct, default=None)
     if (result.coverage_low_pct or 0) < (require.required_coverage_pct or 0):

@@ -1,13 +1,18 @@
 """Where a design's access points may hang, by ``design.mounting``."""
 
+import itertools
 import math
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import shapely
 
 from owcsim.geometry.ceiling import LEAST_GAP_M, Places, open_ceiling
+from owcsim.scene.emitters import Array
 from owcsim.scene.section import Floats
 from owcsim.scene.shapes import Point, polygon_of
+from sweeps.config.keys import given_in
 from sweeps.config.schema import Config
 from sweeps.errors import InputError
 
@@ -25,7 +30,7 @@ class Ceiling:
         self._has_a_grid = mounting.grid_m is not None
         keep_out = shapely.union_all([polygon_of(outline_m) for outline_m in mounting.keep_out])
         is_open = open_ceiling(config, _lowest_height_m(config) - mounting.clearance_m).difference(keep_out)
-        half_an_array_m = max(map(abs, config.array.extent_m))
+        half_an_array_m = _farthest_emitter_m(config)
         self._allowed = is_open.buffer(-max(mounting.clearance_m + half_an_array_m, _LEAST_CLEARANCE_M))
         if self._allowed.is_empty:
             raise InputError(
@@ -57,11 +62,25 @@ class Ceiling:
         return np.asarray(on_the_grid_m.round(4) + 0)
 
 
+def _extremes(config: Config, key: str) -> list[Any]:
+    """Return the values that a key of the array can have: its choices, the ends of its range, or its own."""
+    searched = config.design.space.get(f"array.{key}")
+    return list(searched.choices or [searched.low, searched.high]) if searched else [getattr(config.array, key)]
+
+
 def _lowest_height_m(config: Config) -> float:
-    heights_m = [config.array.height_m]
-    if searched := config.design.space.get("array.height_m"):
-        heights_m = list(searched.choices or [searched.low])
-    return min(float(height_m or config.room.height_m) for height_m in heights_m)
+    return min(float(height_m or config.room.height_m) for height_m in _extremes(config, "height_m"))
+
+
+def _farthest_emitter_m(config: Config) -> float:
+    """Return how far the largest array of the space reaches from its middle, along a side."""
+    keys = "size", "pitch_m", "beams"
+    farthest_m = 0.0
+    for values in itertools.product(*(_extremes(config, key) for key in keys)):
+        with suppress(ValueError):
+            array = Array.model_validate(given_in(config.array) | dict(zip(keys, values, strict=True)))
+            farthest_m = max(farthest_m, *map(abs, array.extent_m))
+    return farthest_m
 
 
 def _steps_m(config: Config) -> Point:

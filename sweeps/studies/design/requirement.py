@@ -20,6 +20,13 @@ _MOST_THRESHOLD_DB = 200.0
 _POINTS_PER_YIELD = 0.02  # A point of yield counts as so many points of coverage.
 
 
+def rates_asked(scene: SceneSections, require: Require) -> dict[str, float]:
+    """Return each rate that is required of the room or of a zone, by what a message calls it."""
+    rates_bps = {"require.rate_bps": require.rate_bps, "require.user_rate_bps": require.user_rate_bps}
+    rates_bps |= {f"zones has '{zone.name}' with require.rate_bps": zone.require.rate_bps for zone in scene.zones}
+    return {setting: rate_bps for setting, rate_bps in rates_bps.items() if rate_bps}
+
+
 def sinr_db_for(scene: SceneSections, rate_bps: float) -> float:
     """Return the SINR at which a link gives a rate, rounded up."""
     return min(math.ceil(1e5 * math.log10(sinr_for(scene, rate_bps))) / 1e4, _MOST_THRESHOLD_DB)

@@ -15,6 +15,7 @@ from sweeps.planning.axes import check_space
 from sweeps.planning.prepared import Prepared, prepare
 from sweeps.studies.design.hardware import FAN, POWER, SIZE
 from sweeps.studies.design.mounting import Ceiling
+from sweeps.studies.design.requirement import rates_asked
 from sweeps.studies.space import start_with_a_part
 
 log = logging.getLogger("owcsweep")
@@ -80,18 +81,17 @@ def _check_requirement(config: Config) -> None:
         raise InputError(str(error)) from None
     if config.require.yield_pct and not config.tolerances.given:
         raise InputError("require.yield_pct: needs tolerances, as in tolerances: {position_m: 0.03, tilt_deg: 1}")
-    for key in ("rate_bps", "user_rate_bps"):
-        _check_the_modem(config, key)
+    for setting, rate_bps in rates_asked(config, config.require).items():
+        _check_the_modem(config, setting, rate_bps)
 
 
-def _check_the_modem(config: Config, key: str) -> None:
+def _check_the_modem(config: Config, setting: str, rate_bps: float) -> None:
     """A modem with steps has a highest rate, whatever the light."""
-    rate_bps = getattr(config.require, key)
-    steps = rate_steps(config) if rate_bps else None
+    steps = rate_steps(config)
     may_change = any(part_of(searched) in ("receiver", "link") for searched in config.design.space)
     if steps and not may_change and steps.fall_short_of(rate_bps):
         raise InputError(
-            f"require.{key} = {rate_bps:g}: link.modulation gives at most {steps.rate_bps[-1] / 1e6:g} Mbit/s "
+            f"{setting} = {rate_bps:g}: link.modulation gives at most {steps.rate_bps[-1] / 1e6:g} Mbit/s "
             f"in a band of {config.bandwidth_used_hz / 1e6:.4g} MHz"
         )
 

@@ -13,7 +13,7 @@ from sweeps.driver.session import Progress, Session
 from sweeps.errors import OwcsweepError
 from sweeps.results.design import DesignRecord, Shortfall, Step
 from sweeps.results.sweep import Sweep
-from sweeps.store.folder import ACCESS_POINTS, BEST, PLAN_DXF, PLAN_PDF
+from sweeps.store.folder import BEST, PAPERS
 from sweeps.studies.design import diagnosis, requirement
 from sweeps.studies.design.attempts import Attempts
 from sweeps.studies.design.budget import falls_short
@@ -55,7 +55,7 @@ class Designing:
     def run(self, session: Session, progress: Progress) -> Sweep:
         """Find the design. Its runs on fresh samples are the folder's results."""
         self._say_if_the_threshold_asks_more()
-        for name in (BEST, ACCESS_POINTS, PLAN_PDF, PLAN_DXF):  # They would pass for this search's, if it is cut short.
+        for name in (BEST, *PAPERS):  # They would pass for this search's, if it is cut short.
             (session.store.path / name).unlink(missing_ok=True)
         stages = Stages(session, progress)
         trials = Trials(session, self.prepared, self._hardware, stages.count)
@@ -113,8 +113,8 @@ class Designing:
         winner = self._confirmed(trials, in_order)
         each_count = self._checked_for_each_count(trials, winner)
         chosen = self._chosen(each_count)
-        if chosen is not winner:  # It still lacks the user's metrics, and most of its builds.
-            chosen = check(trials, chosen.trial, _LOOK_AT_EACH_COUNT, builds_for(self._config, times=2))
+        if chosen is not winner:  # Those samples had a part in choosing it, and it lacks the user's metrics.
+            chosen = check(trials, chosen.trial, _LOOK_AT_EACH_COUNT + 1, builds_for(self._config, times=2))
             winner = self._chosen([winner, chosen])
             each_count = [chosen if each.trial is chosen.trial else each for each in each_count]
         return winner, [_step(trials, checked) for checked in each_count]
@@ -130,7 +130,6 @@ class Designing:
 
     def _checked_for_each_count(self, trials: Trials, confirmed: Checked) -> list[Checked]:
         """Check the best trial with each number of access points: as the best of many, its own figures are too high."""
-        builds = _BUILDS_AT_EACH_COUNT if self._require.yield_pct else 0
         checked = []
         by_count = sorted(trials.all, key=lambda trial: trial.access_points)
         for count, group in groupby(by_count, key=lambda trial: trial.access_points):
@@ -139,7 +138,18 @@ class Designing:
                 checked.append(confirmed)
             elif best.result:
                 with suppress(FailedCheckError):
-                    checked.append(check(trials, best, _LOOK_AT_EACH_COUNT, builds, with_metrics=False))
+                    checked.append(self._checked_step(trials, best, confirmed.trial))
+        return checked
+
+    def _checked_step(self, trials: Trials, trial: Trial, winner: Trial) -> Checked:
+        """A few builds will do, unless they show that it may have the yield, and it would then win."""
+        yield_pct = self._require.yield_pct
+        few = _BUILDS_AT_EACH_COUNT if yield_pct else 0
+        checked = check(trials, trial, _LOOK_AT_EACH_COUNT, few, with_metrics=False)
+        builds = checked.result.builds
+        would_win = rank_of(self._config, trial) < rank_of(self._config, winner)
+        if yield_pct and builds and builds.high_pct >= yield_pct and would_win:
+            return check(trials, trial, _LOOK_AT_EACH_COUNT, builds_for(self._config, times=2), with_metrics=False)
         return checked
 
     def _chosen(self, among: list[Checked]) -> Checked:

@@ -1,6 +1,7 @@
 """The installer's papers of a design for an imported room."""
 
 import re
+import shutil
 
 import ezdxf
 import numpy as np
@@ -98,3 +99,15 @@ def test_distances_are_to_the_faces_of_the_nearest_walls_that_reach_the_ceiling(
     square, turned = hung_in(owcsim.Scene(obstacles={"walls": walls}, array={"access_points": access_points}))
     assert list(map(str, square.walls)) == ["0.90 right", "3.50 top"]
     assert list(map(str, turned.walls)) == ["1.15 left", "2.00 top"]
+
+
+def test_the_two_walls_have_different_names_on_a_grid_at_45_degrees():
+    (hung,) = hung_in(owcsim.Scene(array={"access_points": [{"x_m": -3, "y_m": 1, "rotation_deg": 45}]}))
+    assert [wall.side for wall in hung.walls] == ["bottom", "left"]
+
+
+@pytest.mark.xdist_group("papers")
+def test_the_papers_go_when_the_folder_comes_to_hold_something_else(design, tmp_path):
+    shutil.copytree(design.path, tmp_path / design.name)
+    sweep = quick({"name": design.name, "heights_m": 1}, tmp_path)
+    assert (design.path / "plan.pdf").exists() and not [*sweep.path.glob("plan.[pd][dx]f"), *sweep.path.glob("*.csv")]

@@ -234,6 +234,7 @@ def test_a_design_is_logged_to_mlflow(discs, tmp_path, no_figures):
         (["lab", "room.length_m=5,6"], "a design is for one room"),
         (["lab", "design.space.room.length_m=[5,6]"], "cannot be searched here"),
         (["lab", "design.space.array.sise=[5,6]"], "array.size"),
+        (["office-design", "link.modulation=[[5,1.5]]"], "'desk 1' with require.rate_bps = 4e+08: link.modulation"),
         (["lab", "require.yield_pct=95"], "needs tolerances"),
         (["lab", "require.eye_safe=false", "require.eye_margin_db=1"], "needs require.eye_safe"),
         (["lab", "design.mounting.clearance_m=3"], "leave no place"),

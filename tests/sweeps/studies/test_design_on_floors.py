@@ -14,7 +14,9 @@ from benchmarks import independent_floor as independent
 from benchmarks.design import FOR_A_YIELD, ON_A_GRID
 from benchmarks.independent_floor import OFFICE
 from support import quick
+from sweeps.config.loading import load_config
 from sweeps.report.design import design_headline, design_tables
+from sweeps.studies.design.mounting import Ceiling
 
 SMALL_SPACE = {"design.space": {"array.size": [3, 5], "array.max_angle_deg": {"low": 25, "high": 55}}}
 ONE_BEAM = {"design.space": {"array.size": [1]}, "design.max_access_points": 12, "heights_m": [1]}
@@ -169,3 +171,18 @@ def test_each_cure_for_a_slow_photodiode_does_close_the_gap(cli):
     assert "even straight below an access point" in err and cures and not Path("runs").exists()
     for cure in cures:
         assert "straight below" not in cli("design", "lab", *weak, *cure.split(), "--dry-run")[2]
+
+
+def test_the_link_budget_finds_hardware_that_does_only_with_several_keys_at_their_best(cli):
+    """With 16 photodiodes and a view of 20°, the receiver gets half as much again as with the next best."""
+    space = {"receiver.photodiodes": [1, 2, 16, 4, 8], "receiver.fov_deg": [75, 60, 20, 45, 25], "array.size": [1]}
+    config = DISCS | {"heights_m": [1], "divergences_deg": [20], "design": {"space": space}}
+    watts = 2 / (math.pi * (math.radians(20) * 2) ** 2) * 16e-4 * (1.5 / math.sin(math.radians(20))) ** 2
+    for share, falls_short in ((0.99, False), (1.01, True)):
+        Path("c.yaml").write_text(json.dumps(config | {"link": {"noise_w": share * watts, "threshold_db": 0}}))
+        assert ("straight below" in cli("design", "c.yaml", "--dry-run")[2]) == falls_short
+
+
+def test_the_largest_array_of_the_space_keeps_its_clearance():
+    config, _ = load_config("lab", ["design.space={array.size:[3,11],array.pitch_m:{low:0,high:0.04}}"])
+    assert Ceiling(config).placed(np.array([[9.0, 0.0]])).tolist() == [[3.25, 0]]
