@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sweeps.cli.terminal import note, show_table
+from sweeps.config.paths import expanded
 from sweeps.errors import InputError
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ def import_plan(
     if point:
         check_target(to)
     is_a_path = "." in drawing or "/" in drawing
-    path = Path(drawing).expanduser() if is_a_path else presets.find(drawing, ".dxf")
+    path = expanded(drawing) if is_a_path else presets.find(drawing, ".dxf")
     plan = Plan(path, walls or (), unit, gap)
     print(*plan.walls.notes, sep="\n")
     if point:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sweeps.cli.terminal import note, show_table
+from sweeps.config.paths import expanded
 from sweeps.errors import InputError, OwcsweepError
 from sweeps.redaction import without_stars
 
@@ -173,7 +174,7 @@ def ui(
     """Serve the MLflow UI on this machine, until Ctrl-C."""
     from sweeps.tracking.ui import serving
 
-    with serving(out.expanduser(), port) as (server, links):
+    with serving(expanded(out), port) as (server, links):
         for name, link in links.items():
             print(f"{name}: {link}")
         note("Ctrl-C stops it")

@@ -12,6 +12,7 @@ from sweeps.config.file_names import FILE_KEYS, marks_of
 from sweeps.config.floor_tables import READERS
 from sweeps.config.frames import CsvSource, as_csv, is_frame
 from sweeps.config.overrides import parse
+from sweeps.config.paths import expanded
 from sweeps.config.patterns import pattern_in
 from sweeps.config.tables import read_beams
 from sweeps.errors import InputError
@@ -97,7 +98,7 @@ def _replaced(value: Any, place: str, content_of: Callable[[str, Any], Any]) -> 
 
 
 def _located(name: str, folders: list[Path]) -> Path:
-    candidates = [folder / Path(name).expanduser() for folder in folders]
+    candidates = [folder / expanded(name) for folder in folders]
     return next(filter(os.path.lexists, candidates), candidates[0])
 
 

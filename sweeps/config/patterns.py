@@ -12,6 +12,7 @@ from owcsim.scene.emitters import MAX_PATTERN_POINTS, Pattern
 from owcsim.scene.section import Floats
 from sweeps.config.csvfile import read_numbers
 from sweeps.config.frames import CsvSource, FrameText, as_csv, is_frame
+from sweeps.config.paths import expanded
 from sweeps.config.photometry import Planes, read_ies, read_ldt
 from sweeps.errors import InputError
 
@@ -104,7 +105,7 @@ def pattern_in(file: str | Path | Any, *, averaged: bool = False) -> MeasuredPat
     """Do as ``read_pattern`` does, but leave it to the caller to warn of an ``early_end``."""
     source: CsvSource
     if isinstance(file, str | Path):
-        source = Path(file).expanduser()
+        source = expanded(file)
         reader = _READERS.get(source.suffix.lower())
         planes = reader(source) if reader else _read_csv(source)
     else:

@@ -4,6 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from sweeps.config.messages import suggestion
+from sweeps.config.paths import expanded
 from sweeps.errors import InputError
 
 _PACKAGE = Path(__file__).parent.parent
@@ -28,7 +29,7 @@ def shipped(name: str, suffix: str = ".yaml") -> Path:
 def find(name: str | Path, suffix: str = ".yaml") -> Path:
     """Return the file of that name if there is one, or else the preset."""
     with suppress(OSError, RuntimeError):  # A name that is too long, or of an unknown user's home.
-        path = Path(name).expanduser()
+        path = expanded(name)
         if path.exists() and not path.is_dir():
             return path
     return shipped(str(name), suffix)

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 from sweeps.config.loading import Origin
+from sweeps.config.paths import expanded
 from sweeps.config.schema import Config
 from sweeps.errors import InputError
 from sweeps.planning.axes import Point
@@ -42,7 +42,7 @@ def prepare(config: Config, origin: Origin, checked: Plan | None = None, cores: 
     """Check everything that can be checked before work starts. ``checked`` is the config's plan, if that is known."""
     execution = config.execution
     config_folder = origin.folders[0]
-    python_path = [config_folder / Path(folder).expanduser() for folder in execution.python_path]
+    python_path = [config_folder / expanded(folder) for folder in execution.python_path]
     code = UserCode([*origin.folders, *python_path], origin.functions)
     with origin.blamed():
         if execution.address and execution.executor == "inline":

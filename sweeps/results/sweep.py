@@ -11,6 +11,7 @@ import polars as pl
 
 from owcsim import Policy
 from sweeps.config.file_names import FILE_KEYS, FileNames, shown_as
+from sweeps.config.paths import expanded
 from sweeps.config.schema import Settings
 from sweeps.errors import InputError
 from sweeps.metrics import COVERAGE_ERROR, Metric
@@ -336,7 +337,7 @@ def load(path: str | Path) -> Sweep:
     >>> sweeps.load("runs/paper").status()["done"]
     11
     """
-    if not is_url(path) and not Path(path).expanduser().is_dir():
+    if not is_url(path) and not expanded(path).is_dir():
         raise InputError(f"{path}: no such folder: give a sweep's folder, such as runs/rooms")
     location = folder_at(path)
     location.pull()

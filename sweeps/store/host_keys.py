@@ -5,12 +5,12 @@ import socket
 from collections.abc import Iterator
 from fnmatch import fnmatchcase
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import paramiko
 from paramiko.hostkeys import HostKeyEntry, InvalidHostKey
 
+from sweeps.config.paths import expanded
 from sweeps.errors import InputError
 
 log = logging.getLogger("owcsweep")
@@ -72,7 +72,7 @@ def _keys_of(name: str) -> Iterator[paramiko.PKey]:
 def _lines() -> Iterator[str]:
     for file in _FILES:
         try:
-            yield from Path(file).expanduser().read_text(errors="replace").splitlines()
+            yield from expanded(file).read_text(errors="replace").splitlines()
         except OSError:
             continue
 

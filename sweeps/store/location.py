@@ -6,6 +6,7 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import NamedTuple
 
+from sweeps.config.paths import expanded
 from sweeps.errors import InputError
 from sweeps.redaction import redacted_uri
 from sweeps.store.files import folder_name
@@ -57,11 +58,11 @@ def folder_at(place: str | Path) -> Location:
     if is_url(place):
         mirror = Mirror(str(place))
         return Location(Store(mirror.local), mirror)
-    return Location(Store(Path(place).expanduser()), None)
+    return Location(Store(expanded(place)), None)
 
 
 def folder_in(workspace: str | Path, name: str) -> Location:
     """Return the folder of the sweep of this name."""
     if is_url(workspace):
         return folder_at(f"{str(workspace).rstrip('/')}/{folder_name(name)}")
-    return folder_at(Path(workspace).expanduser() / folder_name(name))
+    return folder_at(expanded(workspace) / folder_name(name))

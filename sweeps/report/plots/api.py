@@ -8,6 +8,7 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sweeps.config.paths import expanded
 from sweeps.errors import InputError
 from sweeps.report.common.where import WhereLike
 from sweeps.report.plots import distributions, figure, output
@@ -66,7 +67,7 @@ def plot(
     >>> figure.axes[0].get_xlabel()
     'Receiver height (m)'
     """
-    picture_path = None if to is None else Path(to).expanduser()
+    picture_path = None if to is None else expanded(to)
     numbers_path = output.numbers_path(picture_path) if picture_path else None
     given = [sweep] if isinstance(sweep, SweepLike) else list(sweep)
     if not given or not all(isinstance(each, SweepLike) for each in given):

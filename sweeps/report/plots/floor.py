@@ -15,6 +15,7 @@ from matplotlib.patches import Patch
 import owcsim
 from owcsim import Cause, Scene, SinrMap
 from sweeps.config.messages import explain
+from sweeps.config.paths import expanded
 from sweeps.errors import InputError
 from sweeps.report.common.labels import coverage_text, degrees
 from sweeps.report.plots import output
@@ -90,7 +91,7 @@ def plot_map(
             sheet.figure.draw_without_rendering()
             sheet.figure.draw_without_rendering()
     if to is not None:
-        output.save_figure(sheet.figure, Path(to).expanduser())
+        output.save_figure(sheet.figure, expanded(to))
     return sheet.figure
 
 

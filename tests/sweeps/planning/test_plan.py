@@ -89,6 +89,11 @@ def test_what_has_no_effect_does_not_count(same):
     assert ids(same) == ids()
 
 
+def test_a_tilde_before_nobodys_name_is_part_of_a_files_name():
+    with pytest.raises(InputError, match="~nobody-here"):
+        planned({}, "obstacles.walls=~nobody-here/walls.csv")
+
+
 def test_every_number_with_an_effect_counts():
     on = ["link.model=electrical", "receiver.tilt_deg=5", "obstacles.bystanders_per_m2=0.1", "method=q_learning"]
     on += ["receiver.multiplication=10", "receiver.filter_nm=50", "receiver.bandwidth_hz=1e8"]
