@@ -40,6 +40,8 @@ def rule_for(scene: Scene, height_m: float, divergence_deg: float) -> Rule:
     disc_rad = scene.receiver.aperture_radius_m / (scene.emitter_height_m - height_m)
     ratio = disc_rad / float(profiles.finest_detail(beam, narrowest))
     most, rings, spokes = next(rule for rule in _RULES if ratio <= rule[0])
+    if math.isinf(most) and beam.profile == "table":  # The whole of a measured curve, with its kinks, is then in view.
+        rings *= 2
     return Rule(_nodes(rings, spokes), follows_the_spot=math.isinf(most))
 
 

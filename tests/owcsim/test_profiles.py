@@ -87,6 +87,12 @@ def test_a_disc_never_catches_more_than_was_sent(beam, radius_m, divergence_deg,
         assert found.power_w[2, 2] == pytest.approx(1, rel=0.005)
 
 
+def test_a_disc_catches_all_of_a_small_spot_with_a_sharp_ring():
+    beam = {"profile": "table", "pattern": [(0, 1.0), (23.25, 0.25), (25.25, 1.0), (35.25, 0)]}
+    scene = on_a_disc(0.001, beam).with_settings({"grid.resolution_m": 2})
+    assert owcsim.sinr_map(scene, 1, 1e-4).power_w[2, 2] == pytest.approx(1, rel=0.002)
+
+
 def test_the_error_of_a_point_detector():
     """On a Gaussian's axis a point gets x = 2 r^2 / w^2, and a disc 1 - exp(-x)."""
     scene = lone({}, receiver=BARE)
