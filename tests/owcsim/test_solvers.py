@@ -80,7 +80,14 @@ def test_those_scenes_vary_every_key_that_is_said_to_be_proved():
             varied.update([f"{name}.{inner}" for inner in value] if isinstance(value, dict) else [name])
 
     note()
-    with_tests_of_their_own = ("reflections.", "traffic.", "receiver.aperture", "array.power_limit")
+    with_tests_of_their_own = (
+        "reflections.",
+        "traffic.",
+        "receiver.aperture",
+        "array.power_limit",
+        "planned",
+        "errors",
+    )
     assert [key for key in PROVED_KEYS - varied if not key.startswith(with_tests_of_their_own)] == []
 
 

@@ -8,7 +8,6 @@ from sweeps.driver.session import Progress, Session
 
 log = logging.getLogger("owcsweep")
 
-_SAVE_EVERY_S = 1.0
 _LOG_EVERY_S = 15.0
 
 
@@ -30,7 +29,7 @@ class Stages:
         self._progress = progress
         self._stage = Stage.ENOUGH
         self._trials = 0
-        self._saved_at = self._logged_at = time.monotonic()
+        self._logged_at = time.monotonic()
 
     @property
     def _text(self) -> str:
@@ -47,14 +46,12 @@ class Stages:
     def count(self, trials: int) -> None:
         """Take note of the number of trials so far."""
         self._trials = trials
-        if time.monotonic() - self._saved_at > _SAVE_EVERY_S:
-            self._save()
+        self._save()
         if time.monotonic() - self._logged_at > _LOG_EVERY_S:
             self._logged_at = time.monotonic()
             log.info("Stage %s: %s trials so far", self._text, f"{trials:,}")
 
     def _save(self) -> None:
-        self._saved_at = time.monotonic()
         self._session.show_search(self._text, self._trials)
 
     def end(self) -> None:

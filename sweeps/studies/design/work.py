@@ -180,7 +180,7 @@ class Designing:
 
 
 def _will_do(trial: Trial) -> str:
-    return f"{trial.access_points} will do, with {trial.emitters:,} emitters in all"
+    return f"{trial.access_points} x {trial.emitters // trial.access_points} emitters will do"
 
 
 def _can_do_without_one(trials: Trials, checks: Checks, trial: Trial) -> bool:

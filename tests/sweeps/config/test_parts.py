@@ -11,6 +11,7 @@ import sweeps
 from owcsim.scene.detectors import Sources, catalogue
 from owcsim.scene.receiver import area_bandwidth_hz
 from support import BARE, quick
+from sweeps.api import make_request
 from sweeps.config import presets
 from sweeps.config.loading import load_config
 from sweeps.planning.idle import warnings_of
@@ -142,7 +143,9 @@ def test_what_can_exist_is_not_warned_of():
         warnings_of(prepared("receiver.bandwidth_hz=71MHz", "receiver.gain=3.4", "receiver.refractive_index=1.8")) == []
     )
     for name in presets.names():
-        assert warnings_of(prepared(config=name)) == [], name
+        is_for_a_design = load_config(name)[0].design.space
+        start = make_request("design", name, "runs").work.prepared if is_for_a_design else prepared(config=name)
+        assert warnings_of(start) == [], name
     (warning,) = warnings_of(prepared("receiver.part=S3884", "link.model=optical"))
     assert "only with link.model = electrical" in warning
 

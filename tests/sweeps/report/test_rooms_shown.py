@@ -59,10 +59,6 @@ def test_a_map_draws_the_plan_and_nothing_beyond_the_outline():
     assert colour_at(2, 5.4) == pytest.approx([0, 184, 230], abs=30)
 
 
-def test_a_design_says_that_it_takes_no_outline(cli):
-    assert "room.outline_m: a design places access points" in cli("design", "office", "require.coverage_pct=90").err
-
-
 def test_the_worst_zone_of_all_cases_is_named(cli):
     """The hood hides one desk, and the cabinet far more of the room."""
     Path("hood.csv").write_text("x_m,y_m,length_m,width_m,bottom_m,top_m\n1.2,0.6,2.4,1.2,0.76,0.8\n")

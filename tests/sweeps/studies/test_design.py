@@ -195,10 +195,11 @@ def test_an_interrupted_design_resumes_and_ray_finds_the_same(discs, tmp_path, m
     expected, _ = discs
     with Command("design", "c.yaml", "--executor=ray", *BARE, cwd=tmp_path) as command:
         command.wait_until(lambda: any(tmp_path.glob("runs/discs/parts/*.parquet")))
+        command.wait_until(lambda: sweeps.load(tmp_path / "runs" / "discs").status()["trials"])
         command.process.terminate()
         assert command.result().status == 130
     status = sweeps.load(tmp_path / "runs" / "discs").status()
-    assert status["stage"][1:5] == " of " and status["trials"] and status["is_met"] is None
+    assert status["stage"][1:5] == " of " and status["trials"] > 0 and status["is_met"] is None
     resumed, _ = designed(tmp_path / "c.yaml", tmp_path / "runs")
     assert 0 < resumed.manifest["computed"] < expected.manifest["computed"]
     assert resumed.manifest["design"] == expected.manifest["design"]
