@@ -46,9 +46,8 @@ def _devices(scene: Scene) -> str:
     receiver = scene.receiver
     if receiver.posture != "fixed":
         return f"They are held as by people who are {receiver.posture}, and coverage is the mean over those tilts."
-    return (
-        f"All are tilted by {receiver.tilt_deg:g}°." if receiver.tilt_deg else "All lie flat. A tilted one gets less."
-    )
+    held = f"are tilted by {receiver.tilt_deg:g}°" if receiver.tilt_deg else "lie flat"
+    return f"All {held}. One that is held otherwise may get less."
 
 
 def _people(scene: Scene) -> str:

@@ -59,6 +59,7 @@ def design_headline(sweep: Sweep, record: DesignRecord) -> list[str]:
             f"The requirement is met by {hardware}.",
             f"On fresh samples {gives}.",
             *(_of_the_builds(sweep, record) or [_no_reserve(record)]),
+            "Only the light from the ceiling was worked out. The uplink was not checked.",
             *_few_are_served(sweep, record),
             *_with_one_fewer(require, record),
             *_at_the_limits(sweep, record),

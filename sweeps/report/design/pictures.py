@@ -1,6 +1,7 @@
 """The figures of a design: its ceiling plan, and what each further access point buys."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 import owcsim
@@ -14,6 +15,7 @@ from sweeps.results.design import DesignRecord
 from sweeps.results.sweep import Sweep
 from sweeps.scales import prefixed
 
+_MOST_NUMBERED = 60
 _MARGIN_DB = 10
 
 
@@ -30,16 +32,24 @@ def _plan_picture(scene: Scene, height_m: float, divergence_deg: float, mounting
     found = owcsim.fine_map(scene, height_m, divergence_deg)
     margin_db = np.ma.masked_array(found.sinr_db - scene.link.threshold_db, found.cause == Cause.INSIDE_OBSTACLE)
     figure, (plot,) = panels(1, height=1.3 + 5.6 * min(aspect(scene), 1))
-    colours = draw_values(plot, scene, margin_db, cmap="RdBu", vmin=-_MARGIN_DB, vmax=_MARGIN_DB)
+    colours = draw_values(plot, scene, margin_db, cmap="RdBu", vmin=-_MARGIN_DB, vmax=_MARGIN_DB, numbered=False)
     figure.colorbar(colours, ax=plot, label="SINR over the threshold (dB)", extend="both", shrink=0.85)
     plot.set(xlabel="x (m)", ylabel="y (m)", title=f"Access points, and the margin at a height of {height_m:g} m")
     plot.grid(False)
+    _number_access_points(plot, scene)
     handles = [*marker_legend(), *outline_legend(scene), *draw_keep_out(plot, mounting.keep_out)]
     figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
     caption = "The ceiling plan, as it is meant to be built. Blue is covered, and red is not."
     if scene.traffic.users and scene.traffic.activation == "serving":
         caption += " The map lights every beam, so users have less interference than it shows."
     return Picture("plan", figure, caption + (" It shows one draw of the scene." if scene.is_random else ""))
+
+
+def _number_access_points(plot: Axes, scene: Scene) -> None:
+    """They hang over the darkest places, so each number has a pale ground."""
+    box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
+    for number, place_m in enumerate(scene.array.places_m[:_MOST_NUMBERED], start=1):
+        plot.annotate(str(number), place_m, (0, 7), textcoords="offset points", ha="center", fontsize=8, bbox=box)
 
 
 def _steps_pictures(sweep: Sweep, record: DesignRecord) -> list[Picture]:

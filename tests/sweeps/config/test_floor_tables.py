@@ -6,6 +6,7 @@ import pytest
 import owcsim
 from support import quick
 from sweeps import InputError
+from sweeps.config.floor_tables import read_zones
 from sweeps.config.keys import value_of
 from sweeps.config.loading import load_config
 from sweeps.planning.idle import warnings_of
@@ -125,3 +126,10 @@ def test_a_file_replaces_a_list_with_a_warning_and_adds_to_it_as_an_entry(tmp_pa
 def test_an_entry_of_a_list_cannot_be_swept():
     with pytest.raises(InputError, match=r"an entry of obstacles\.walls has no key of its own"):
         prepare(*load_config("office", ["obstacles.walls.0.transmittance=0.2,0.6"]))
+
+
+def test_a_zones_file_may_give_each_its_need(tmp_path):
+    header = "name;x_m;y_m;length_m;width_m;Require coverage (%);Require rate (Mbit/s)\n"
+    (tmp_path / "zones.csv").write_text(header + "a;0;0;1;1;99,5;400\nb;2;0;1;1;;\n")
+    first, second = read_zones(tmp_path / "zones.csv")
+    assert first["require"] == {"coverage_pct": 99.5, "rate_bps": 4e8} and "require" not in second
