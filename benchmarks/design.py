@@ -143,7 +143,7 @@ def large_floor(folder: str) -> None:
     with ProcessPoolExecutor(cores(), get_context("spawn")) as pool:
         layouts = list(pool.map(chain, range(cores())))
     best_pct = max(independent.coverage_pct(LARGE_FLOOR, each, RATE_BPS, per_m2=1000) for each in layouts)
-    against = f"annealing of {worst.access_points - 1}, for {duration(10 * worst.seconds)} on each core"
+    against = f"annealing of {worst.access_points - 1}, for {10 * worst.seconds / 60:.0f} minutes on each core"
     row("the same", f"{worst.access_points} access points", against, f"{best_pct:.2f} %", "under 99 %", best_pct < 99)
 
 
