@@ -64,7 +64,7 @@ def drop(scene: Scene, height_m: float, divergence_deg: float, number: int = 0) 
         branches = at_each_branch(scene, np.array([x_m, y_m, height_m]), tuple(normal), divergence_deg)
         by_user.append([each.power_w[0] for each in branches])
     power_w = np.array(by_user).swapaxes(0, 1)  # [branch, user, beam]
-    by_beam = _reflected(scene, height_m, divergence_deg, users) if scene.reflections.is_on else None
+    by_beam = reflected_at_users(scene, height_m, divergence_deg, users) if scene.reflections.is_on else None
     chosen = chosen_branches(scene, power_w, by_beam), np.arange(len(users.x_m))
     if by_beam:
         reflected_w = by_beam.sum_w[chosen]
@@ -83,7 +83,7 @@ def drop(scene: Scene, height_m: float, divergence_deg: float, number: int = 0) 
     )
 
 
-def _reflected(scene: Scene, height_m: float, divergence_deg: float, users: Users) -> Reflected:
+def reflected_at_users(scene: Scene, height_m: float, divergence_deg: float, users: Users) -> Reflected:
     """Return each beam's reflected light, [branch, user, beam]. The squares are interpolated too, as in a map."""
     reflected = ReflectedLight(scene)
     by_beam_w = reflected.by_beam(height_m, normals_for_users(scene), divergence_deg)

@@ -15,7 +15,7 @@ from owcsim.scene.section import Floats
 # The user's body is an upright cylinder.
 BODY_RADIUS_M = 0.15
 _BODY_DISTANCE_M = 0.3  # From the device to its axis.
-_STANDING_M = 1.75
+STANDING_M = 1.75
 _SITTING_M = 1.3
 
 
@@ -56,4 +56,4 @@ def body_height_m(receiver: Receiver) -> float:
     """Return the height of the body's top, or 0 if there is no body."""
     if not receiver.body:
         return 0.0
-    return _SITTING_M if receiver.posture == "sitting" else _STANDING_M
+    return _SITTING_M if receiver.posture == "sitting" else STANDING_M

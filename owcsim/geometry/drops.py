@@ -1,11 +1,10 @@
 """Where the users of each drop are, and how they hold their receivers."""
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from owcsim.geometry.occupants import normals, tilt_under
+from owcsim.geometry.occupants import normals, normals_of, tilts_rad
 from owcsim.geometry.service_area import ServiceArea
 from owcsim.scene import Scene
 from owcsim.scene.section import Floats
@@ -13,7 +12,6 @@ from owcsim.scene.traffic import MAX_PLACEMENTS
 from owcsim.simd.draws import POSTURES, USERS, uniforms
 
 _MOST_TRIES = 500  # A user who is still inside an obstacle then gets no light.
-_TILTS = 4096
 
 
 class Users(NamedTuple):
@@ -47,14 +45,4 @@ def users_of(scene: Scene, height_m: float, drops: range) -> Users:
     if scene.receiver.posture == "fixed":
         return Users(x_m, y_m, np.tile(normals(scene)[0], (count, 1)))
     tilt_shares, turns = pairs(POSTURES).T
-    tilt = _tilts_rad(scene.receiver.posture)[(tilt_shares * _TILTS).astype(np.int64)]
-    azimuth = 2 * np.pi * turns
-    return Users(
-        x_m, y_m, np.column_stack([np.sin(tilt) * np.cos(azimuth), np.sin(tilt) * np.sin(azimuth), np.cos(tilt)])
-    )
-
-
-@cache
-def _tilts_rad(posture: str) -> Floats:
-    """Return equally likely tilts."""
-    return np.radians([tilt_under(posture, (number + 0.5) / _TILTS) for number in range(_TILTS)])
+    return Users(x_m, y_m, normals_of(tilts_rad(scene.receiver.posture, tilt_shares), 2 * np.pi * turns))

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from itertools import product
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -12,18 +11,17 @@ import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
-from owcsim.geometry.device import body_height_m, body_offset_m, branch_normals
 from owcsim.geometry.drops import users_of
 from owcsim.kernels import drop_totals
 from owcsim.kernels.packed import POWER, PackedScene
-from owcsim.kernels.reflected import SOURCES_IF_ALL_LIT, SUM, SUM_OF_SQUARES, ReflectedBySource
+from owcsim.kernels.reflected import ReflectedBySource
 from owcsim.kernels.stages.profiles import SQUARED_CUTOFF, TERMS, PackedProfile, with_angles_in_lanes
 from owcsim.kernels.stages.rates import pack_modem
 from owcsim.kernels.stages.serving import pack_groups
 from owcsim.kernels.stages.sinr import pack_link
 from owcsim.kernels.traffic import Stages, serve_drops
-from owcsim.kernels.user_paths import PATH_ROWS, PackedUsers, Work
-from owcsim.physics.serving import by_channel, channels_in_use, has_teams
+from owcsim.kernels.user_paths import PATH_ROWS, Work
+from owcsim.physics.serving import channels_in_use, has_teams
 from owcsim.scene import Scene
 from owcsim.scene.arguments import check_height, checked_divergences_for, checked_heights
 from owcsim.scene.display import brief
@@ -31,12 +29,10 @@ from owcsim.scene.section import Floats, Ints
 from owcsim.simd.lanes import WIDTH, aligned_zeros
 from owcsim.solvers.catalogue import TRAFFIC
 from owcsim.solvers.cutoffs import negligible_w
-from owcsim.solvers.levels import plain_level
 from owcsim.solvers.neighbours import cells_of
 from owcsim.solvers.optics import OpticsPacker
-from owcsim.solvers.packing import packed_scenes
-from owcsim.solvers.reflected import ReflectedLight, light_by_channel, nearest_for_users, normals_for_users
 from owcsim.solvers.safety import at_each_power, with_power_used
+from owcsim.solvers.users import pack_users, packed_for_users, reflected_by_source
 
 _BATCH_USERS = 2**15  # Bounds the memory, and is enough work to be worth a thread.
 _ANGLES_AT_ONCE = 4 * WIDTH
@@ -140,10 +136,11 @@ def user_rate_percentiles(scene: Scene, height_m: float, divergence_deg: float, 
         raise ValueError("percents: must be over 0, and 100 at most")
     scene = with_power_used(scene, height_m, divergence_deg)
     (tally,) = _tallies(scene, np.array([height_m], np.float64), checked_divergences_for(scene, [divergence_deg]))
-    return _percentiles(tally.rate_counts[0], shares)
+    return rates_at(tally.rate_counts[0], shares)
 
 
-def _percentiles(counts: Ints, shares: Floats) -> Floats:
+def rates_at(counts: Ints, shares: Floats) -> Floats:
+    """Return the rates under which some shares lie, from counts in the bins of ``drop_totals``."""
     so_far = counts.cumsum()
     wanted = shares * so_far[-1]
     bins = so_far.searchsorted(wanted)
@@ -171,7 +168,7 @@ def _means(scene: Scene, tally: _Tally) -> dict[str, Floats]:
     has_a_rate = per_drop[drop_totals.WITH_A_RATE] > 0
     return means | {
         "user_rate_mean_bps": per_drop[drop_totals.RATES] / users,
-        "user_rate_p5_bps": np.concatenate([_percentiles(counts, np.array([0.05])) for counts in tally.rate_counts]),
+        "user_rate_p5_bps": np.concatenate([rates_at(counts, np.array([0.05])) for counts in tally.rate_counts]),
         "sum_rate_bps": per_drop[drop_totals.RATES],
         "fairness": per_drop[drop_totals.JAIN] / np.where(has_a_rate, per_drop[drop_totals.WITH_A_RATE], np.nan),
         "optical_j_per_bit": per_drop[drop_totals.LIT_W] / np.where(has_a_rate, per_drop[drop_totals.RATES], np.nan),
@@ -183,37 +180,10 @@ def _tallies(scene: Scene, heights_m: Floats, widest_first: Floats) -> Iterator[
     padded = np.pad(widest_first, (0, -len(widest_first) % WIDTH), mode="edge")
     packer = OpticsPacker(scene)
     negligible = negligible_w(scene, _TOLERANCE)
-    one_orientation = scene.model_copy(update={"receiver": scene.receiver.model_copy(update={"orientations": 1})})
-    for (packed,) in packed_scenes(one_orientation, heights_m.tolist(), widest_deg=None):
-        profile = packer.profile(packed.height_m, padded, negligible)
-        yield _Server(scene, packed, profile, _reflected_light(scene, packed.height_m, widest_first)).tally()
-
-
-def _reflected_light(scene: Scene, height_m: float, divergences_deg: Floats) -> ReflectedBySource:
-    if not scene.reflections.is_on:
-        return ReflectedBySource(np.empty((0, 0)), 0, plain_level(scene.floor, (0, 0)), 0.0)
-    lights = light_by_channel(scene)
-    normals = normals_for_users(scene)
-    level = lights[0].level
-    first_beam = SOURCES_IF_ALL_LIT * len(lights)
-    sources = first_beam + (0 if scene.traffic.activation == "all" else scene.array.beam_count)
-    angles = len(divergences_deg)
-    watts = np.zeros((len(normals), math.prod(level.shape), sources, WIDTH * math.ceil(angles / WIDTH)))
-    sums_w = watts[:, :, SUM:first_beam:SOURCES_IF_ALL_LIT]  # [orientation, receiver, channel, angle]
-    squares_w2 = watts[:, :, SUM_OF_SQUARES:first_beam:SOURCES_IF_ALL_LIT]
-    if scene.traffic.activation == "all":
-        for (orientation, normal), (channel, light) in product(enumerate(normals), enumerate(lights)):
-            grid = light.on_grid(height_m, normal, divergences_deg)
-            sums_w[orientation, :, channel, :angles] = grid.sums_w
-            squares_w2[orientation, :, channel, :angles] = grid.squares_w2
-    else:
-        for column, divergence_deg in enumerate(divergences_deg.tolist()):
-            by_beam_w = ReflectedLight(scene).by_beam(height_m, normals, divergence_deg).transpose(0, 2, 1)
-            watts[:, :, first_beam:, column] = by_beam_w
-            if scene.receiver.branch_count > 1:  # Users choose their branch while all beams are lit.
-                sums_w[..., column] = by_channel(scene, by_beam_w)
-                squares_w2[..., column] = by_channel(scene, by_beam_w**2)
-    return ReflectedBySource(watts.reshape(-1, watts.shape[-1]), sources, level, height_m)
+    for height_m in heights_m.tolist():
+        profile = packer.profile(height_m, padded, negligible)
+        reflected = reflected_by_source(scene, height_m, widest_first, of_each_beam=scene.traffic.activation != "all")
+        yield _Server(scene, packed_for_users(scene, height_m), profile, reflected).tally()
 
 
 class _Server:
@@ -262,24 +232,9 @@ class _Server:
 
     def _of_batch(self, drops: range) -> _Tally:
         tally = self._empty_tally()
-        serve_drops(self._stages, self._users(drops), self._work(), *tally)
+        users = pack_users(self._scene, users_of(self._scene, self._packed.height_m, drops))
+        serve_drops(self._stages, users, self._work(), *tally)
         return tally
-
-    def _users(self, drops: range) -> PackedUsers:
-        scene = self._scene
-        users = users_of(scene, self._packed.height_m, drops)
-        receiver = scene.receiver
-        normals = branch_normals(receiver, users.normal)
-        return PackedUsers(
-            x_m=users.x_m,
-            y_m=users.y_m,
-            normal=normals,
-            orientation=nearest_for_users(scene, normals),
-            body_offset_m=body_offset_m(receiver, users.normal) if receiver.body else np.empty((0, 2)),
-            body_top_m=body_height_m(receiver),
-            per_drop=scene.traffic.users,
-            all_are_lit=scene.traffic.activation == "all",
-        )
 
     def _work(self) -> Work:
         beams = self._scene.array.beam_count
