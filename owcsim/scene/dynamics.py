@@ -1,4 +1,4 @@
-"""The settings for moving users, noisy feedback, a slow lens and a changing room."""
+"""The settings for a wandering height, noisy feedback, a slow lens and a changing room."""
 
 from itertools import pairwise
 from typing import Annotated, Any, Self

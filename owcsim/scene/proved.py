@@ -24,6 +24,7 @@ _BY_SECTION = {
     "obstacles": "boxes cylinders bystanders_per_m2 bystander_radius_m bystander_height_m walls",
     "reflections": "bounces walls ceiling floor",
     "traffic": "users activation drops seed",
+    "motion": "model trace speed_m_per_s pause_s step_s duration_s hysteresis_db handover_s report_noise_db lens",
 }
 PROVED_KEYS = frozenset({"seed", "zones", "planned", "errors"}).union(
     f"{section}.{name}" for section, names in _BY_SECTION.items() for name in names.split()

@@ -10,6 +10,7 @@ from owcsim.scene.display import brief
 from owcsim.scene.emitters import Array, Beam
 from owcsim.scene.floor import Floor
 from owcsim.scene.link import Link
+from owcsim.scene.motion import Motion
 from owcsim.scene.obstacles import Obstacles
 from owcsim.scene.placement import (
     check_channels,
@@ -65,6 +66,7 @@ class SceneSections(Section):
     traffic: Traffic = Traffic()
     zones: Zones = ()
     """Parts of the floor with results of their own. Each has a name, and outline_m or the keys of a box."""
+    motion: Motion = Motion()
 
     @property
     def bandwidth_used_hz(self) -> float:
@@ -219,6 +221,14 @@ class Scene(SceneSections):
         return self
 
     @model_validator(mode="after")
+    def _has_the_users_of_its_trace(self) -> Self:
+        if self.motion.model == "trace":
+            if self.motion.trace is None:
+                raise ValueError("motion.model = trace: needs motion.trace")
+            vars(self).update(traffic=self.motion.with_its_users(self.traffic))
+        return self
+
+    @model_validator(mode="after")
     def _within_limits(self) -> Self:
         self._check_point_count()
         if self.array.beam_count > MAX_BEAMS:
@@ -265,9 +275,11 @@ class Scene(SceneSections):
                 f"the limit on their product is {MAX_LINKS:,}"
             )
         most_beams = MAX_REFLECTING_BEAMS[self.receiver.posture]
-        if traffic.activation == "serving" and self.reflections.is_on and self.array.beam_count > most_beams:
+        keeps_each_beam = traffic.activation == "serving" or self.motion.is_on
+        if keeps_each_beam and self.reflections.is_on and self.array.beam_count > most_beams:
+            cause = "motion" if self.motion.is_on else "traffic.activation = serving"
             raise ValueError(
-                f"traffic.activation = serving with reflections and receiver.posture = {self.receiver.posture}: "
+                f"{cause} with reflections and receiver.posture = {self.receiver.posture}: "
                 f"the limit is {most_beams:,} beams, and there are {self.array.beam_count:,}"
             )
         return self
