@@ -12,6 +12,7 @@ from owcsim.simd.jit import helper, kernel
 # The streams. A new one goes last, since their numbers are part of every result.
 BYSTANDERS, ORIENTATIONS, HEIGHTS, REPORTS, LEARNER, SAMPLES, LATTICE_SHIFTS, SCATTERING, USERS, POSTURES = range(10)
 BUILDS, PLACING = range(10, 12)
+JUDGED_WALKS, CHOOSING_WALKS, LEARNING_WALKS, PARTS_OF_THE_FLOOR, WAYPOINTS, PAUSES, TILTS = range(12, 19)
 
 # SplitMix64's constants.
 _STEP = np.uint64(0x9E3779B97F4A7C15)
