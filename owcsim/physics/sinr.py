@@ -9,7 +9,7 @@ from owcsim.physics.receiver import daylight_w
 from owcsim.physics.serving import channel_taken, channels_of, serving_beams
 from owcsim.scene import Scene
 from owcsim.scene.link import BIAS_RATIO
-from owcsim.scene.section import Floats
+from owcsim.scene.section import Floats, Ints
 
 #: An SINR in dB is never under this, so that maps hold no infinity.
 FLOOR_DB = -300.0
@@ -65,7 +65,9 @@ def total_noise(scene: Scene) -> Noise:
     return Noise._make(map(sum, zip(*noise_sources(scene).values(), strict=True)))
 
 
-def link_terms(scene: Scene, power_w: Floats, reflected: Reflected | None = None) -> dict[str, Floats]:
+def link_terms(
+    scene: Scene, power_w: Floats, reflected: Reflected | None = None, servers: Ints | None = None
+) -> dict[str, Floats]:
     """Return the signal, and then what competes with it, each [point], from received powers [point, beam].
 
     S is the sum of the serving beams' powers, and P_l are the others of their channel. Q_l is what each beam of that
@@ -75,11 +77,12 @@ def link_terms(scene: Scene, power_w: Floats, reflected: Reflected | None = None
         optical, in W:       signal S            interference sum(P_l)            reflected sum(Q_l)
         electrical, in A^2:  signal (R S / 3)^2  interference sum((R P_l / 3)^2)  reflected sum((R Q_l / 3)^2)
 
-    The 3 is the bias of DCO-OFDM, a textbook form. The terms of ``noise_sources`` follow.
+    The 3 is the bias of DCO-OFDM, a textbook form. The terms of ``noise_sources`` follow. The serving beams
+    [point, rank] are the strongest, unless they are given.
     """
-    servers = serving_beams(scene, power_w)
+    channel = channel_taken(scene, power_w) if servers is None else channels_of(scene)[servers[:, 0]]
+    servers = serving_beams(scene, power_w) if servers is None else servers
     signal_w = np.where(servers >= 0, np.take_along_axis(power_w, servers, axis=1), 0.0).sum(axis=1)
-    channel = channel_taken(scene, power_w)
     interfering_w = power_w.copy()
     np.put_along_axis(interfering_w, np.where(servers >= 0, servers, servers[:, :1]), 0.0, axis=1)
     if scene.link.channels > 1:
@@ -112,9 +115,9 @@ def link_terms(scene: Scene, power_w: Floats, reflected: Reflected | None = None
     return terms
 
 
-def sinr(scene: Scene, power_w: Floats, reflected: Reflected | None = None) -> Floats:
+def sinr(scene: Scene, power_w: Floats, reflected: Reflected | None = None, servers: Ints | None = None) -> Floats:
     """Return signal / (interference + noise) as a ratio [point], from received watts [point, beam]."""
-    signal, *competing = link_terms(scene, power_w, reflected).values()
+    signal, *competing = link_terms(scene, power_w, reflected, servers).values()
     return np.asarray(signal / sum(competing))
 
 
