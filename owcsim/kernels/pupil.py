@@ -11,8 +11,9 @@ from owcsim.simd.vectors import difference, vector_at
 DISTANCE_M = 0.1
 
 # Rows of the table of beams, which has a column per beam: its origin in metres, its axis, its watts, and its
-# half-angle in radians, and its row of ``Shapes``.
-_X, _Y, _Z, _AXIS_X, _AXIS_Y, _AXIS_Z, _POWER, _THETA, _SHAPE = range(9)
+# half-angle in radians, its row of ``Shapes``, and 1 if it is the beam before it with another lens. Of such
+# alternatives, the one that sends most into the pupil counts.
+_X, _Y, _Z, _AXIS_X, _AXIS_Y, _AXIS_Z, _POWER, _THETA, _SHAPE, _IS_AN_ALTERNATIVE = range(10)
 
 _EDGE = 3.5  # In beam radii. A Gaussian beam has 2e-11 of its power farther out.
 _HEADINGS = 8
@@ -106,7 +107,11 @@ def _collected(beams: Floats, shapes: Shapes, viewer: Viewer, start: int, pose: 
     """Return the watts of all beams through an opening near beam ``start``. It faces every beam."""
     x, y, z = _pupil_place(beams, start, math.cos(_peak_rad(beams, shapes, start)), pose)
     total_w = 0.0
+    in_hand_w = 0.0  # The most of the beam in hand, at any of its lenses so far.
     for beam in range(beams.shape[1]):
+        if not beams[_IS_AN_ALTERNATIVE, beam]:
+            total_w += in_hand_w
+            in_hand_w = 0.0
         dx = x - beams[_X, beam]
         dy = y - beams[_Y, beam]
         dz = z - beams[_Z, beam]
@@ -123,8 +128,8 @@ def _collected(beams: Floats, shapes: Shapes, viewer: Viewer, start: int, pose: 
                 share = _share_of_shape(shapes.encircled[shape], edge, off_axis_rad / theta, pupil_rad / theta)
             else:
                 share = _share(off_axis_rad / theta, pupil_rad / theta)
-            total_w += beams[_POWER, beam] * share
-    return total_w
+            in_hand_w = max(in_hand_w, beams[_POWER, beam] * share)
+    return total_w + in_hand_w
 
 
 @helper
