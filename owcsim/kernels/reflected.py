@@ -7,7 +7,7 @@ from owcsim.kernels.levels import Level, Weights, corners_round
 from owcsim.kernels.points import HIGH_X, HIGH_Y, LOW_X, LOW_Y, X, Y
 from owcsim.scene.section import Floats
 from owcsim.simd.jit import helper
-from owcsim.simd.lanes import WIDTH, Lanes, fma, item, load, maximum, store
+from owcsim.simd.lanes import WIDTH, Lanes, fill, fma, item, load, looked_up, maximum, store
 
 #: The sources of ``ReflectedBySource`` that stand for all beams of one channel, and their number.
 SUM, SUM_OF_SQUARES, SOURCES_IF_ALL_LIT = range(3)
@@ -97,3 +97,16 @@ def at_user(grid: ReflectedBySource, place: Between, source: int, first_angle: i
     watts = fma(load(grid.watts, row + next_in_y, first_angle), place.weights[1], watts)
     watts = fma(load(grid.watts, row + next_in_x, first_angle), place.weights[2], watts)
     return fma(load(grid.watts, row + next_in_x + next_in_y, first_angle), place.weights[3], watts)
+
+
+@helper
+def at_users(grid: ReflectedBySource, places: Floats, first_row: int, user: int, source: int, angle: int) -> Lanes:
+    """Do the same for eight users at one divergence. Five rows of ``places`` hold their ``Between``."""
+    next_in_y = grid.sources
+    next_in_x = grid.level.shape[1] * grid.sources
+    first_rows = load(places, first_row, user) + source
+    watts = fill(0.0)
+    for corner, further in enumerate((0, next_in_y, next_in_x, next_in_x + next_in_y)):
+        weights = load(places, first_row + 1 + corner, user)
+        watts = fma(looked_up(grid.watts.T, angle, first_rows + further), weights, watts)
+    return watts

@@ -4,12 +4,27 @@ A kernel meets the beams one by one, and keeps the strongest so far in *ranks*, 
 """
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from owcsim.physics.serving import TIE, channels_of, teams_of
 from owcsim.scene import Scene
 from owcsim.scene.section import Floats
 from owcsim.simd.jit import helper
-from owcsim.simd.lanes import WIDTH, Lanes, Mask, fill, load, looked_up, maximum, minimum, nowhere, store, where
+from owcsim.simd.lanes import (
+    WIDTH,
+    Lanes,
+    Mask,
+    bits,
+    fill,
+    greatest,
+    load,
+    looked_up,
+    maximum,
+    minimum,
+    nowhere,
+    store,
+    where,
+)
 
 #: The number of a beam, where there is none.
 NO_BEAM = -1.0
@@ -77,3 +92,17 @@ def offer_numbered(watts: Floats, numbers: Floats, rows: range, column: int, bea
         store(numbers, row, column, where(moves_in, beam, held_beam))
         power_w = where(moves_in, held_w, power_w)
         beam = where(moves_in, held_beam, beam)
+
+
+@helper
+def strongest_beam(watts: Floats, row: int) -> int:
+    """Return the first of the strongest in a row that has one receiver's beams, in whole lanes. With no light, -1."""
+    strongest = fill(0.0)
+    for beam in range(0, watts.shape[1], WIDTH):
+        strongest = maximum(strongest, load(watts, row, beam))
+    strongest_w = greatest(strongest)
+    for beam in range(0, watts.shape[1] if strongest_w > 0 else 0, WIDTH):
+        found = bits(load(watts, row, beam) == strongest_w)
+        if found:
+            return int(beam + trailing_zeros(found))
+    return -1
