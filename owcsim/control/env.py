@@ -10,28 +10,36 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from owcsim.control.rules import TOTALS, Record, State, World, begin, take_step
+from owcsim.control.walking import fixed_walks
 from owcsim.geometry.lattice import for_search
 from owcsim.scene import Scene
 from owcsim.scene.arguments import checked_divergences, checked_divergences_for, checked_heights
 from owcsim.scene.display import brief
 from owcsim.scene.dynamics import Dynamics
+from owcsim.scene.motion import Motion
 from owcsim.scene.section import Floats, Ints
 from owcsim.solvers.engine import Measures, coverage, measure
 from owcsim.solvers.reflected import check_reflections
 from owcsim.solvers.service import check_traffic, serve
+from owcsim.solvers.stepping import check_lenses, check_motion
 from owcsim.solvers.zones import estimate_zones
 
-Reward = Literal["coverage", "rate_mean", "rate_p5", "served", "user_rate_p5", "sum_rate", "worst_zone"]
+Reward = Literal["coverage", "rate_mean", "rate_p5", "served", "user_rate_p5", "sum_rate", "worst_zone", "fair_rate"]
 #: These are percentages, and the others are data rates in Gbit/s.
 REWARDS_IN_POINTS = ("coverage", "served", "worst_zone")
 #: These are of the users of ``scene.traffic``, and the others of the service area or its zones.
-TRAFFIC_REWARDS = ("served", "sum_rate", "user_rate_p5")
+TRAFFIC_REWARDS = ("served", "sum_rate", "user_rate_p5", "fair_rate")
 _RATE_REWARDS = ("rate_mean", "rate_p5")
 #: These are among the ``Measures``.
 AREA_REWARDS = ("coverage", *_RATE_REWARDS)
 
 MAX_TABLE = 10_000_000
 _FIRST_EPISODES = 64  # A run through ``step`` has room for so many episodes, and doubles it when that is used.
+
+
+def reward_for(motion: Motion, reward: Reward) -> Reward:
+    """Lenses of their own are always set for the fair rate, so there the default stands for that."""
+    return "fair_rate" if motion.moves_lenses and reward == "coverage" else reward
 
 
 def check_env(
@@ -45,6 +53,16 @@ def check_env(
     if reward not in REWARDS_IN_POINTS and dynamics.is_on:
         raise ValueError(f"reward = {reward}: with dynamics the reward must be coverage or served, or worst_zone")
     phases = dynamics.phases(scene)
+    if dynamics.is_on and any(phase.motion.is_on for phase in phases):
+        raise ValueError("motion.model: cannot go with dynamics, which are another model of change: leave one out")
+    if scene.motion.is_on:
+        check_motion(scene, checked_heights(scene, heights_m).tolist())
+    elif reward == "fair_rate":
+        raise ValueError("reward = fair_rate: needs motion.model")
+    if scene.motion.moves_lenses:
+        check_lenses(scene, divergences_deg)
+        if reward != "fair_rate":
+            raise ValueError(f"reward = {reward}: with motion.lens = per_beam it must be fair_rate")
     for phase in phases:  # A change can lower the ceiling.
         heights = len(checked_heights(phase, heights_m))
         if reward in TRAFFIC_REWARDS and not phase.traffic.users:
@@ -105,7 +123,7 @@ class VCSELEnv(gymnasium.Env[np.int64, np.int64]):
     ) -> None:
         self.scene = scene if isinstance(scene, Scene) else Scene.model_validate(scene or {})
         self.dynamics = dynamics if isinstance(dynamics, Dynamics) else Dynamics.model_validate(dynamics or {})
-        self.reward = reward
+        self.reward = reward_for(self.scene.motion, reward)
         self.heights_m = checked_heights(self.scene, heights_m)
         self.divergences_deg = checked_divergences(divergences_deg)
         # Remembered tables depend on these.
@@ -113,7 +131,7 @@ class VCSELEnv(gymnasium.Env[np.int64, np.int64]):
         self.divergences_deg.flags.writeable = False
 
         actions = len(self.divergences_deg)
-        self.phases = check_env(self.scene, self.heights_m, self.divergences_deg, self.dynamics, reward)
+        self.phases = check_env(self.scene, self.heights_m, self.divergences_deg, self.dynamics, self.reward)
         if self.dynamics.max_move_deg is not None and (np.diff(self.divergences_deg) <= 0).any():
             raise ValueError("dynamics.max_move_deg needs divergences_deg in ascending order")
         self.lens_states = actions if self.dynamics.has_lens else 1
@@ -160,6 +178,11 @@ class VCSELEnv(gymnasium.Env[np.int64, np.int64]):
     def _other_rewards(self, scene: Scene, heights_m: ArrayLike, divergences_deg: ArrayLike) -> Floats:
         if self.reward == "worst_zone":
             return estimate_zones(for_search(scene), heights_m, divergences_deg).worst_pct
+        if scene.motion.is_on:
+            angles_deg = tuple(np.ravel(divergences_deg).tolist())
+            by_height = [fixed_walks(scene, height_m, angles_deg) for height_m in np.ravel(heights_m)]
+            field, per_unit = ("served_pct", 1) if self.reward == "served" else (f"{self.reward}_bps", 1e9)
+            return np.array([[getattr(walked, field) / per_unit for walked in row] for row in by_height])
         service = serve(for_search(scene), heights_m, divergences_deg)
         rate_bps = {"sum_rate": service.sum_rate_bps, "user_rate_p5": service.user_rate_p5_bps}.get(self.reward)
         return service.served_pct if rate_bps is None else rate_bps / 1e9
