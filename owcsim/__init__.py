@@ -12,8 +12,12 @@ from owcsim.analysis.impulse import ImpulseResponse, impulse_response
 from owcsim.analysis.links import Links, links
 from owcsim.analysis.maps import Cause, SinrMap, fine_map, sinr_map
 from owcsim.analysis.snapshot import Drop, drop
+from owcsim.analysis.walked import Steps, Walked
 from owcsim.control.env import VCSELEnv
+from owcsim.control.lens_policy import LensPolicy
+from owcsim.control.lenses_env import LensesEnv, LensesVectorEnv
 from owcsim.control.policy import Policy
+from owcsim.control.walking import walk, walk_steps
 from owcsim.methods.outcome import Outcome
 from owcsim.methods.q_learning import QLearning, q_learning
 from owcsim.methods.remeasure import Remeasure, remeasure
@@ -37,6 +41,9 @@ __all__ = [
     "Exposure",
     "EyeSafety",
     "ImpulseResponse",
+    "LensPolicy",
+    "LensesEnv",
+    "LensesVectorEnv",
     "LinkBudget",
     "Links",
     "Measures",
@@ -49,9 +56,11 @@ __all__ = [
     "Service",
     "SinrMap",
     "SmoothUcb",
+    "Steps",
     "Ucb",
     "VCSELEnv",
     "ValueIteration",
+    "Walked",
     "Yield",
     "ZoneEstimate",
     "build_yield",
@@ -76,10 +85,17 @@ __all__ = [
     "ucb",
     "user_rate_percentiles",
     "value_iteration",
+    "walk",
+    "walk_steps",
     "worst_exposure",
 ]
 
 gymnasium.register("VCSEL-v0", entry_point="owcsim.control.env:VCSELEnv")
+gymnasium.register(
+    "Lenses-v0",
+    entry_point="owcsim.control.lenses_env:LensesEnv",
+    vector_entry_point="owcsim.control.lenses_env:LensesVectorEnv",
+)
 sys.meta_path.append(old_names.Finder())
 
 if not TYPE_CHECKING:  # A type checker would take any misspelt name for one of these.

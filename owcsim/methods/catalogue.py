@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from owcsim.control.env import VCSELEnv
+from owcsim.methods.lens_methods import LensRule, LensTable, lens_greedy, lens_rule, lens_table
 from owcsim.methods.outcome import Outcome
 from owcsim.methods.q_learning import QLearning, q_learning
 from owcsim.methods.remeasure import Remeasure, remeasure
@@ -19,6 +20,9 @@ from owcsim.scene import Scene
 from owcsim.scene.dynamics import Dynamics
 from owcsim.scene.section import Section
 from owcsim.solvers.exact import check_exact
+
+#: This method is a yardstick, and is never recommended.
+GREEDY = "lens_greedy"
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,8 @@ class Method:
     """These become the config's section of the same name as the method."""
     needs_coverage: bool = False
     """Whether its settings are in points of coverage, so that it cannot take a data rate as reward."""
+    takes_lenses: bool = False
+    """Whether it can run with a lens for each beam."""
     check: Callable[[Scene, Dynamics], None] | None = None
     """Raises ValueError for an environment that the method cannot solve."""
     meaning: str = ""
@@ -68,13 +74,15 @@ BUILT_IN = {
     "exhaustive": Method(
         _run_exhaustive,
         is_stepped=False,
+        takes_lenses=True,
         meaning="Evaluates every height and divergence, and keeps the best",
     ),
     "q_learning": Method(
         q_learning,
         settings=QLearning,
         is_random=True,
-        meaning="Learns by the paper's epsilon-greedy Q-learning",
+        takes_lenses=True,
+        meaning="Learns by the paper's epsilon-greedy Q-learning: a divergence for each height, or how lenses move",
     ),
     "exact": Method(
         _run_exact,
@@ -112,6 +120,27 @@ BUILT_IN = {
     "fixed_angle": Method(
         _run_fixed_angle,
         is_stepped=False,
+        takes_lenses=True,
         meaning="Keeps the one divergence that does best over all heights, and with dynamics over the whole run",
+    ),
+    "lens_rule": Method(
+        lens_rule,
+        settings=LensRule,
+        is_stepped=False,
+        takes_lenses=True,
+        meaning="Moves [each beam's lens](motion.md#methods) by a hand-made rule, on the reports that a learner has",
+    ),
+    GREEDY: Method(
+        lens_greedy,
+        is_stepped=False,
+        takes_lenses=True,
+        meaning="Moves each beam's lens as is truly best for the present step, which no access point could know",
+    ),
+    "lens_table": Method(
+        lens_table,
+        settings=LensTable,
+        is_stepped=False,
+        takes_lenses=True,
+        meaning="Moves each beam's lens by a table that was learnt before, perhaps in another room",
     ),
 }

@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from owcsim.analysis.walked import Walked
 from owcsim.control.env import VCSELEnv
 from owcsim.control.rules import MOVES, REGRET, REWARD, Record
+from owcsim.control.walking import Controller
 from owcsim.scene.display import brief
 from owcsim.scene.section import Floats, Ints
 from owcsim.solvers.exact import Optimum
@@ -49,6 +51,12 @@ class Outcome:
     optima: list[Optimum] | None = None
     trace: Ints | None = None
     """[step, (height's index, action)], if it was asked for."""
+    controllers: list[Controller] | None = None
+    """What moves the lenses at each height, with ``motion.lens = per_beam``. They rest at ``divergences_deg``."""
+    walked: list[Walked] | None = None
+    """What the users get under those, at each height, on the seed's walk that is kept for judging."""
+    fair_rates_bps: Floats | None = None
+    """What the users got in each episode in which lenses were learning."""
 
     def __repr__(self) -> str:
         episodes = len(self.history.regret) if self.history else None

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from owcsim.control.env import VCSELEnv
 from owcsim.control.rules import Record, World, advance, observation, start
+from owcsim.methods.lens_methods import learn_lenses
 from owcsim.methods.outcome import DEFAULT_EPISODES, Outcome, learned, new_run
 from owcsim.scene.dynamics import Episodes
 from owcsim.scene.section import Floats, Fraction, Number, Section
@@ -28,7 +29,7 @@ class QLearning(Section):
     gamma: Fraction = 0.9
     """The discount of later rewards."""
     episodes: Episodes = DEFAULT_EPISODES
-    """The number of episodes. An episode has one step for each height."""
+    """The number of episodes. An episode has one step for each height, or 100 with a lens for each beam."""
     epsilon_max: Fraction = 1.0
     """The chance of a random action at the start."""
     epsilon_min: Fraction = 0.01
@@ -48,6 +49,8 @@ class QLearning(Section):
 def q_learning(env: VCSELEnv, settings: QLearning | None = None, seed: int = 0, *, trace: bool = False) -> Outcome:
     """Learn by epsilon-greedy Q-learning. Ties break at random while learning, and to the narrowest angle after.
 
+    With ``motion.lens = per_beam`` it learns how lenses follow walking users, and ``controllers`` has that table.
+
     :param env: The scene, with the heights and the divergences to choose from.
     :param settings: A ``QLearning``. By default, its defaults.
     :param seed: Draws the method's own choices, and the heights and reports of any dynamics.
@@ -59,6 +62,14 @@ def q_learning(env: VCSELEnv, settings: QLearning | None = None, seed: int = 0, 
     array([2., 3.])
     """
     settings = settings or QLearning()
+    if env.scene.motion.moves_lenses:
+        epsilon = _schedule(
+            settings.epsilon_min,
+            settings.epsilon_max,
+            settings.epsilon_decay,
+            env.dynamics.episodes or settings.episodes,
+        )
+        return learn_lenses(env, settings.alpha, settings.gamma, epsilon, settings.initial_q, seed)
     record = new_run(env, seed, trace, settings.episodes)
     episodes = record.totals.shape[1]
     epsilon = _schedule(settings.epsilon_min, settings.epsilon_max, settings.epsilon_decay, episodes)
