@@ -1,4 +1,5 @@
-# Moving users, noisy reports, a lens that costs to move, and a room that changes twice.
+# A receiver whose height wanders, noisy reports, a lens that costs to move, and a room that changes twice.
+# Nobody walks here: that is the preset `walk`.
 description: >-
   The scene starts as a fit to the ten coverage values of arXiv:2602.03526 (beam.width_scale 0.25), not its authors'
   set-up. The dynamics are made up.

@@ -5,7 +5,8 @@ tables, plots, MLflow, the choices of ``reward`` and ``tune.objective`` and the 
 these definitions. ``execution/quantities.py`` computes the values.
 """
 
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Collection
+from dataclasses import KW_ONLY, dataclass, replace
 from enum import Enum, auto
 from typing import Literal
 
@@ -35,6 +36,8 @@ class Need(Enum):
     ZONES = "zones"
     TOLERANCES = "tolerances"
     SECOND_COVERAGE = "require.second_coverage_pct"
+    MOTION = "motion.model"
+    MOTION_WITH_RATES = "motion.model and link.model = electrical"
     NOT_EXACT = "a method other than exact"
 
 
@@ -491,6 +494,74 @@ WORST_EYE_MARGIN = Metric(
     needs=Need.TOLERANCES,
     direction="maximize",
 )
+OUTAGE = Metric(
+    "outage_pct",
+    "outage",
+    "%",
+    meaning="The share of [moving users'](motion.md) time under the threshold or in a handover",
+    needs=Need.MOTION,
+    direction="minimize",
+    summary=Summary.MEAN_WITH_INTERVAL,
+    heading="outage %",
+    objective="outage",
+)
+OUTAGE_P95 = Metric(
+    "outage_p95_s",
+    "95th percentile of outages",
+    "s",
+    meaning="The length that 19 of 20 unbroken spells of outage do not exceed, or 0 if there are none",
+    needs=Need.MOTION,
+    direction="minimize",
+    summary=Summary.MEAN_WITH_INTERVAL,
+    heading="outage p95 s",
+)
+HANDOVERS = Metric(
+    "handovers_per_min",
+    "handovers a minute",
+    meaning="How often one user changes its access point",
+    needs=Need.MOTION,
+    direction="minimize",
+    summary=Summary.MEAN_WITH_INTERVAL,
+    heading="handovers /min",
+)
+BEAM_SWITCHES = Metric(
+    "beam_switches_per_min",
+    "changes of beam a minute",
+    meaning="How often one user changes its leading beam, handovers included",
+    needs=Need.MOTION,
+    direction="minimize",
+    summary=Summary.MEAN_WITH_INTERVAL,
+    heading="beam changes /min",
+)
+FAIR_RATE = Metric(
+    "fair_rate_bps",
+    "fair rate",
+    "Gbit/s",
+    meaning="exp(mean(ln(rate + c))) - c over all users and steps, where c is a hundredth of `bandwidth_used_hz`",
+    needs=Need.MOTION_WITH_RATES,
+    direction="maximize",
+    summary=Summary.MEAN_WITH_INTERVAL,
+    heading="fair {unit}",
+    stored_per_unit=1e9,
+    reward="fair_rate",
+    objective="fair_rate",
+)
+FIXED_FAIR_RATE = replace(
+    _at_the_optimum(FAIR_RATE, summary=Summary.MEAN),
+    column="fixed_fair_rate_bps",
+    label="fair rate at the best fixed divergence",
+    meaning="`fair_rate_bps` on the same walk, with all lenses fixed at the best of `divergences_deg` by the reward",
+)
+FAIR_RATE_GAIN = Metric(
+    "fair_rate_gain_pct",
+    "gain over the fixed divergence",
+    "%",
+    meaning="By how much `fair_rate_bps` is over `fixed_fair_rate_bps`",
+    needs=Need.MOTION_WITH_RATES,
+    direction="maximize",
+    summary=Summary.MEAN_WITH_INTERVAL,
+    heading="gain %",
+)
 
 # A new metric goes here, after the last, so that no column moves.
 
@@ -507,10 +578,16 @@ NEWER_COLUMNS = tuple(metric.column for metric in METRICS[METRICS.index(BANDWIDT
 AT_THE_OPTIMUM = {metric.optimum_of: metric for metric in METRICS if metric.optimum_of}
 #: The columns that are the fields of ``owcsim.Service``.
 TRAFFIC_METRICS = tuple(metric for metric in AT_THE_OPTIMUM if metric.needs in (Need.USERS, Need.USERS_WITH_RATES))
+#: Those that only users who move have.
+MOTION_METRICS = tuple(metric for metric in METRICS if metric.needs in (Need.MOTION, Need.MOTION_WITH_RATES))
+#: These rewards are of the users, and not of the area.
+REWARDS_OF_USERS = (SERVED, USER_RATE_P5, SUM_RATE, FAIR_RATE)
 #: By the value of ``reward``.
 REWARDS = {metric.reward: metric for metric in METRICS if metric.reward}
 #: By the value of ``tune.objective``.
 OBJECTIVES = {metric.objective: metric for metric in (*METRICS, MISSES) if metric.objective}
+#: Release 1.1.0 left these names to users' metrics too, which keep them in scenes that lack what ours need.
+NEWER_OBJECTIVES = {WORST_ZONE.objective: Need.ZONES, OUTAGE.objective: Need.MOTION, FAIR_RATE.objective: Need.MOTION}
 
 
 def own_metric(column: str, direction: Direction | None = None) -> Metric:
@@ -518,14 +595,14 @@ def own_metric(column: str, direction: Direction | None = None) -> Metric:
     return Metric(column, column, direction=direction, summary=Summary.MEAN_WITH_INTERVAL, objective=column)
 
 
-def objective_named(written: str, *, with_zones: bool = True) -> Metric:
+def objective_named(written: str, *, newer: Collection[str] = NEWER_OBJECTIVES) -> Metric:
     """Return an objective of a study or a calibration. A user's own is maximised, unless it is written ``min:key``.
 
-    Where there are no zones, ``worst_zone`` is a user's, as it was in release 1.1.0.
+    ``newer`` are those of ``NEWER_OBJECTIVES`` that are ours here.
     """
     if written == RMS_ERROR.objective:
         return RMS_ERROR
-    if written in OBJECTIVES and (with_zones or written != WORST_ZONE.objective):
+    if written in OBJECTIVES and (written in newer or written not in NEWER_OBJECTIVES):
         return OBJECTIVES[written]
     if written.startswith("min:"):
         return own_metric(written.removeprefix("min:").strip(), "minimize")

@@ -31,7 +31,7 @@ _SUMMARY = re.compile(
 #: A number, or what a program or a spreadsheet writes for one that went wrong.
 _VALUE = re.compile(r"[+-]?([.,]?\d|nan$|inf(inity)?$)|#", re.I)
 #: These columns hold words.
-_TEXT_COLUMNS = ("name", "exclude")
+_TEXT_COLUMNS = ("name", "exclude", "user")
 _NO_UNIT = ("", "-", "--", "1", "none", "n/a")
 
 

@@ -19,6 +19,7 @@ from sweeps.config.schema import Settings
 FILE_KEYS = (
     *("array.beams", "beam.pattern", "array.access_points", "room.outline_m"),
     *("obstacles.boxes", "obstacles.cylinders", "obstacles.walls", "zones", "receiver.part"),
+    *("motion.trace", "lens_table.policy"),
 )
 
 #: For the mark of each content, its file.

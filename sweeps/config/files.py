@@ -11,6 +11,7 @@ from sweeps.config.detector_files import is_a_file, read_detector
 from sweeps.config.file_names import FILE_KEYS, marks_of
 from sweeps.config.floor_tables import READERS
 from sweeps.config.frames import CsvSource, as_csv, is_frame
+from sweeps.config.motion_files import read_lens_policy, read_trace
 from sweeps.config.overrides import parse
 from sweeps.config.paths import expanded
 from sweeps.config.patterns import pattern_in
@@ -30,6 +31,8 @@ def with_files(data: dict[str, Any], folders: list[Path], paths: dict[str, str])
         if key == "receiver.part":
             content = read_detector(_located(name, folders), name)
             name = content["name"]
+        elif key == "lens_table.policy":
+            content = read_lens_policy(_located(name, folders))
         else:
             content = _table_in(key, _located(name, folders))
         for mark in marks_of(key, content):
@@ -71,7 +74,7 @@ def with_frames(data: Mapping[str, Any]) -> dict[str, Any]:
     """Read each DataFrame under those keys as its file would be read."""
 
     def content_of(key: str, value: Any) -> Any:
-        if not is_frame(value) or key == "receiver.part":
+        if not is_frame(value) or key in ("receiver.part", "lens_table.policy"):
             return value
         try:
             return _table_in(key, as_csv(value))
@@ -89,7 +92,9 @@ def _replaced(value: Any, place: str, content_of: Callable[[str, Any], Any]) -> 
     if isinstance(value, Mapping) and ".method_options" not in place:
         inner_places = {name: place if name == "choices" else f"{place}.{name}" for name in value}
         return {name: _replaced(inner, inner_places[name], content_of) for name, inner in value.items()}
-    if isinstance(value, list | tuple) and not {int, float}.issuperset(map(type, value)):
+    if isinstance(value, list | tuple):
+        if value and isinstance(value[0], int | float):  # It names no file. The text in a trace's row is a user.
+            return value
         return [_replaced(item, place, content_of) for item in value]
     if not isinstance(value, str) and not is_frame(value):
         return value
@@ -103,6 +108,8 @@ def _located(name: str, folders: list[Path]) -> Path:
 
 
 def _table_in(key: str, source: CsvSource) -> list[Any]:
+    if key == "motion.trace":
+        return read_trace(source)
     if key != "beam.pattern":
         return READERS.get(key, read_beams)(source)
     pattern = pattern_in(source)

@@ -34,7 +34,7 @@ def _plain_types(annotation: Any) -> Iterator[Any]:
 
 def _kind(field: FieldInfo) -> type:
     allowed = list(_plain_types(field.annotation))
-    return next(kind for kind in (bool, int, float, str) if kind in allowed)
+    return next((kind for kind in (bool, int, float) if kind in allowed), str)
 
 
 @cache

@@ -29,7 +29,7 @@ from owcsim.scene.section import Number, Section, Seed, Whole, listed, one_of_th
 from sweeps.config.design import Design
 from sweeps.config.messages import spelling_hint
 from sweeps.config.ranges import Dimension, Range, Space, checked_range
-from sweeps.metrics import OBJECTIVES, REWARDS, WORST_ZONE, objective_named
+from sweeps.metrics import NEWER_OBJECTIVES, OBJECTIVES, REWARDS, Need, objective_named
 
 MAX_HEIGHTS = 1000
 MAX_ANGLES = 100_000
@@ -129,7 +129,7 @@ class _CommonSettings(SceneSections):
     divergences_deg: Angles = tuple(Range.model_validate(DEFAULT_DIVERGENCES).values())
     """The half-angles to choose from, as a list or a range. They are a learner's actions."""
     reward: Reward = "coverage"
-    """What is maximised: `coverage`, `rate_mean`, `rate_p5`, `served`, `sum_rate`, `user_rate_p5`, `worst_zone`."""
+    """What is [maximised](learning.md#rewards). With a lens for each beam, the default stands for `fair_rate`."""
     dynamics: Dynamics = Dynamics()
     require: Require = Require()
     tolerances: Tolerances = Tolerances()
@@ -305,9 +305,13 @@ class Config(Settings):
         return value
 
     @property
-    def may_have_zones(self) -> bool:
-        """Whether it has zones, or varies them. If not, the objective ``worst_zone`` is a user's metric."""
-        return bool(self.zones) or self._varies("zones")
+    def newer_objectives(self) -> list[str]:
+        """Those of ``NEWER_OBJECTIVES`` that its scenes may have. Any other of those names is a user's metric."""
+        may_have = {
+            Need.ZONES: bool(self.zones) or self._varies("zones"),
+            Need.MOTION: self.motion.is_on or self._varies("motion.model") or self._varies("motion"),
+        }
+        return [name for name, need in NEWER_OBJECTIVES.items() if may_have[need]]
 
     def _varies(self, key: str) -> bool:
         axes = (self.sweep.product, self.sweep.zip, self.sweep.sample.space, self.tune.space)
@@ -318,9 +322,9 @@ class Config(Settings):
         has_metrics = self.metrics or self._varies("metrics")
         for written in self.tune.objective:
             name = objective_named(written).objective
-            if name == WORST_ZONE.objective and not self.may_have_zones:
+            if name in NEWER_OBJECTIVES and name not in self.newer_objectives:
                 if not has_metrics:
-                    raise ValueError(f"tune.objective = {written}: needs zones")
+                    raise ValueError(f"tune.objective = {written}: needs {NEWER_OBJECTIVES[name].value}")
             elif name in OBJECTIVES and name != written:
                 raise ValueError(f"tune.objective = {written}: {name} has a direction of its own: write {name}")
             if name not in OBJECTIVES and not has_metrics:

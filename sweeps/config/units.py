@@ -87,6 +87,7 @@ QUANTITIES = {
     "_w_per_m2_nm": Quantity(
         "a spectral irradiance", _prefixed("W/m2/nm", "mµ") | {"µW/cm2/nm": Unit(Decimal("0.01"))}
     ),
+    "_m_per_s": Quantity("a speed", _prefixed("m/s", "cm") | {"km/h": Unit(_DIGITS.divide(1, Decimal("3.6")))}),
     "_per_m2": Quantity("a density", {"/m2": OWN, "m-2": OWN}),
     "_m2": Quantity("an area", _prefixed("m2", "cmµ", power=2)),
     "_m": Quantity("a length", _prefixed("m", "cmµn") | _IMPERIAL),

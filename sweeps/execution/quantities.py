@@ -84,8 +84,8 @@ def _coverage_and_rates(choice: Choice) -> Values:
 
 
 def _traffic(choice: Choice) -> Values:
-    """These come from the scene's own drops. Methods see others."""
-    if not choice.scene.traffic.users:
+    """These come from the scene's own drops. Methods see others. Users who move are counted in ``walks``."""
+    if not choice.scene.traffic.users or choice.scene.motion.is_on:
         return {}
     pairs = zip(choice.env.heights_m.tolist(), choice.chosen_deg, strict=True)
     by_height = [_service_at(choice.scene, height_m, divergence_deg) for height_m, divergence_deg in pairs]

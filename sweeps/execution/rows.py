@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from owcsim import Outcome, VCSELEnv
+from owcsim import LensPolicy, Outcome, VCSELEnv
 from owcsim.scene.section import Floats
 from sweeps.execution import quantities
+from sweeps.execution.walks import of_walk
+from sweeps.metrics import EPISODES, FAIR_RATE
 from sweeps.plugins.user_code import UserFunction
 from sweeps.plugins.user_metrics import measure_with
 from sweeps.store.columns import DETAILS, STORED, ZONE_ROWS, curve_edges, zone_rows
@@ -32,6 +34,9 @@ def rows_of_run(scenario_id: str, seed: int | None, env: VCSELEnv, outcome: Outc
     }
     for metric, values in quantities.of_run(env, outcome).items():
         rows[metric.column] = values
+    if env.scene.motion.is_on:
+        rows |= {metric.column: values for metric, values in of_walk(env, outcome, seed or 0).items()}
+        rows |= _of_lenses(outcome)
     if zones := quantities.zones_of(quantities.choice_of(env, outcome)):
         rows[ZONE_ROWS] = [zone_rows(found) for found in zones]
     if with_curve:
@@ -47,13 +52,27 @@ def rows_of_run(scenario_id: str, seed: int | None, env: VCSELEnv, outcome: Outc
     return rows
 
 
+def _of_lenses(outcome: Outcome) -> RunRows:
+    """Return the tables that the lenses followed, and how they were learnt."""
+    heights = len(outcome.divergences_deg)
+    rows: RunRows = {}
+    tables = [each.table.ravel() for each in outcome.controllers or () if isinstance(each, LensPolicy)]
+    if len(tables) == heights:
+        rows["values"] = tables
+    if outcome.fair_rates_bps is not None and outcome.epsilon is not None:
+        rows[EPISODES.column] = [len(outcome.epsilon)] * heights
+        rows["reward_curve"] = _in_first_row(outcome.fair_rates_bps / FAIR_RATE.stored_per_unit, heights)
+        rows["epsilon_curve"] = _in_first_row(outcome.epsilon, heights)
+    return rows
+
+
 def own_values(functions: Sequence[UserFunction], env: VCSELEnv, outcome: Outcome) -> RunRows:
     """Return the columns of a user's metrics, at the chosen divergences in the scene that the run ended in."""
     scene = env.phases[quantities.last_phase(env, outcome)]
     choices = zip(env.heights_m.tolist(), outcome.divergences_deg.tolist(), strict=True)
     by_height = [measure_with(functions, scene, height_m, divergence_deg) for height_m, divergence_deg in choices]
     keys = {key for values in by_height for key in values}
-    check_names(keys, with_zones=bool(scene.zones))
+    check_names(keys, with_zones=bool(scene.zones), with_motion=scene.motion.is_on)
     return {PREFIX + key: [values.get(key) for values in by_height] for key in keys}
 
 

@@ -8,7 +8,19 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 import numpy as np
 
-from owcsim import Scene, VCSELEnv, exact_optimum, eye_safety, impulse_response, links, measure, serve
+from owcsim import (
+    LensesEnv,
+    QLearning,
+    Scene,
+    VCSELEnv,
+    exact_optimum,
+    eye_safety,
+    impulse_response,
+    links,
+    measure,
+    q_learning,
+    serve,
+)
 from owcsim.geometry.ceiling import Places
 from owcsim.scene.requirement import Require, Tolerances
 from owcsim.solvers.placing import Placer
@@ -76,6 +88,17 @@ def compile_kernels() -> None:
     measure(scene.with_settings({"link.model": "electrical"}), [1], [5])
     measure(scene.with_settings({"receiver.body": True}), [1], [5])
     serve(scene.with_settings({"traffic": {"users": 1, "drops": 2}}), [1], [5])
+    walking = {
+        "traffic.users": 1,
+        "link.model": "electrical",
+        "motion": {"model": "waypoint", "lens": "per_beam", "speed_m_per_s": 0},
+    }
+    with_lenses = VCSELEnv(scene.with_settings(walking), [1], [5, 6])
+    with_lenses.rewards = np.zeros((1, 1, 2))  # This spares the search for the best fixed divergence.
+    q_learning(with_lenses, QLearning(episodes=1))
+    lenses = LensesEnv(with_lenses.scene, 1, [5, 6], resting_deg=5)
+    lenses.reset()
+    lenses.step(np.zeros(1, np.float32))
     reflecting = scene.with_settings({"room": {"length_m": 1, "width_m": 1}, "reflections.bounces": 1})
     measure(reflecting.with_settings({"obstacles.cylinders": {"x_m": 0.3, "y_m": 0.3}}), [1], [5])
     links(reflecting.with_settings({"room": {"length_m": 12, "width_m": 12}}), 5, [0, 0, 1])  # Its surfaces are sparse.

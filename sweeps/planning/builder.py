@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 from pydantic import ValidationError
 
 from owcsim import Dynamics, Scene
-from owcsim.control.env import check_env
+from owcsim.control.env import check_env, reward_for
 from owcsim.methods.outcome import DEFAULT_EPISODES
+from owcsim.scene.motion import Motion
 from owcsim.scene.requirement import Require, ZoneRequire
 from owcsim.scene.scene import with_the_part_filled_in
 from owcsim.scene.section import Section
@@ -115,22 +116,28 @@ class ScenarioBuilder:
         if detector:
             parts["receiver"] = labelled(parts["receiver"], detector.name)
         self._drop_what_no_column_depends_on(parts)
+        motion: Motion = parts["motion"].value
+        if motion.is_on:
+            self._fill_in_what_motion_decides(parts, motion)
         scene, corrections = self._environment_of(parts)
         if method in BUILT_IN:
             check_built_in(method, scene, dynamics, parts["reward"].value)
         else:
             check_call(self._code.function(method, "method"), parts["method_options"].value)
+        if method == "lens_table" and motion.moves_lenses:
+            parts[method].value.policy_for(parts["divergences_deg"].value)
         episodes = _episodes(method, parts)
         self._drop_what_the_method_ignores(parts, method, dynamics)
 
         method_is_random = method not in BUILT_IN or BUILT_IN[method].is_random
-        is_seeded = method_is_random or scene.is_random or dynamics.is_random
+        is_seeded = method_is_random or scene.is_random or dynamics.is_random or motion.is_random
         if is_seeded and episodes * self._seeds > MAX_EPISODES_TIMES_SEEDS:
             raise InputError(
                 f"seeds = {self._seeds:,} with {episodes:,} episodes each: "
                 f"the limit on episodes x seeds is {MAX_EPISODES_TIMES_SEEDS:,}"
             )
-        return Checked(parts, corrections, is_seeded, is_heavy=scene.is_random or episodes > _LONG_RUN_EPISODES)
+        is_heavy = scene.is_random or motion.is_on or episodes > _LONG_RUN_EPISODES
+        return Checked(parts, corrections, is_seeded, is_heavy)
 
     def _parts_of(self, combination: Combination) -> Parts:
         parts = dict(self._constant_parts)
@@ -194,6 +201,13 @@ class ScenarioBuilder:
             if (name, section) not in self._known_parts:
                 self._known_parts[name, section] = make_part(name, section)
             parts[name] = self._known_parts[name, section]
+
+    @staticmethod
+    def _fill_in_what_motion_decides(parts: Parts, motion: Motion) -> None:
+        """A trace has its own number of users, walks take the place of drops, and lenses have their own reward."""
+        traffic = motion.with_its_users(parts["traffic"].value).model_copy(update={"drops": None})
+        parts["traffic"] = make_part("traffic", traffic)
+        parts["reward"] = make_part("reward", reward_for(motion, parts["reward"].value))
 
     def _keep_keys_that_changes_can_wake(self, parts: Parts, dynamics: Dynamics) -> None:
         """A scheduled change can give an effect to a key that starts without one, so its section keeps every key."""

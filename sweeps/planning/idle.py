@@ -30,7 +30,14 @@ def warnings_of(prepared: Prepared) -> list[str]:
         unmatched = []  # An override may have narrowed the sweep to what the entry does not concern.
     if config.design.space:  # Its start has one access point, and the search chooses their number.
         mistakes = [message for message in mistakes if not message.startswith("link.channels")]
-    return [*idle, *unmatched, *_about_options(prepared), *unswept_lists(prepared.config.sweep), *mistakes]
+    return [
+        *idle,
+        *unmatched,
+        *_about_options(prepared),
+        *_about_motion(prepared),
+        *unswept_lists(prepared.config.sweep),
+        *mistakes,
+    ]
 
 
 def idle_requirement(prepared: Prepared) -> list[str]:
@@ -39,6 +46,27 @@ def idle_requirement(prepared: Prepared) -> list[str]:
     if is_given and all(piece == "{}" for (piece,) in prepared.scenarios.varieties("require")):
         return ["require has an effect only in `owcsweep design`, or with tolerances"]
     return []
+
+
+def _about_motion(prepared: Prepared) -> list[str]:
+    """Name the switch that was left off, though other settings count on it."""
+    config = prepared.config
+    if any(key in config.tune.space for key in ("motion.model", "motion.lens")):
+        return []
+    motions = [parsed("motion", piece) for (piece,) in prepared.scenarios.varieties("motion")]
+    for_lenses = sorted(method for method in prepared.methods & BUILT_IN.keys() if method.startswith("lens_"))
+    warnings = []
+    if for_lenses and not any(motion.moves_lenses for motion in motions):
+        warnings.append(f"method = {for_lenses[0]} moves nothing without motion.model and motion.lens = per_beam")
+    if config.motion.trace and not any(motion.followed_trace for motion in motions):
+        warnings.append("motion.trace has no effect without motion.model = trace")
+    elif (
+        config.motion.model_fields_set - {"model"}
+        and "model" not in config.motion.model_fields_set
+        and not any(motion.is_on for motion in motions)
+    ):
+        warnings.append("motion has no effect without motion.model = waypoint or trace")
+    return warnings
 
 
 def _about_options(prepared: Prepared) -> list[str]:

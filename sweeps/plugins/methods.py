@@ -24,6 +24,9 @@ def check_built_in(name: str, scene: Scene, dynamics: Dynamics, reward: str) -> 
     method = BUILT_IN[name]
     if method.check:
         method.check(scene, dynamics)
+    if scene.motion.moves_lenses and not method.takes_lenses:
+        able = ", ".join(other for other in BUILT_IN if BUILT_IN[other].takes_lenses)
+        raise InputError(f"method = {name} cannot take motion.lens = per_beam: use {able} or your own")
     if method.needs_coverage and reward not in REWARDS_IN_POINTS:
         raise InputError(f"method = {name} works in points of coverage, and cannot take reward = {reward}")
     if name == "exact" and reward != "coverage":

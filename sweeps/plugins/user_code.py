@@ -69,8 +69,16 @@ class UserFunction:
         module_name, _, function_name = self.name.partition(":")
         return getattr(importlib.import_module(module_name), function_name)
 
-    def call(self, seed: int, arguments: tuple[Any, ...], keywords: Mapping[str, Any]) -> Any:
+    def call(
+        self,
+        seed: int,
+        arguments: tuple[Any, ...],
+        keywords: Mapping[str, Any],
+        then: Callable[[Any], Any] | None = None,
+    ) -> Any:
         """Call it with the global generators seeded, and undo what it does to the process and to itself.
+
+        ``then`` takes its answer before that is undone, and so may run more of the user's code.
 
         Loading can be slow, as for code that Numba compiles. So an instance is used again if a call left it unchanged.
         """
@@ -80,6 +88,7 @@ class UserFunction:
             with self.snapshot.in_use(instance.modules):
                 process.seed_generators(seed)
                 answer = instance.function(*arguments, **keywords)
+                answer = then(answer) if then else answer
         if instance.state is not None and instance.state == self._state_of(instance):
             self._instance = instance
         return answer

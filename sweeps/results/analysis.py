@@ -108,10 +108,11 @@ def aggregate_slices(slices: Iterable[pl.DataFrame], by: Sequence[str], *, count
             count_tables[:] = [so_far.group_by(keys).sum()]
         return runs
 
+    with_spreads = [column for column in means if column in SPREADS]
     means_only = [column for column in means if column not in SPREADS]
-    table = means_of_slices(map(runs_of, chain([first], remaining)), keys, [*SPREADS, *own], means_only)
+    table = means_of_slices(map(runs_of, chain([first], remaining)), keys, [*with_spreads, *own], means_only)
     table = table.join(worst_tables[0], on=keys, nulls_equal=True)
-    spreads = [f"{column}_{spread}" for spread in ("sd", "ci95") for column in SPREADS]
+    spreads = [f"{column}_{spread}" for spread in ("sd", "ci95") for column in with_spreads]
     own_with_spreads = [column + ending for column in own for ending in ("", "_sd", "_ci95")]
     table = table.select(*keys, "scenarios", "seeds", *means, *worst_columns, *spreads, *own_with_spreads)
     if counts:

@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 
 from sweeps.config.keys import is_within, part_of
-from sweeps.metrics import COVERAGE, COVERAGE_ERROR, SERVED, SERVED_ERROR, TRAFFIC_METRICS, Metric
+from sweeps.metrics import COVERAGE, COVERAGE_ERROR, REWARDS_OF_USERS, SERVED, SERVED_ERROR, Metric
 from sweeps.results.analysis import has_no_effect_if_null, hash_of
 from sweeps.results.designs import Designs
 from sweeps.results.intervals import with_key
@@ -21,6 +21,7 @@ from sweeps.store.spooling import reduced
 CIRCUMSTANCES = (
     *("room", "zones", "obstacles", "reflections", "link.ambient_w", "link.daylight_w_per_m2_nm"),
     *("traffic.users", "receiver.posture", "receiver.body", "heights_m"),
+    *("motion.model", "motion.trace", "motion.speed_m_per_s", "motion.pause_s"),
 )
 
 
@@ -29,7 +30,7 @@ def keys_that_bear_on(reward: Metric, design_keys: Sequence[str]) -> list[str]:
 
     No reward depends on the requirement or on the tolerances.
     """
-    idle = ("require", "tolerances") if reward in TRAFFIC_METRICS else ("require", "tolerances", "traffic")
+    idle = ["require", "tolerances"] + ([] if reward in REWARDS_OF_USERS else ["traffic", "motion"])
     return [key for key in design_keys if part_of(key) not in idle]
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from sweeps.metrics import GAP, MISSES, OBJECTIVES, Metric, is_own, objective_named
+from sweeps.metrics import GAP, MISSES, NEWER_OBJECTIVES, OBJECTIVES, Metric, is_own, objective_named
 from sweeps.results.analysis import with_metrics
 from sweeps.results.intervals import mean, means_with_intervals
 
@@ -47,7 +47,7 @@ def scenario_scores(rows: pl.DataFrame, name: str) -> pl.DataFrame:
 
 def _per_run(rows: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
     """Return a row per run, with a column for each objective in the unit that people see."""
-    metrics = [objective_named(name, with_zones=name not in rows.columns) for name in names]
+    metrics = [objective_named(name, newer=NEWER_OBJECTIVES.keys() - rows.columns) for name in names]
     rows = with_metrics(rows, filter(is_own, metrics))
     for metric in filter(is_own, metrics):
         _check_every_height(rows, metric)

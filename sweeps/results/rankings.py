@@ -46,7 +46,8 @@ def _at_the_optimum(results: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
     results = results.with_columns(optimal_max_safe_power_w=safe_power_w)
     values = []
     for metric in DESIGN_METRICS:
-        value = pl.when(IS_EXACT).then(metric.column).otherwise(f"optimal_{metric.column}")
+        stored = AT_THE_OPTIMUM[metric].column if metric in AT_THE_OPTIMUM else f"optimal_{metric.column}"
+        value = pl.when(IS_EXACT).then(metric.column).otherwise(stored)
         values.append(value.alias(metric.column))
     kept = [*keys, "scenario_id", "height_m", "tolerance_low_deg", "tolerance_high_deg"]
     return results.select(*kept, *values)

@@ -107,14 +107,14 @@ class StudyRecord:
     """The column that picked the winner from trials with the same scores."""
     at_bounds: Sequence[str] = ()
     """The keys whose winning values lie at an end of their range."""
-    with_zones: bool = False
-    """Whether the objective ``worst_zone`` would be ours."""
+    newer_objectives: Sequence[str] = ()
+    """Those of ``metrics.NEWER_OBJECTIVES`` that would be ours."""
 
     @property
     def metrics(self) -> list[Metric]:
         """The objectives. The first picks the winner."""
         as_written = [f"min:{name}" if name in self.minimized else name for name in self.objectives]
-        return [objective_named(written, with_zones=self.with_zones) for written in as_written]
+        return [objective_named(written, newer=self.newer_objectives) for written in as_written]
 
     @property
     def fresh_scores(self) -> dict[str, FreshScores | None]:
@@ -162,8 +162,8 @@ class StudyRecord:
         }
         if self.minimized:
             data["minimized"] = list(self.minimized)
-        if self.with_zones:
-            data["with_zones"] = True
+        if self.newer_objectives:
+            data["newer_objectives"] = list(self.newer_objectives)
         if self.fit:
             return data | asdict(self.fit)
         data["scores"] = {side: scores.as_data() if scores else None for side, scores in self.fresh_scores.items()}
@@ -186,7 +186,7 @@ def study_in(manifest: dict[str, Any]) -> StudyRecord | None:
         importances=data.get("importances_by_objective", {}),  # Those of release 1.0.0 were not checked.
         objectives=data["objectives"],
         minimized=data.get("minimized", ()),
-        with_zones=data.get("with_zones", False),
+        newer_objectives=data.get("newer_objectives", ()),
         best_scores=scores.get("best"),
         start_scores=scores.get("start"),
         fit=Fit.from_data(data) if is_calibration else None,

@@ -17,6 +17,7 @@ _ONLY_OF_THE_ROOM = (
     *(metrics.OPTIMAL_COVERAGE, metrics.OPTIMAL_COVERAGE_ERROR, metrics.FIXED_COVERAGE),
     *(metrics.OPTIMAL_RATE_MEAN, metrics.OPTIMAL_RATE_P5, metrics.WORST_ZONE, metrics.OPTIMAL_WORST_ZONE),
     *metrics.TRAFFIC_METRICS,
+    *metrics.MOTION_METRICS,
 )
 
 

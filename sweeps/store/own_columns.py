@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable
 import polars as pl
 
 from sweeps.config.keys import kinds
-from sweeps.metrics import NEWER_COLUMNS, OBJECTIVES, OPTIMAL_WORST_ZONE, RMS_ERROR, WORST_ZONE
+from sweeps.metrics import MOTION_METRICS, NEWER_COLUMNS, OBJECTIVES, OPTIMAL_WORST_ZONE, RMS_ERROR, WORST_ZONE
 from sweeps.store.columns import STORED
 
 #: In the parts they stand under this prefix, so that no column of a later release can be mistaken for one.
@@ -20,7 +20,10 @@ _OF_OTHER_TABLES = (
 )
 #: Release 1.1.0 left these to users' metrics, which therefore keep them in scenes without zones.
 NAMES_OF_ZONES = {"zones", WORST_ZONE.objective, WORST_ZONE.column, OPTIMAL_WORST_ZONE.column}
-_TAKEN = {*STORED, *kinds(), *OBJECTIVES, RMS_ERROR.objective, *_OF_OTHER_TABLES} - {*NEWER_COLUMNS, *NAMES_OF_ZONES}
+#: And these in scenes without motion.
+NAMES_OF_MOTION = {name for metric in MOTION_METRICS for name in (metric.column, metric.objective) if name}
+_OURS = {*STORED, *kinds(), *OBJECTIVES, RMS_ERROR.objective, *_OF_OTHER_TABLES}
+_TAKEN = _OURS - {*NEWER_COLUMNS, *NAMES_OF_ZONES, *NAMES_OF_MOTION}
 
 
 def _is_taken(name: str, others: Collection[str]) -> bool:
@@ -29,12 +32,13 @@ def _is_taken(name: str, others: Collection[str]) -> bool:
     return name.lower() in _TAKEN or is_a_spread
 
 
-def check_names(names: Collection[object], *, with_zones: bool = False) -> None:
+def check_names(names: Collection[object], *, with_zones: bool = False, with_motion: bool = False) -> None:
     """Raise ValueError unless each key that the metrics returned can name a column."""
+    of_the_scene = (NAMES_OF_ZONES if with_zones else set()) | (NAMES_OF_MOTION if with_motion else set())
     for name in names:
         if not isinstance(name, str) or not _NAME.fullmatch(name):
             raise ValueError(f"a metric returns the key {name!r:.80}: use letters, digits and _, and a letter first")
-        if _is_taken(name, list(map(str, names))) or (with_zones and name in NAMES_OF_ZONES):
+        if _is_taken(name, list(map(str, names))) or name in of_the_scene:
             raise ValueError(f"a metric returns the key {name}, which the results use for something else: rename it")
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from owcsim import LensPolicy
 from owcsim.scene.detectors import Detector
 from owcsim.scene.free_numbers import FREE_NUMBERS
 from owcsim.scene.receiver import Branch
@@ -45,6 +46,8 @@ def as_text(value: Any) -> str | None:
         return value
     if isinstance(value, Detector):
         return value.name
+    if isinstance(value, LensPolicy):
+        return f"a table {mark_of(as_json(value))}"
     text = as_json(value)
     is_branches = isinstance(value, tuple) and len(value) > 1 and isinstance(value[0], Branch)  # Tables compare these.
     if len(text) <= _LONGEST_TEXT and not is_branches:

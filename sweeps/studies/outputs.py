@@ -105,7 +105,7 @@ def record_of(
         objectives=list(objectives),
         tie_break=winner.tie_break.column if winner.tie_break else None,
         at_bounds=at_bounds(winner.trial.params, space),
-        with_zones=config.may_have_zones,
+        newer_objectives=config.newer_objectives,
     )
 
 

@@ -10,6 +10,7 @@ import optuna
 import polars as pl
 from optuna.trial import FrozenTrial, TrialState
 
+from owcsim.control.env import reward_for
 from owcsim.methods.outcome import DEFAULT_EPISODES
 from owcsim.scene.section import listed
 from sweeps.config.loading import Origin
@@ -22,9 +23,9 @@ from sweeps.metrics import (
     EYE_MARGIN,
     LENS_MOVES,
     MISSES,
+    NEWER_OBJECTIVES,
     OBJECTIVES,
-    TRAFFIC_METRICS,
-    WORST_ZONE,
+    REWARDS_OF_USERS,
     Metric,
     Need,
     is_own,
@@ -67,7 +68,7 @@ class Tuning:
         self.prepared = prepare_start(config, origin, fixed={})
         self._config = self.prepared.config
         self._space = Space(self.prepared)
-        self._metrics = [objective_named(each, with_zones=config.may_have_zones) for each in config.tune.objective]
+        self._metrics = [objective_named(each, newer=config.newer_objectives) for each in config.tune.objective]
         self._objectives = [metric.objective for metric in self._metrics]
         self._own_metrics = [metric for metric in self._metrics if is_own(metric)]
         self._heights_left_out: dict[Metric, list[float]] = {}
@@ -83,7 +84,7 @@ class Tuning:
         config = self._config
         self._check_own_objectives(session)
         leading = self._metrics[0]
-        if leading in TRAFFIC_METRICS and config.reward != leading.reward:
+        if leading in REWARDS_OF_USERS and reward_for(config.motion, config.reward) != leading.reward:
             log.warning(
                 "The divergences are chosen by reward = %s: you may want reward=%s", config.reward, leading.reward
             )
@@ -192,8 +193,7 @@ class Tuning:
     def _other_metrics(self) -> list[Metric]:
         """Return what a user should hear of if it gets worse. In a room that never changes, moving a lens is free."""
         left_out = [*self._metrics, MISSES] if self._config.dynamics.is_on else [*self._metrics, MISSES, LENS_MOVES]
-        if not self._config.may_have_zones:
-            left_out.append(WORST_ZONE)
+        left_out += [OBJECTIVES[name] for name in NEWER_OBJECTIVES if name not in self._config.newer_objectives]
         return [metric for metric in OBJECTIVES.values() if metric not in left_out]
 
     def _fresh_scores(self, session: Session, scenarios: list[Scenario], seeds: Sequence[int]) -> FreshScores | None:
@@ -246,6 +246,7 @@ def check_objectives(tune: Tune, settings: Settings) -> None:
         Need.CHANGES: bool(settings.dynamics.changes) or "dynamics.changes" in tune.space,
         Need.NOT_EXACT: settings.method != "exact" or "method" in tune.space,
         Need.ELECTRICAL_LINK: has_rates,
+        Need.MOTION_WITH_RATES: has_rates or not settings.motion.is_on,
         Need.USERS: has_users,
         Need.USERS_WITH_RATES: has_users and has_rates,
     }
@@ -254,6 +255,8 @@ def check_objectives(tune: Tune, settings: Settings) -> None:
             raise InputError(unmet_need(name))
     if tune.objective == ("gap",) and settings.method == "exhaustive" and not takes_steps:
         raise InputError("tune.objective = gap: is always 0 for method exhaustive: use coverage, or method q_learning")
+    if tune.objective[0] in ("gap", "regret", "misses") and settings.motion.moves_lenses:
+        raise InputError(f"tune.objective = {tune.objective[0]}: says nothing of lenses that move: use fair_rate")
     if tune.eye_safe and settings.beam.wavelength_nm is None:
         raise InputError("tune.eye_safe = true: needs beam.wavelength_nm")
 

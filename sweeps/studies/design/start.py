@@ -104,6 +104,10 @@ def _check_one_room(config: Config) -> None:
         )
     if config.dynamics.is_on:
         raise InputError("dynamics: a design is for a room that stands still: remove them")
+    if config.motion.is_on:
+        raise InputError(
+            "motion: a design is for a room that stands still: set motion.model=none, and walk its best.yaml"
+        )
 
 
 def _check_searched_keys(config: Config) -> None:
