@@ -67,7 +67,9 @@ def report(
     latex: Annotated[Path | None, typer.Option(metavar="FILE", help="Save it as a LaTeX table.")] = None,
     columns: Annotated[str, typer.Option(metavar="COLUMN,...", help="The results that the LaTeX table shows.")] = "",
     where: WhereFlag = None,
-    policy: Annotated[Path | None, typer.Option(metavar="FILE", help="Save a height-to-angle table as JSON.")] = None,
+    policy: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save a height-to-angle table as JSON, or that of lenses.")
+    ] = None,
     scenario: Annotated[
         str | None, typer.Option(metavar="ID", help="The scenario of --policy. By default the best.")
     ] = None,
@@ -120,7 +122,9 @@ def report(
         write_csv(means if keys else together.sweeps[0].summary, csv)
         note(f"Wrote {csv}")
     if policy:
-        write(policy, first.policy(scenario, seed).model_dump_json() + "\n")
+        lenses = first.settings(scenario).motion.lens if scenario else first.plan_file.sample["motion.lens"].to_list()
+        table = first.lens_policy if "per_beam" in lenses else first.policy
+        write(policy, table(scenario, seed).model_dump_json() + "\n")
         note(f"Wrote {policy}")
     if figures:
         from sweeps.report.page import save_figures

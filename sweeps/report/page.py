@@ -25,6 +25,7 @@ from sweeps.report.sweep.advice import advice
 from sweeps.report.sweep.findings import Findings
 from sweeps.report.sweep.headlines import answer, comparison_of_methods
 from sweeps.report.sweep.learning import learning_pictures
+from sweeps.report.sweep.motion_pictures import motion_pictures
 from sweeps.report.sweep.provisos import any_share_a_modem
 from sweeps.report.sweep.tables import answer_tables, failure_table
 from sweeps.report.sweep.traffic import has_traffic, load_keys
@@ -65,8 +66,12 @@ def pictures(found: Findings) -> dict[str, list[Picture]]:
         sections["Zones"] = zones_pictures(found)
         if has_traffic(found):
             sections["Several users"] = traffic_pictures(found)
+        if found.walks:
+            sections["Users who move"] = motion_pictures(found.walks)
         # In a study the searched keys differ between just two designs, which shows no trend.
-        is_shown_already = found.is_for_users and set(found.sweep.varying) <= set(load_keys(found))
+        is_shown_already = found.is_of_walks or (
+            found.is_for_users and set(found.sweep.varying) <= set(load_keys(found))
+        )
         if not found.study and not is_shown_already:
             sections["Across the sweep"] = trend_pictures(found)
         if not found.is_for_users:
@@ -89,6 +94,9 @@ def save_figures(found: Findings, folder: Path, kind: str) -> list[Path]:
         for picture in section:
             paths.append(folder / f"{picture.name}.{kind}")
             write(paths[-1], rendered(picture.figure, kind))
+            if picture.gif:
+                paths.append(folder / f"{picture.name}.gif")
+                write(paths[-1], picture.gif)
     return paths
 
 
@@ -134,7 +142,7 @@ def _page(found: Findings, begin: Callable[[str], None]) -> str:
     sources = {}
     for number, picture in enumerate(all_pictures, start=1):
         begin(f"figure {number} of {len(all_pictures)}")
-        sources[picture.name] = base64.b64encode(rendered(picture.figure, "svg")).decode()
+        sources[picture.name] = base64.b64encode(picture.gif or rendered(picture.figure, "svg")).decode()
 
     return _template().render(
         manifest=sweep.manifest,

@@ -9,12 +9,14 @@ from typing import Any
 
 import polars as pl
 
-from owcsim import Policy
+from owcsim import LensPolicy, Policy
+from owcsim.control.walking import Controller
+from owcsim.methods.catalogue import GREEDY
 from sweeps.config.file_names import FILE_KEYS, FileNames, shown_as
 from sweeps.config.paths import expanded
 from sweeps.config.schema import Settings
 from sweeps.errors import InputError
-from sweeps.metrics import COVERAGE_ERROR, Metric
+from sweeps.metrics import COVERAGE_ERROR, FAIR_RATE, Metric
 from sweeps.planning.packed import id_text
 from sweeps.planning.scenario import settings_of
 from sweeps.results import analysis
@@ -75,7 +77,7 @@ class Sweep:
             lines += study.score_lines()
             margin_db = study.best_scores.eye_margin_db if study.best_scores else None
         elif self.has_results:
-            leader = self.leaders(1).row(0, named=True)
+            leader = self._leader
             score = leader[self.reward.column]
             scale = scale_for(self.reward, [score])._replace(decimals=None)
             lines.append(f"{scale.labelled(self.reward.label)}: {scale.text(score)}")
@@ -96,8 +98,17 @@ class Sweep:
             return dict(record.best)
         if not self.has_results:
             return {}
-        leader = self.leaders(1).row(0, named=True)
-        return {key: leader[key] for key in self.varying if leader[key] is not None}
+        return {key: self._leader[key] for key in self.varying if self._leader[key] is not None}
+
+    @cached_property
+    def _leader(self) -> dict[str, Any]:
+        """The first in ``ranking``, of the methods that an access point could follow."""
+        methods = self.plan_file.sample["method"]
+        if GREEDY in methods and (methods != GREEDY).any():
+            ids = self.spread(self.reward, first=1, others=0, where=pl.col("method") != GREEDY, keys=["method"])
+            if ids:
+                return self.summary_of(ids).row(0, named=True)
+        return self.leaders(1).row(0, named=True)
 
     @cached_property
     def plan_file(self) -> PlanFile:
@@ -261,6 +272,23 @@ class Sweep:
             raise InputError(f"{self.location} has no result for that scenario and seed")
         return policy_of(rows)
 
+    def lens_policy(self, scenario_id: str | None = None, seed: int | None = None) -> LensPolicy:
+        """Return the table that a scenario's lenses followed; by default the best learner's, for its first seed."""
+        has_learnt = pl.col("motion.lens").eq_missing("per_beam") & pl.col("episodes").is_not_null()
+        ids = (
+            [scenario_id]
+            if scenario_id
+            else self.spread(FAIR_RATE, first=1, others=0, where=has_learnt, keys=["motion.lens"])
+        )
+        for run in self.details(ids).iter_rows(named=True) if ids else ():
+            if seed is None or run["seed"] in (seed, None):
+                controller = controller_of(self.settings(run["scenario_id"]), run)
+                if isinstance(controller, LensPolicy):
+                    return controller
+                break
+        which = "that scenario and seed" if scenario_id or seed is not None else "any learner"
+        raise InputError(f"{self.location} has no table of lenses for {which}")
+
     def status(self) -> dict[str, Any]:
         """Count what is done, failed and missing. A run is a scenario with one seed."""
         seeded = sum(int(batch["is_seeded"].sum()) for batch in self.plan_file.batches(["is_seeded"]))
@@ -325,6 +353,15 @@ def settings_in(row: Mapping[str, Any]) -> Settings:
 def policy_of(run: pl.DataFrame) -> Policy:
     """Return the height-to-angle table in the rows of one run."""
     return Policy(heights_m=tuple(run["height_m"]), divergences_deg=tuple(run["divergence_deg"]))
+
+
+def controller_of(settings: Settings, row: Mapping[str, Any]) -> Controller | None:
+    """Return what moved the lenses in a row of ``details``. A user's own function is not stored."""
+    if not settings.motion.moves_lenses:
+        return None
+    if settings.method == GREEDY:
+        return "greedy"
+    return None if row["values"] is None else LensPolicy.of(settings.divergences_deg, row["values"])
 
 
 def load(path: str | Path) -> Sweep:

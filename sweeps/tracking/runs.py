@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
+from owcsim import LensPolicy
 from sweeps.config.keys import kinds
 from sweeps.metrics import COVERAGE, DIVERGENCE, RATE_MEAN
 from sweeps.report.common.labels import Row
@@ -20,7 +21,7 @@ from sweeps.report.study.findings import trials_of
 from sweeps.results.exports import write_csv
 from sweeps.results.intervals import mean
 from sweeps.results.study import TIE_BREAKS, StudyRecord
-from sweeps.results.sweep import Sweep, policy_of, settings_in
+from sweeps.results.sweep import Sweep, controller_of, policy_of, settings_in
 from sweeps.results.zones import unpacked, zone_means
 from sweeps.store.columns import curve_edges
 from sweeps.store.own_columns import own_columns
@@ -174,9 +175,14 @@ def _write_scenario_files(settings: Row, rows: pl.DataFrame, zones: pl.DataFrame
         write_csv(zones.drop("scenario_id"), folder / "zones.csv")
     first_run = rows.head(rows["height_m"].n_unique())
     policy_of(first_run).save(folder / "policy.json")
-    if not first_run["values"].has_nulls():
-        angles_deg = settings_in(settings).divergences_deg
-        _write_value_table(first_run, angles_deg, folder / "q_table.csv")
+    if first_run["values"].has_nulls():
+        return
+    its_settings = settings_in(settings)
+    controller = controller_of(its_settings, first_run.row(0, named=True))
+    if isinstance(controller, LensPolicy):
+        controller.save(folder / "lens_policy.json")
+    else:
+        _write_value_table(first_run, its_settings.divergences_deg, folder / "q_table.csv")
 
 
 def _write_value_table(run: pl.DataFrame, angles_deg: tuple[float, ...], path: Path) -> None:

@@ -107,18 +107,20 @@ def _ranked_scenarios(found: Findings) -> pl.DataFrame:
     table = ranked(pl.concat(tables).sort(POSITION), metric)
     best_of_each_design = table.sort("can_miss", maintain_order=True).unique("design", keep="first")
 
+    def has_id(ids: list[str]) -> pl.Expr:
+        return pl.col("id").is_in(pl.Series([int(each, 16) for each in ids], dtype=pl.UInt64).implode())
+
     def stands_for(design_ids: list[str]) -> pl.Expr:
-        numbers = pl.Series([int(design_id, 16) for design_id in design_ids], dtype=pl.UInt64)
-        designs = table.filter(pl.col("id").is_in(numbers.implode()))
+        designs = table.filter(has_id(design_ids))
         return pl.col("id").is_in(best_of_each_design.join(designs, on="design", how="semi")["id"].implode())
 
     winners = cases.winners["design"].to_list() if cases else [found.best_design["design"]]
-    table = table.select(
-        "id",
-        "case",
-        is_winner=stands_for(winners if found.names_a_best else []),
-        is_for_all_cases=stands_for(cases.all_rounder["design"].to_list() if cases else []),
-    )
+    is_winner = stands_for(winners if found.names_a_best else [])
+    is_for_all_cases = stands_for(cases.all_rounder["design"].to_list() if cases else [])
+    if found.walks and found.is_of_walks and found.names_a_best:  # There a method can beat the best divergence.
+        is_winner = has_id(found.walks.best_of_each_case["scenario_id"].to_list())
+        is_for_all_cases = has_id([])
+    table = table.select("id", "case", is_winner=is_winner, is_for_all_cases=is_for_all_cases)
     winners_first = table.sort(~pl.col("is_winner"), maintain_order=True)
     return winners_first.with_columns(rank=1 + pl.int_range(pl.len()).over("case")).sort("rank", maintain_order=True)
 

@@ -130,6 +130,8 @@ class Picture(NamedTuple):
     name: str
     figure: Figure
     caption: str
+    gif: bytes | None = None
+    """A film, which a page shows in place of the figure."""
 
 
 def styled(function: Callable[P, T]) -> Callable[P, T]:

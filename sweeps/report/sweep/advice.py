@@ -3,6 +3,7 @@
 import shlex
 
 import owcsim
+from owcsim.solvers.safety import safety_of_lenses
 from sweeps.metrics import GAP
 from sweeps.report.common.labels import Row, describe, number
 from sweeps.report.sweep.findings import Findings
@@ -47,8 +48,10 @@ def _safety_is_unknown(found: Findings) -> list[str]:
 
 
 def _usual_margin_db(found: Findings, design_id: str) -> float:
-    scene = found.sweep.settings(design_id).scene()
-    usual = scene.with_settings({"beam.wavelength_nm": _USUAL_WAVELENGTH_NM})
+    settings = found.sweep.settings(design_id)
+    usual = settings.scene().with_settings({"beam.wavelength_nm": _USUAL_WAVELENGTH_NM})
+    if usual.motion.moves_lenses:
+        return safety_of_lenses(usual, settings.heights_m[0], settings.divergences_deg).margin_db
     optima = found.designs.optima_of([design_id])
     choices = spread_out(sorted(optima.select("divergence_deg", "height_m").rows()), _MOST_ESTIMATES)
     return min(owcsim.eye_safety(usual, *choice).margin_db for choice in choices)

@@ -9,7 +9,7 @@ import polars as pl
 from sweeps.config.datasheets import CONVERSIONS
 from sweeps.config.keys import part_of
 from sweeps.config.schema import Settings
-from sweeps.metrics import COVERAGE, REGRET, TRAFFIC_METRICS, WORST_ZONE
+from sweeps.metrics import COVERAGE, REGRET, REWARDS_OF_USERS, WORST_ZONE
 from sweeps.planning.unbuildable import unbuildable
 from sweeps.report.common.labels import Row, describe
 from sweeps.report.common.sampling import sampling_warning
@@ -27,6 +27,7 @@ from sweeps.results.sensitivity import sensitivity_in
 from sweeps.results.slices import ROWS_PER_SLICE
 from sweeps.results.study import study_in
 from sweeps.results.sweep import Sweep, for_views
+from sweeps.results.walks import Walks
 from sweeps.results.zones import zone_means, zones_of
 from sweeps.store.files import damage_in
 from sweeps.store.spooling import in_buckets, reduced
@@ -89,7 +90,18 @@ class Findings:
     @property
     def is_for_users(self) -> bool:
         """Whether the divergences were chosen for the users of ``traffic``. Coverage is then beside the point."""
-        return self.sweep.reward in TRAFFIC_METRICS
+        return self.sweep.reward in REWARDS_OF_USERS
+
+    @cached_property
+    def walks(self) -> Walks | None:
+        """The scenarios in which users move, if any has results."""
+        walks = Walks(self.sweep, self.design_keys, self.method_keys)
+        return walks if walks.are_stored else None
+
+    @property
+    def is_of_walks(self) -> bool:
+        """Whether all that was chosen was chosen for users who move, so that their part of the report is the answer."""
+        return bool(self.walks) and self.is_for_users and "none" not in self.sweep.plan_file.sample["motion.model"]
 
     @cached_property
     def published(self) -> list[Table]:

@@ -8,6 +8,7 @@ from sweeps.report.common import eye_limit
 from sweeps.report.common.labels import Row, coverage_text, describe, metric_text, number
 from sweeps.report.sweep.cases import answer_for_each
 from sweeps.report.sweep.findings import Findings
+from sweeps.report.sweep.motion import motion_answer
 from sweeps.report.sweep.phrases import achievement, divergences_of, is_filled, span
 from sweeps.report.sweep.required import required_answer
 from sweeps.report.sweep.traffic import has_traffic, learners_gaps, traffic_answer
@@ -21,7 +22,7 @@ _LEARNERS_BY_COVERAGE = 3
 def answer(found: Findings) -> list[str]:
     """Say what the best design achieves, or the best for each case, and then what any users get."""
     lines = []
-    if found.cases:
+    if found.cases and not found.is_of_walks:
         lines = answer_for_each(found, found.cases)
     elif not found.is_for_users:
         lines = _best_design(found)
@@ -31,6 +32,8 @@ def answer(found: Findings) -> list[str]:
         lines += _own_method(found)
     if has_traffic(found):
         lines += traffic_answer(found)
+    if found.walks:
+        lines += motion_answer(found.walks)
     return lines + zones_answer(found) + required_answer(found)
 
 

@@ -10,8 +10,10 @@ from sweeps.metrics import (
     COVERAGE_ERROR,
     EVALUATIONS,
     EYE_MARGIN,
+    FAIR_RATE,
     LENS_MOVES,
     METRICS,
+    MOTION_METRICS,
     POWER_USED,
     TRAFFIC_METRICS,
     Metric,
@@ -31,6 +33,7 @@ from sweeps.report.common.labels import (
 from sweeps.report.common.tables import Cells, Table, metric_cells, table_of
 from sweeps.report.sweep.cases import case_table
 from sweeps.report.sweep.findings import Findings
+from sweeps.report.sweep.motion import motion_tables
 from sweeps.report.sweep.required import required_tables
 from sweeps.report.sweep.traffic import has_traffic, methods_by_traffic, traffic_table
 from sweeps.report.sweep.zones import zones_tables
@@ -63,7 +66,9 @@ def design_table(found: Findings, most: int) -> Table:
     cells["error"] = partial(metric_text, COVERAGE_ERROR)
     if cases.have_a_choice if cases else len(found.designs) > 1:
         cells["place"] = _place
-    cells |= metric_cells([metric for metric in DESIGN_METRICS if metric not in (COVERAGE, *TRAFFIC_METRICS)], designs)
+    cells |= metric_cells(
+        [metric for metric in DESIGN_METRICS if metric not in (COVERAGE, FAIR_RATE, *TRAFFIC_METRICS)], designs
+    )
     if _has_a_power_limit(found):
         scale = scale_for(POWER_USED, designs[POWER_USED.column])
         cells[f"{scale.unit} used"] = partial(metric_text, POWER_USED, scale=scale)
@@ -116,7 +121,7 @@ def choice_tables(found: Findings) -> list[Table]:
 
 def answer_tables(found: Findings, most_designs: int, most_others: int) -> list[Table]:
     """Return the tables of a sweep with an answer. They begin with the best for each case, if there are several."""
-    cases = found.cases
+    cases = None if found.is_of_walks else found.cases
     winners = [case_table(found, cases, most_designs)] if cases and cases.have_a_choice else []
     details = _details(found, most_designs, most_others)
     return winners + details + zones_tables(found, most_designs) + required_tables(found, most_others)
@@ -125,8 +130,10 @@ def answer_tables(found: Findings, most_designs: int, most_others: int) -> list[
 def _details(found: Findings, most_designs: int, most_others: int) -> list[Table]:
     """These begin with what the methods that were asked for found."""
     for_users = [traffic_table(found, most_others)] if has_traffic(found) else []
+    for_users += motion_tables(found.walks, most_designs) if found.walks else []
     if found.is_for_users:
-        compares_methods = found.method_count > 1 or not found.has_searched_fully
+        has_own_table = found.walks and found.walks.have_lenses
+        compares_methods = not has_own_table and (found.method_count > 1 or not found.has_searched_fully)
         methods = [methods_by_traffic(found, most_others)] if compares_methods else []
         return [*for_users, *methods, *own_metric_tables(found, most_others)]
     optima = [design_table(found, most_designs)]
@@ -192,7 +199,7 @@ def method_table(found: Findings, most: int) -> Table:
     if found.is_by_area:
         sentences.append(f"{_SAMPLING_NOTE}.")
     sentences.append("The fixed angle is the one divergence that exhaustive search finds best over all heights.")
-    cells = _mean_cells(found.methods, left_out=TRAFFIC_METRICS)
+    cells = _mean_cells(found.methods, left_out=(*TRAFFIC_METRICS, *MOTION_METRICS))
     return table_of(title, found.methods, found.method_keys, cells, most, " ".join(sentences), found.method_count)
 
 

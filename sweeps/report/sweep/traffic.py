@@ -7,6 +7,7 @@ import polars as pl
 from owcsim.control.env import REWARDS_IN_POINTS
 from sweeps.metrics import (
     ACTIVE_BEAMS,
+    FAIR_RATE,
     GAP,
     SERVED,
     SUM_RATE,
@@ -31,7 +32,9 @@ _MOST_LEARNERS = 3
 
 
 def has_traffic(found: Findings) -> bool:
-    """Whether any design has users."""
+    """Whether any design has users who stand. A sweep that has only moving ones has its own tables."""
+    if "none" not in found.sweep.plan_file.sample["motion.model"]:
+        return False
     return found.designs.count(HAS_USERS) > 0
 
 
@@ -156,7 +159,9 @@ def traffic_table(found: Findings, most: int) -> Table:
 
 def methods_by_traffic(found: Findings, most: int) -> Table:
     """Tabulate what the users get at the divergences that each method chose."""
-    cells = metric_cells([SERVED, SUM_RATE, USER_RATE_P5], found.methods.head(most))
+    cells = metric_cells(
+        [SERVED, SUM_RATE, USER_RATE_P5, *([FAIR_RATE] if found.walks else [])], found.methods.head(most)
+    )
     cells["gap"] = partial(metric_text, GAP)
     title = f"Methods, mean of {len(found.designs):,} designs" if len(found.designs) > 1 else "Methods"
     unit = "points" if found.sweep.reward is SERVED else "per cent of the best rate"
