@@ -67,3 +67,4 @@ paper: install
 
 learning: install
 	$(BIN)/python -m benchmarks.when_to_learn
+	$(BIN)/python -m benchmarks.lens_gains

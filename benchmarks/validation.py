@@ -114,6 +114,23 @@ def users() -> Rows:
         yield what, SEPARATE, theirs, ours, "test_several_users_give_the_reference_values"
 
 
+def walks() -> Rows:
+    array = {"size": [8, 6], "layout": "plane", "aim_height_m": 1, "power_w": 0.1}
+    trial = owcsim.Scene(room={"width_m": 6}, array=array, link={"model": "electrical"}, motion={"model": "waypoint"})
+    for count, theirs in ((4, "1.52; 19"), (12, "1.28; 19")):
+        walking = {"traffic": {"users": count, "activation": "serving"}, "motion.duration_s": 400 * 3600 / count}
+        found = owcsim.walk(trial.with_settings(walking), 1, np.geomspace(2, 24, 12))
+        ours = f"{found.fair_rate_bps / 1e9:.2f}; {found.beam_switches_per_min:.1f}"
+        name = f"[The trial](learning.md#when-people-walk) with {count} users: fair Gbit/s; beam changes a minute"
+        yield (
+            name,
+            f"{SEPARATE}, good to 2 %",
+            theirs,
+            ours,
+            "test_the_best_fixed_angle_gives_the_reference_values",
+        )
+
+
 def eyes() -> Rows:
     for wavelength_nm, theirs in SAFE_POWERS_MW.items():
         scene = owcsim.Scene(array={"size": 1}, beam={"wavelength_nm": wavelength_nm})
@@ -162,7 +179,7 @@ def binoculars() -> Rows:
 if __name__ == "__main__":
     rows = [
         (*cells, f"`{test}`")
-        for group in (covered_areas, disc, barry, komine, users, receivers, office, eyes, binoculars)
+        for group in (covered_areas, disc, barry, komine, users, walks, receivers, office, eyes, binoculars)
         for *cells, test in group()
     ]
     fill("validation.md", "validation", ["Quantity", "Source", "Theirs", "Ours", "Test"], rows)
