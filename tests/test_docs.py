@@ -29,7 +29,7 @@ def blocks(page):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", ["README.md", *(f"docs/{name}.md" for name in ("tutorial", "rooms", "api", "plots", "paper"))]
+    "page", ["README.md", *(f"docs/{name}.md" for name in ("tutorial", "rooms", "motion", "api", "plots", "paper"))]
 )
 def test_examples(cli, no_figures, page):
     """`ui` and `submit` need servers and have tests of their own. Here they are only checked."""
