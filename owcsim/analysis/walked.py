@@ -74,7 +74,6 @@ class Tally:
 
     def __init__(self, scene: Scene) -> None:
         self._scene = scene
-        self._beams_each = scene.array.beam_count // scene.array.access_point_count
         self._sums: Counter[str] = Counter()
         self._rate_counts = np.zeros(RATE_BINS, np.int64)
         self._last_beams = np.full(scene.traffic.users, -1)
@@ -95,10 +94,8 @@ class Tally:
         self._sums.update({name: float(value) for name, value in sums.items()})
 
     def _add_changes(self, beams: Ints) -> None:
-        earlier = np.vstack([self._last_beams, beams[:-1]])
-        has_changed = (beams != earlier) & (earlier >= 0)
-        is_a_handover = beams[has_changed] // self._beams_each != earlier[has_changed] // self._beams_each
-        self._add(switches=len(is_a_handover), handovers=is_a_handover.sum())
+        is_a_switch, is_a_handover = changes_in(self._scene, np.vstack([self._last_beams, beams[:-1]]), beams)
+        self._add(switches=np.count_nonzero(is_a_switch), handovers=np.count_nonzero(is_a_handover))
         self._last_beams = beams[-1]
 
     def _add_spells(self, is_out: Flags) -> None:
@@ -157,6 +154,13 @@ class Tally:
             "fairness": sums["jain"] / sums["with_a_rate"] if sums["with_a_rate"] else None,
             "optical_j_per_bit": sums["lit_w"] / sums["rates"] if sums["with_a_rate"] else None,
         }
+
+
+def changes_in(scene: Scene, earlier: Ints, later: Ints) -> tuple[Flags, Flags]:
+    """Say where users' leading beams have changed, and where that was a handover. A first beam is no change."""
+    is_a_switch = (later != earlier) & (earlier >= 0)
+    beams_each = scene.array.beam_count // scene.array.access_point_count
+    return is_a_switch, is_a_switch & (later // beams_each != earlier // beams_each)
 
 
 def fair_rate_bps(scene: Scene, mean_nats: Floats | float) -> Floats:

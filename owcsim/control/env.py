@@ -16,7 +16,6 @@ from owcsim.scene import Scene
 from owcsim.scene.arguments import checked_divergences, checked_divergences_for, checked_heights
 from owcsim.scene.display import brief
 from owcsim.scene.dynamics import Dynamics
-from owcsim.scene.motion import Motion
 from owcsim.scene.section import Floats, Ints
 from owcsim.solvers.engine import Measures, coverage, measure
 from owcsim.solvers.reflected import check_reflections
@@ -37,9 +36,9 @@ MAX_TABLE = 10_000_000
 _FIRST_EPISODES = 64  # A run through ``step`` has room for so many episodes, and doubles it when that is used.
 
 
-def reward_for(motion: Motion, reward: Reward) -> Reward:
+def reward_for(reward: Reward, *, has_lenses: bool) -> Reward:
     """Lenses of their own are always set for the fair rate, so there the default stands for that."""
-    return "fair_rate" if motion.moves_lenses and reward == "coverage" else reward
+    return "fair_rate" if has_lenses and reward == "coverage" else reward
 
 
 def check_env(
@@ -48,6 +47,8 @@ def check_env(
     """Raise ValueError if these do not make an environment. Return the scene of each phase."""
     if reward not in get_args(Reward):
         raise ValueError(f"reward = {reward}: must be one of {', '.join(get_args(Reward))}")
+    if scene.motion.moves_lenses:
+        check_lenses(scene, divergences_deg)
     if reward not in REWARDS_IN_POINTS and scene.link.model != "electrical":
         raise ValueError(f"reward = {reward}: a data rate needs link.model = electrical")
     if reward not in REWARDS_IN_POINTS and dynamics.is_on:
@@ -59,10 +60,8 @@ def check_env(
         check_motion(scene, checked_heights(scene, heights_m).tolist())
     elif reward == "fair_rate":
         raise ValueError("reward = fair_rate: needs motion.model")
-    if scene.motion.moves_lenses:
-        check_lenses(scene, divergences_deg)
-        if reward != "fair_rate":
-            raise ValueError(f"reward = {reward}: with motion.lens = per_beam it must be fair_rate")
+    if scene.motion.moves_lenses and reward != "fair_rate":
+        raise ValueError(f"reward = {reward}: with motion.lens = per_beam it must be fair_rate")
     for phase in phases:  # A change can lower the ceiling.
         heights = len(checked_heights(phase, heights_m))
         if reward in TRAFFIC_REWARDS and not phase.traffic.users:
@@ -123,7 +122,7 @@ class VCSELEnv(gymnasium.Env[np.int64, np.int64]):
     ) -> None:
         self.scene = scene if isinstance(scene, Scene) else Scene.model_validate(scene or {})
         self.dynamics = dynamics if isinstance(dynamics, Dynamics) else Dynamics.model_validate(dynamics or {})
-        self.reward = reward_for(self.scene.motion, reward)
+        self.reward = reward_for(reward, has_lenses=self.scene.motion.moves_lenses)
         self.heights_m = checked_heights(self.scene, heights_m)
         self.divergences_deg = checked_divergences(divergences_deg)
         # Remembered tables depend on these.

@@ -8,11 +8,9 @@ import numpy as np
 from owcsim.geometry.drops import users_of
 from owcsim.geometry.lattice import GOLDEN
 from owcsim.geometry.routes import Routes
-from owcsim.geometry.solids import furniture, inner_walls
 from owcsim.scene import Scene
 from owcsim.scene.section import Floats, Ints
 from owcsim.scene.shapes import Shape
-from owcsim.scene.trace import RowError, Track, tracks_of
 from owcsim.simd.draws import PARTS_OF_THE_FLOOR, PAUSES, WAYPOINTS, uniforms
 
 _DRAWS_FOR_A_USER = 2**40
@@ -100,43 +98,3 @@ def standing(scene: Scene, height_m: float, drops: Ints) -> tuple[Floats, Floats
     by_drop = np.reshape([users.x_m, users.y_m, azimuth_rad], (3, -1, scene.traffic.users))
     x_m, y_m, azimuth_rad = by_drop[:, drops - drops[0]]
     return x_m, y_m, azimuth_rad
-
-
-def check_trace(scene: Scene, height_m: float) -> None:
-    """Raise ValueError unless the trace keeps to the room, and out of walls and of what stands at this height."""
-    import shapely
-
-    rows = scene.motion.followed_trace
-    assert rows
-    without_bystanders = scene.model_copy(
-        update={"obstacles": scene.obstacles.model_copy(update={"bystanders_per_m2": 0})}
-    )
-    walls = [wall.footprint for wall in inner_walls(scene) if wall.bottom_m < height_m < wall.top_m]
-    others = [each.footprint for each in furniture(without_bystanders) if each.bottom_m < height_m < each.top_m]
-    shapes = scene.floor.shape.buffer(2 * scene.floor.rounding_m), shapely.union_all(walls), shapely.union_all(others)
-    shapely.prepare(shapes)
-    faults = [fault for track in tracks_of(rows) for fault in _faults(scene, track, *shapes)]
-    if faults:
-        raise ValueError(f"motion.trace, {RowError(rows, *min(faults, key=lambda fault: fault[0]))}")
-
-
-def _faults(scene: Scene, track: Track, floor: Shape, walls: Shape, others: Shape) -> list[tuple[int, str]]:
-    """Return the first row that has each kind of fault, and that fault."""
-    import shapely
-
-    places_m = np.column_stack([track.x_m, track.y_m])
-    steps = shapely.linestrings(np.stack([places_m[:-1], places_m[1:]], axis=1))
-    cuts_a_wall = np.append(False, shapely.crosses(walls, steps) | shapely.crosses(steps, floor))
-    rows_with = {
-        "is outside the room": ~shapely.intersects_xy(floor, places_m),
-        "is in a wall": shapely.contains_xy(walls, places_m),
-        "is in an obstacle": shapely.contains_xy(others, places_m),
-        "has passed through a wall since its last row": cuts_a_wall,
-    }
-    faults = []
-    for fault, has_it in rows_with.items():
-        for first in np.flatnonzero(has_it)[:1]:
-            x_m, y_m = places_m[first].tolist()
-            hint = "" if scene.floor.contains(x_m, y_m) else f": {scene.floor.limits_text(x_m, y_m)}"
-            faults.append((track.rows.item(first), f"{fault}, at x = {x_m:.10g} m, y = {y_m:.10g} m{hint}"))
-    return faults

@@ -10,7 +10,7 @@ from owcsim.geometry.occupants import normals, normals_of, tilts_rad
 from owcsim.geometry.paths import Knots, Waypoints, standing
 from owcsim.geometry.routes import routes_of
 from owcsim.scene import Scene
-from owcsim.scene.motion import EPISODE_STEPS
+from owcsim.scene.motion import EPISODE_STEPS, Motion
 from owcsim.scene.section import Floats, Ints
 from owcsim.scene.trace import Track, tracks_of
 from owcsim.scene.traffic import MAX_PLACEMENTS
@@ -32,10 +32,12 @@ class Purpose(IntEnum):
 class Walk:
     """The users of a scene, step after step. It depends on the seed and on ``traffic.seed``, and has no end.
 
-    Learners never get a trace, but waypoints in its room.
+    Learners never get a trace, but waypoints in its room, at the default speed and pause.
     """
 
     def __init__(self, scene: Scene, height_m: float, seed: int, purpose: Purpose) -> None:
+        if purpose is Purpose.LEARNING and scene.motion.followed_trace:
+            scene = scene.model_copy(update={"motion": Motion(model="waypoint", step_s=scene.motion.step_s)})
         self._scene = scene
         self._height_m = height_m
         self._judged_drop = seed % (MAX_PLACEMENTS // scene.traffic.users) if purpose is Purpose.JUDGING else None
@@ -44,7 +46,7 @@ class Walk:
         self.steps_taken = 0
         self._wandering: Floats | None = None
 
-        trace = None if purpose is Purpose.LEARNING else scene.motion.followed_trace
+        trace = scene.motion.followed_trace
         self._tracks: list[Track] = tracks_of(trace) if trace else []
         self._walkers: list[Waypoints] = []
         if not trace and scene.motion.speed_m_per_s:

@@ -61,7 +61,7 @@ class Motion(Section):
     def steps(self) -> int:
         """The length of the walk that is judged."""
         trace = self.followed_trace
-        return max(round((duration_s(trace) if trace else self.duration_s) / self.step_s), 1)
+        return round((duration_s(trace) if trace else self.duration_s) / self.step_s)
 
     @property
     def handover_steps(self) -> int:
@@ -79,5 +79,4 @@ class Motion(Section):
         keys = set() if self.moves_lenses else {"report_noise_db"}
         if self.model == "waypoint":
             return keys | {"trace"} | (set() if self.speed_m_per_s else {"pause_s"})
-        # Learners still need walks of their own.
-        return keys | {"duration_s"} | (set() if self.moves_lenses else {"speed_m_per_s", "pause_s"})
+        return keys | {"duration_s", "speed_m_per_s", "pause_s"}

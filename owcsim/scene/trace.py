@@ -1,6 +1,7 @@
 """A recorded trace of where users were, and the checks that need no room."""
 
 from functools import lru_cache
+from pathlib import PurePath
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -123,8 +124,19 @@ def _with_all_columns(row: Any) -> Any:
     return row
 
 
+def _not_a_file(value: Any) -> Any:
+    if isinstance(value, str | PurePath):
+        raise ValueError("a scene takes the rows themselves, as [time_s, user, x_m, y_m]. Only a config takes a file")
+    return value
+
+
 _Row = Annotated[
     tuple[FiniteFloat, Name, FiniteFloat, FiniteFloat, FiniteFloat | None, FiniteFloat | None],
     BeforeValidator(_with_all_columns),
 ]
-Trace = Annotated[tuple[_Row, ...], Field(min_length=2, max_length=MAX_ROWS), AfterValidator(checked_trace)]
+Trace = Annotated[
+    tuple[_Row, ...],
+    Field(min_length=2, max_length=MAX_ROWS),
+    BeforeValidator(_not_a_file),
+    AfterValidator(checked_trace),
+]

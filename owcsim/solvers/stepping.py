@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 from owcsim.geometry.drops import Users
-from owcsim.geometry.paths import check_trace
 from owcsim.geometry.routes import routes_of
+from owcsim.geometry.trace_check import check_trace
 from owcsim.geometry.walks import Walk
 from owcsim.kernels.motion import state as rows
 from owcsim.kernels.motion.state import Course, State, Timeline, Work
@@ -50,6 +50,8 @@ def check_motion(scene: Scene, heights_m: Sequence[float]) -> None:
         raise ValueError(
             f"motion with {users:,} users and {beams:,} beams: the limit on their product is {MAX_LINKS:,}"
         )
+    if not motion.steps:
+        raise ValueError(f"motion.step_s = {motion.step_s:g}: the walk is shorter than one step")
     if users * motion.steps > MAX_USER_STEPS:
         raise ValueError(
             f"motion.step_s = {motion.step_s:g} gives {motion.steps:,} steps of {users:,} users: "
@@ -58,7 +60,8 @@ def check_motion(scene: Scene, heights_m: Sequence[float]) -> None:
     for height_m in heights_m:
         if motion.followed_trace:
             check_trace(scene, height_m)
-        if "speed_m_per_s" not in motion.unused() and motion.speed_m_per_s:
+        has_waypoints = motion.moves_lenses if motion.followed_trace else motion.speed_m_per_s > 0
+        if has_waypoints:
             routes_of(scene, height_m)
 
 

@@ -30,7 +30,8 @@ def read_trace(path: CsvSource) -> list[list[Any]]:
     try:
         checked_trace(tuple(trace))
     except RowError as error:
-        hint = "" if names_users else ". If it has several users, name them in a column user"
+        may_be_several = not names_users and "must ascend" in error.fault
+        hint = ". If it has several users, name them in a column user" if may_be_several else ""
         raise InputError(f"{path}, line {rows[error.row].line}: {error.fault}{hint}") from None
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None

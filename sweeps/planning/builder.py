@@ -97,6 +97,8 @@ class ScenarioBuilder:
             else:
                 self._constant_parts[name] = self._constant_part(name)
 
+        # A shared lens that is compared with one for each beam must be set for the same reward.
+        self._compares_lenses = "motion.lens" in {*config.tune.space, *(key for axis in axes for key in axis.keys)}
         self._known_parts: dict[object, Part] = {}
         self._known_scenes: dict[Pieces, _Environment] = {}
 
@@ -202,12 +204,12 @@ class ScenarioBuilder:
                 self._known_parts[name, section] = make_part(name, section)
             parts[name] = self._known_parts[name, section]
 
-    @staticmethod
-    def _fill_in_what_motion_decides(parts: Parts, motion: Motion) -> None:
+    def _fill_in_what_motion_decides(self, parts: Parts, motion: Motion) -> None:
         """A trace has its own number of users, walks take the place of drops, and lenses have their own reward."""
         traffic = motion.with_its_users(parts["traffic"].value).model_copy(update={"drops": None})
         parts["traffic"] = make_part("traffic", traffic)
-        parts["reward"] = make_part("reward", reward_for(motion, parts["reward"].value))
+        has_lenses = motion.moves_lenses or self._compares_lenses
+        parts["reward"] = make_part("reward", reward_for(parts["reward"].value, has_lenses=has_lenses))
 
     def _keep_keys_that_changes_can_wake(self, parts: Parts, dynamics: Dynamics) -> None:
         """A scheduled change can give an effect to a key that starts without one, so its section keeps every key."""

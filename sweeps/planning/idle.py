@@ -58,14 +58,16 @@ def _about_motion(prepared: Prepared) -> list[str]:
     warnings = []
     if for_lenses and not any(motion.moves_lenses for motion in motions):
         warnings.append(f"method = {for_lenses[0]} moves nothing without motion.model and motion.lens = per_beam")
-    if config.motion.trace and not any(motion.followed_trace for motion in motions):
+    given = config.motion.model_fields_set
+    follow_a_trace = [motion.model == "trace" for motion in motions]
+    if config.motion.trace and not any(follow_a_trace):
         warnings.append("motion.trace has no effect without motion.model = trace")
-    elif (
-        config.motion.model_fields_set - {"model"}
-        and "model" not in config.motion.model_fields_set
-        and not any(motion.is_on for motion in motions)
-    ):
+    elif given and "model" not in given and not any(motion.is_on for motion in motions):
         warnings.append("motion has no effect without motion.model = waypoint or trace")
+    replaced = [f"motion.{key}" for key in ("duration_s", "speed_m_per_s", "pause_s") if key in given]
+    replaced += ["traffic.users"] if config.traffic.users else []
+    if replaced and all(follow_a_trace):
+        warnings.append(f"motion.trace says who goes where and when, so these have no effect: {', '.join(replaced)}")
     return warnings
 
 

@@ -6,12 +6,11 @@ from typing import Any
 
 import polars as pl
 
-from owcsim.methods.catalogue import GREEDY
 from sweeps.metrics import FAIR_RATE, FAIR_RATE_GAIN, OUTAGE, REWARDS_OF_USERS, Metric
 from sweeps.results.analysis import aggregate_slices
 from sweeps.results.best_per import best_per
 from sweeps.results.circumstances import circumstances_among
-from sweeps.results.intervals import means_with_intervals, with_key
+from sweeps.results.intervals import mean, means_with_intervals, with_key
 from sweeps.results.rankings import ranked
 from sweeps.results.sweep import Sweep
 
@@ -58,12 +57,9 @@ class Walks:
 
     @cached_property
     def winners(self) -> pl.DataFrame:
-        """The means of each design's best method, by case and the best first. The greedy one is a last resort."""
-        varying = self.sweep.varying
-        has_others = any(len(table) for table in self.tables([], pl.col("method") != GREEDY))
-        can_win = (pl.col("method") != GREEDY) | (not has_others)
+        """The means of each design's best method, by case and with the best first."""
         keys = self.design_keys or ["motion.model"]
-        best = best_per(lambda wanted: self.tables(wanted, can_win), keys, with_key(varying, "method"), self.metric)
+        best = best_per(self.tables, keys, self.sweep.varying, self.metric)
         best_first = ranked(best, self.metric)
         return best_first.sort(self.case_keys, nulls_last=True, maintain_order=True) if self.case_keys else best_first
 
@@ -95,13 +91,14 @@ class Walks:
             is_it = [pl.col(key).eq_missing(method[key]) for key in self.method_keys]
             return pl.concat(self.tables(keys, _HAS_LENSES, *is_it))
 
+        firsts = rows_of(first)
+        seconds = rows_of(second).with_columns(-pl.col(_GAIN))
         # A method with nothing random in it has one run, which stands beside each seed of the other.
-        more, fewer = sorted((rows_of(first), rows_of(second).with_columns(-pl.col(_GAIN))), key=len, reverse=True)
+        more, fewer = sorted((firsts, seconds), key=len, reverse=True)
         same = [*self.design_keys, "height_m", *([] if fewer["seed"].has_nulls() else ["seed"])]
         pairs = more.join(fewer.select(*same, other=_GAIN), on=same, nulls_equal=True, maintain_order="left")
-        runs = pairs.group_by("scenario_id", "seed", maintain_order=True).agg(
-            lead=(pl.col(_GAIN) + pl.col("other")).mean()
-        )
+        leads = pairs.with_columns(lead=pl.col(_GAIN) + pl.col("other"))
+        runs = leads.group_by("scenario_id", "seed", maintain_order=True).agg(mean("lead"))
         if runs["lead"].drop_nulls().is_empty():
             return None
         lead, interval = means_with_intervals(runs, [], ["lead"]).select("lead", "lead_ci95").row(0)

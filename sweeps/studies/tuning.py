@@ -10,7 +10,6 @@ import optuna
 import polars as pl
 from optuna.trial import FrozenTrial, TrialState
 
-from owcsim.control.env import reward_for
 from owcsim.methods.outcome import DEFAULT_EPISODES
 from owcsim.scene.section import listed
 from sweeps.config.loading import Origin
@@ -84,7 +83,7 @@ class Tuning:
         config = self._config
         self._check_own_objectives(session)
         leading = self._metrics[0]
-        if leading in REWARDS_OF_USERS and reward_for(config.motion, config.reward) != leading.reward:
+        if leading in REWARDS_OF_USERS and self.prepared.scenarios[0].part("reward") != leading.reward:
             log.warning(
                 "The divergences are chosen by reward = %s: you may want reward=%s", config.reward, leading.reward
             )

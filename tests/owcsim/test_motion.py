@@ -301,6 +301,7 @@ def test_the_greedy_controller_makes_each_beams_best_move_in_turn():
     ("changes", "message"),
     [
         ({"motion.model": "none"}, "nobody walks"),
+        ({"motion.duration_s": 0.01}, "shorter than one step"),
         ({"traffic.users": 0}, "needs traffic.users"),
         ({"motion.model": "trace"}, "needs motion.trace"),
         ({"motion.lens": "shared"}, "needs motion.lens = per_beam"),

@@ -169,10 +169,12 @@ STEADY = [[step / 10, "a", step / 10, 0] for step in range(20)]
         ([[0, "a", 0, 0, 10], [1, "a", 0, 0, -5]], "row 2: .* tilt_deg = -5"),
         ([*STEADY, [2, "A", 2, 0]], "row 21: user A at 2 s has no other row"),
         ([[0, "a", 0, 0], [1, "a", 4.5, 0]], "row 2: user a at 1 s is outside the room, at x = 4.5 m"),
-        ([[0, "a", 0, 0], [1, "a", 0, 2.02]], "row 2: user a at 1 s (is in|has passed through) a wall"),
+        ([[0, "a", 0, 0], [1, "a", 0, 2.02]], "row 2: user a at 1 s is in a wall"),
         ([[0, "a", 0, 2.02], [1, "a", 0, 2.02]], "row 1: user a at 0 s is in a wall"),
         ([[0, "a", 0, 1], [1, "a", 0, 3]], "row 2: user a at 1 s has passed through a wall"),
         ([[0, "a", 0, 0], [1, "a", 2, -2]], "row 2: user a at 1 s is in an obstacle"),
+        ([[0, "a", 1, -2], [1, "a", 3, -2]], "row 2: user a at 1 s has passed through an obstacle"),
+        ("trace.csv", "Only a config takes a file"),
     ],
 )
 def test_a_bad_trace_names_its_row(rows, message):

@@ -87,7 +87,7 @@ def test_the_answer_names_the_winner_and_its_lead_on_the_same_walks(compared):
     first, second = sorted(("lens_rule", "q_learning"), key=lambda method: -gains[method].mean())
     assert gains["lens_greedy"].mean() > gains[first].mean()
     low, high = stats.ttest_rel(gains[first], gains[second]).confidence_interval()
-    assert compared.best == {"method": first}
+    assert compared.best == {"method": first} and compared.best_per("height_m")["method"].to_list() == [first]
     lines = answer(Findings(compared))
     assert lines[0].startswith(f"{first} does best, with {gains[first].mean():.1f} ± ")
     assert f"{first} leads it by {(low + high) / 2:.1f} ± {(high - low) / 2:.1f} points" in lines[1]
@@ -106,6 +106,12 @@ def test_the_fixed_divergence_is_named_where_it_wins_and_keeps_its_power(tmp_pat
         < fixed["power_used_w"]
         == moving["max_safe_power_w"] / moving["power_used_w"] * fixed["max_safe_power_w"]
     )
+
+
+def test_a_shared_lens_that_is_compared_with_one_for_each_beam_has_the_same_reward(tmp_path):
+    sweep = quick(SMALL | {"sweep": {"product": {"motion.lens": ["shared", "per_beam"]}}, "seeds": 1}, tmp_path)
+    shared, per_beam = sweep.results.select("reward", "divergence_deg", "fair_rate_bps").rows()
+    assert shared == per_beam and shared[0] == "fair_rate"
 
 
 def test_one_table_is_learnt_for_all_heights(tmp_path):
@@ -155,6 +161,8 @@ def test_a_table_is_exported_and_judged_elsewhere(cli):
     assert judged["fair_rate_bps"].item() == learnt["fair_rate_bps"].item()
 
     assert "is of users who stand" in cli("plot", "runs/walk", "--cdf", "user_rate", "--to", "rates.png").err
+    cli("report", "runs/walk", "--by", "method", "--latex", "table.tex").ok()
+    assert "Fair rate" in Path("table.tex").read_text() and "Coverage" not in Path("table.tex").read_text()
     sweep.policy().save("heights.json")
     for words, message in (
         ((), "needs lens_table.policy"),
@@ -202,6 +210,7 @@ def test_a_bad_trace_is_refused_before_any_work(cli, rows, message):
     [
         ("run walk method=remeasure", "cannot take motion.lens = per_beam: use exhaustive, q_learning"),
         ("run walk reward=served", "it must be fair_rate"),
+        ("run walk link.model=optical", "motion.lens = per_beam: lenses are set for the data rate"),
         ("run walk divergences_deg=9", "needs 2 to 200 divergences_deg"),
         ("run classroom reward=fair_rate", "reward = fair_rate: needs motion.model"),
         ("run mobility motion.model=waypoint traffic.users=2", "cannot go with dynamics"),
@@ -222,6 +231,7 @@ def test_what_does_not_fit_is_refused(cli, words, message):
         ("walk motion.lens=shared", "method = lens_greedy moves nothing"),
         ("rooms motion.speed_m_per_s=2", "motion has no effect without motion.model"),
         ("walk motion.trace=[[0,a,0,0],[1,a,0,0]]", "motion.trace has no effect"),
+        ("walk motion.model=trace motion.trace=[[0,a,0,0],[1,a,0,0]]", "no effect: motion.duration_s, traffic.users"),
     ],
 )
 def test_a_switch_that_was_left_off_is_named(cli, words, message):

@@ -47,8 +47,8 @@ def _percentiles(column: str, scene: Scene, height_m: float, divergence_deg: flo
         raise InputError("--cdf: a data rate needs link.model = electrical")
     if column == USER_RATE and not scene.traffic.users:
         raise InputError("--cdf user_rate: needs traffic.users over 0: choose such results with --where")
-    if column == USER_RATE and scene.motion.is_on:
-        raise InputError("--cdf user_rate: is of users who stand. For a walk, owcsim.walk_steps gives every rate")
+    if scene.motion.moves_lenses or (column == USER_RATE and scene.motion.is_on):
+        raise InputError("--cdf: is of users who stand, under fixed lenses. For a walk, see owcsim.walk_steps")
     if column == USER_RATE:
         return owcsim.user_rate_percentiles(scene, height_m, divergence_deg, 100 * shares)
     sinr = sinr_in_service(scene, height_m, divergence_deg)

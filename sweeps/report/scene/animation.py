@@ -14,8 +14,8 @@ from PIL import Image
 from owcsim.geometry.layout import Beams, beams
 from owcsim.scene.section import Floats
 from sweeps.report.common.style import COLOURS, Picture, panels
-from sweeps.report.scene.plan import draw_plan, marker_legend, outline_legend
-from sweeps.report.scene.walk import Replay
+from sweeps.report.scene.plan import draw_over, marker_legend, outline_legend
+from sweeps.report.scene.replay import Replay
 
 _FRAMES = 100
 _FRAME_MS = 100
@@ -29,13 +29,15 @@ _SERVED, _OUT, _SPOT = COLOURS[0], COLOURS[3], COLOURS[1]
 def animation(replay: Replay) -> Picture:
     """Return the first steps as a GIF, and the last of them as a figure."""
     scene = replay.scene
-    steps = replay.opening(replay.controller)
+    steps = replay.openings[-1]
     source = beams(scene, replay.height_m)
     length_m, width_m = scene.floor.sides_m
     figure, (plot,) = panels(1, height=float(np.clip(5.4 * width_m / length_m + 0.8, 2.5, 6)))
-    draw_plan(plot, scene)
     spots = PolyCollection([], facecolor=(_SPOT, 0.25), edgecolor=_SPOT, linewidth=0.8, zorder=1)
     plot.add_collection(spots, autolim=False)
+    draw_over(plot, scene, spots)
+    plot.set(aspect="equal", xlabel="x (m)", ylabel="y (m)")
+    plot.grid(False)
     users = plot.scatter(steps.x_m[0], steps.y_m[0], s=45, edgecolor="white", zorder=5, clip_on=False, in_layout=False)
     clock = plot.set_title("0 s")
     handles: list[Artist] = [
@@ -62,7 +64,7 @@ def animation(replay: Replay) -> Picture:
         spots.set_verts(list(_rims_m(Beams(*(field[..., lit] for field in source)), divergences_deg, replay.height_m)))
         users.set_offsets(np.column_stack([steps.x_m[step], steps.y_m[step]]))
         users.set_facecolor(np.where(steps.is_out[step], _OUT, _SERVED).tolist())
-        clock.set_text(f"{list(replay.controllers)[-1]}, at {steps.time_s[step]:.1f} s")
+        clock.set_text(f"{replay.series[-1].label}, at {steps.time_s[step]:.1f} s")
         canvas.restore_region(room)  # type: ignore[no-untyped-call]
         for artist in moving:
             figure.draw_artist(artist)

@@ -2,6 +2,8 @@
 
 import shlex
 
+import polars as pl
+
 import owcsim
 from owcsim.solvers.safety import safety_of_lenses
 from sweeps.metrics import GAP
@@ -31,6 +33,8 @@ def _safety_is_unknown(found: Findings) -> list[str]:
     """A Lambertian source is taken for an LED, to which the estimate does not apply."""
     best_id = found.best_design["design"]
     winners = found.cases.winners["design"].head(_MOST_WINNERS).to_list() if found.cases else []
+    if found.walks and found.walks.have_lenses:  # Moving lenses are less safe, even where a fixed one ranks first.
+        winners += found.designs.first(1, *_with_lenses(found))["design"].to_list()
     beams = {design_id: found.sweep.settings(design_id).beam for design_id in [best_id, *winners]}
     ids = [
         design_id for design_id, beam in beams.items() if beam.wavelength_nm is None and beam.profile != "lambertian"
@@ -47,6 +51,10 @@ def _safety_is_unknown(found: Findings) -> list[str]:
     ]
 
 
+def _with_lenses(found: Findings) -> list[pl.Expr]:
+    return [pl.col("motion.lens") == "per_beam"] if "motion.lens" in found.design_keys else []
+
+
 def _usual_margin_db(found: Findings, design_id: str) -> float:
     settings = found.sweep.settings(design_id)
     usual = settings.scene().with_settings({"beam.wavelength_nm": _USUAL_WAVELENGTH_NM})
@@ -59,7 +67,7 @@ def _usual_margin_db(found: Findings, design_id: str) -> float:
 
 def _why_q_learning_is_behind(found: Findings) -> list[str]:
     """With dynamics the reward is noisy or changes, and no setting is sure to close the gap."""
-    if found.study or found.design or found.best_settings.dynamics.is_on:
+    if found.study or found.design or found.best_settings.dynamics.is_on or (found.walks and found.walks.have_lenses):
         return []
     learners = found.methods.filter(method="q_learning")
     if learners.is_empty() or (learners[GAP.column] < _LEAST_GAP_PCT).any():

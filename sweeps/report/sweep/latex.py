@@ -11,7 +11,12 @@ from sweeps.metrics import (
     COVERAGE,
     DIVERGENCE,
     EYE_MARGIN,
+    FAIR_RATE,
+    FAIR_RATE_GAIN,
+    HANDOVERS,
     MAX_SAFE_POWER,
+    OUTAGE,
+    OUTAGE_P95,
     RATE_MEAN,
     RATE_P5,
     REGRET,
@@ -37,6 +42,7 @@ from sweeps.store.spooling import SpooledTables
 log = logging.getLogger("owcsweep")
 
 _USUAL_METRICS = (DIVERGENCE, COVERAGE, RATE_MEAN, RATE_P5, SERVED, USER_RATE_MEAN, SUM_RATE, EYE_MARGIN, REGRET)
+_OF_WALKS = (DIVERGENCE, FAIR_RATE, FAIR_RATE_GAIN, OUTAGE, OUTAGE_P95, HANDOVERS, EYE_MARGIN)
 _MOST_ROWS = 2000
 _ROWS_OF_A_PAGE = 55
 _CHARACTERS_OF_A_COLUMN = 52  # In a paper of two columns.
@@ -92,7 +98,8 @@ def _name_of(factor: Factor) -> str:
 
 def _metrics(together: Together, chosen: SpooledTables, names: Sequence[str], unsuitable: list[Metric]) -> list[Metric]:
     """Return the named metrics, or else the usual ones and the user's own."""
-    usual = [metric.column for metric in _USUAL_METRICS if metric not in unsuitable]
+    all_walk = all("none" not in sweep.plan_file.sample["motion.model"] for sweep in together.sweeps)
+    usual = [metric.column for metric in (_OF_WALKS if all_walk else _USUAL_METRICS) if metric not in unsuitable]
     metrics = []
     for name in names or [*usual, *own_columns(next(iter(chosen)))]:
         metric = column_named(together, name, "--columns")

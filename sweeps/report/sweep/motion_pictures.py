@@ -8,7 +8,8 @@ from sweeps.report.common.style import GREY, Picture, legend_below, legend_besid
 from sweeps.report.plots import curves, marks
 from sweeps.report.plots.plotted import Plotted, in_order, means_by
 from sweeps.report.scene.animation import animation
-from sweeps.report.scene.walk import Replay, outage_pictures, rate_picture
+from sweeps.report.scene.replay import Replay
+from sweeps.report.scene.walk import outage_pictures, rate_picture
 from sweeps.results.intervals import with_key
 from sweeps.results.sweep import controller_of
 from sweeps.results.walks import Walks
@@ -65,11 +66,14 @@ def _learning(walks: Walks) -> list[Picture]:
     for learner, look in zip(learners.to_dicts(), marks.LOOKS, strict=False):
         label = describe(learner, walks.method_keys, digits=3).replace(", ", "\n")
         marks.draw_curve(plot, plotted, {"scenario_id": learner["scenario_id"]}, look, label)
-    fixed = walks.example[FIXED_FAIR_RATE.column] / FAIR_RATE.stored_per_unit / plotted.scale.stored_per_unit
-    plot.axhline(fixed, color=GREY, linestyle=":", linewidth=1, label="fixed divergence")
+    caption = "The fair rate while lenses learn. It is under the learnt table's, since they still explore."
+    if walks.sweep.settings(walks.example["scenario_id"]).motion.followed_trace:
+        caption += " They learn on waypoints, so it cannot be compared with the trace's."
+    else:
+        fixed = walks.example[FIXED_FAIR_RATE.column] / FAIR_RATE.stored_per_unit / plotted.scale.stored_per_unit
+        plot.axhline(fixed, color=GREY, linestyle=":", linewidth=1, label="fixed divergence")
     plot.set(xlabel="Episode", ylabel=plotted.scale.labelled("Fair rate"))
     legend_beside(plot)
-    caption = "The fair rate while lenses learn. It is under the learnt table's, since they still explore."
     return [Picture("lens-learning", figure, caption)]
 
 

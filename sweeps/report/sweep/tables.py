@@ -184,6 +184,8 @@ def _design_note(found: Findings, designs: pl.DataFrame, optima: pl.DataFrame) -
         sentences.append("The values are means over seeds.")
     if found.sweep.slices.has_values("recovery_steps"):
         sentences.append("The values are for the scene after its last change.")
+    if found.walks and found.walks.have_lenses:
+        sentences.append("All lenses are fixed here, which is safer for the eye than lenses that move.")
     if optima["eye_margin_db"].is_not_null().any():
         sentences.append("Eye safety is an estimate; under 0 dB is over the limit.")
     return " ".join(sentences)
