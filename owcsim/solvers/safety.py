@@ -20,7 +20,7 @@ from owcsim.solvers.apart import are_each_alone, is_faint_from_afar, may_each_be
 Tables = TypeVar("Tables")
 
 _MAX_AXES = 1000
-_CLIMBS = 4
+CLIMBS = 4
 _WORTH_A_CLIMB = 0.25  # Of the worst so far.
 _BINOCULARS_AT_M = 2.0
 _SHAPE_STEPS = 4096
@@ -127,50 +127,6 @@ def with_power_used(scene: Scene, height_m: float, divergence_deg: float) -> Sce
     return scene.model_copy(update={"array": scene.array.scaled_to(power_used_w(scene, divergence_deg, height_m))})
 
 
-def lens_powers_w(scene: Scene, height_m: float, divergences_deg: tuple[float, ...]) -> Floats:
-    """Return the power of the strongest emitter at each divergence, if every beam may take any of them by itself.
-
-    Under a limit, each has the power that is safe if all beams share it, times one factor that makes any mix safe.
-    """
-    powers_w = np.array([power_used_w(scene, angle_deg, height_m) for angle_deg in divergences_deg])
-    if scene.array.power_limit == "none" or len(divergences_deg) == 1:
-        return powers_w
-    worst = _worst_mix(scene.room, scene.array, scene.beam, height_m, divergences_deg, tuple(powers_w))
-    return np.asarray(powers_w * min(worst.limit_w / worst.pupil_power_w, 1))
-
-
-def safety_of_lenses(scene: Scene, height_m: float, divergences_deg: tuple[float, ...]) -> EyeSafety:
-    """Do as ``eye_safety`` does, for the worst that those lenses can do together."""
-    powers_w = tuple(power_used_w(scene, angle_deg, height_m) for angle_deg in divergences_deg)
-    worst = _worst_mix(scene.room, scene.array, scene.beam, height_m, divergences_deg, powers_w)
-    if scene.array.power_limit == "eye_safe" and worst.margin_db < 0:
-        return worst._replace(pupil_power_w=worst.limit_w, margin_db=0.0)
-    return worst
-
-
-@lru_cache(maxsize=64)
-def _worst_mix(
-    room: Room,
-    array: Array,
-    beam: Beam,
-    height_m: float,
-    divergences_deg: tuple[float, ...],
-    powers_w: tuple[float, ...],
-) -> EyeSafety:
-    scene = Scene.model_construct(room=room, array=array, beam=beam)
-    source = beams(scene, height_m)
-    lenses = len(divergences_deg)
-    narrowest_deg = min(divergences_deg)
-    alternatives = Beams(
-        origin_m=source.origin_m.repeat(lenses, axis=1),
-        direction=source.direction.repeat(lenses, axis=1),
-        power_w=np.outer(source.power_w / array.strongest_power_w, powers_w).ravel(),
-        width=np.outer(source.width / narrowest_deg, divergences_deg).ravel(),
-    )
-    worst, _ = _worst_place(scene, alternatives, narrowest_deg, _CLIMBS * lenses, lenses)
-    return worst
-
-
 def at_each_power(
     compute: Callable[[Scene, Floats, Floats], Tables], scene: Scene, heights_m: Floats, divergences_deg: Floats
 ) -> Tables:
@@ -194,11 +150,11 @@ def _at_full_power(
     scene = Scene.model_construct(room=room, array=array, beam=beam)
     if may_each_be_alone(scene):
         lone = array.model_copy(update={"positions_m": ((0.0, 0.0),), "access_points": (), "height_m": None})
-        climbs = math.ceil(_CLIMBS / array.access_point_count)  # The worst few starts would be the same ones in each.
+        climbs = math.ceil(CLIMBS / array.access_point_count)  # The worst few starts would be the same ones in each.
         safety, exposure = _of_one_access_point(lone, beam, divergence_deg, climbs)
         if are_each_alone(scene, divergence_deg, *_viewers(scene), safety.pupil_power_w):
             return safety, exposure
-    return _searched(scene, divergence_deg, height_m, _CLIMBS)
+    return _searched(scene, divergence_deg, height_m, CLIMBS)
 
 
 @lru_cache(maxsize=1024)
@@ -208,10 +164,10 @@ def _of_one_access_point(array: Array, beam: Beam, divergence_deg: float, climbs
 
 
 def _searched(scene: Scene, divergence_deg: float, height_m: float, climbs: int) -> tuple[EyeSafety, Exposure]:
-    return _worst_place(scene, beams(scene, height_m), divergence_deg, climbs)
+    return worst_place(scene, beams(scene, height_m), divergence_deg, climbs)
 
 
-def _worst_place(
+def worst_place(
     scene: Scene, source: Beams, divergence_deg: float, climbs: int, lenses: int = 1
 ) -> tuple[EyeSafety, Exposure]:
     """Climb from the worst few starts of each search. Each so many ``lenses`` in a row are one beam's alternatives."""

@@ -24,9 +24,9 @@ from owcsim.scene import Scene
 from owcsim.scene.motion import EPISODE_STEPS
 from owcsim.scene.section import Floats
 from owcsim.simd.lanes import WIDTH, aligned_zeros
+from owcsim.solvers.lens_safety import lens_powers_w
 from owcsim.solvers.optics import OpticsPacker
 from owcsim.solvers.reflected import normals_for_users
-from owcsim.solvers.safety import lens_powers_w
 from owcsim.solvers.users import pack_users, packed_for_users, reflected_by_source
 
 MAX_LINKS = 5_000_000  # Of users x beams.

@@ -7,7 +7,7 @@ from owcsim import Outcome, VCSELEnv, Walked
 from owcsim.control.lenses import Lenses
 from owcsim.control.walking import judged
 from owcsim.methods.lens_methods import resting_lenses
-from owcsim.solvers.safety import lens_powers_w, safety_of_lenses
+from owcsim.solvers.lens_safety import lens_powers_w, safety_of_lenses
 from sweeps import metrics
 from sweeps.execution.quantities import Values
 from sweeps.metrics import Metric

@@ -10,7 +10,6 @@ from typing import Any
 import polars as pl
 
 from owcsim import LensPolicy, Policy
-from owcsim.control.walking import Controller
 from owcsim.methods.catalogue import GREEDY
 from sweeps.config.file_names import FILE_KEYS, FileNames, shown_as
 from sweeps.config.paths import expanded
@@ -23,6 +22,7 @@ from sweeps.results import analysis
 from sweeps.results.best_per import best_per
 from sweeps.results.design import design_in
 from sweeps.results.display import shown_briefly
+from sweeps.results.policies import controller_of, policy_of
 from sweeps.results.rankings import ranked, reward_metric
 from sweeps.results.slices import POSITION, Slice, Slices
 from sweeps.results.study import study_in
@@ -348,20 +348,6 @@ def _rounded(value: Any) -> str:
 def settings_in(row: Mapping[str, Any]) -> Settings:
     """Return the settings in a row of the plan."""
     return settings_of(tuple(row.get(name) for name in PIECES))
-
-
-def policy_of(run: pl.DataFrame) -> Policy:
-    """Return the height-to-angle table in the rows of one run."""
-    return Policy(heights_m=tuple(run["height_m"]), divergences_deg=tuple(run["divergence_deg"]))
-
-
-def controller_of(settings: Settings, row: Mapping[str, Any]) -> Controller | None:
-    """Return what moved the lenses in a row of ``details``. A user's own function is not stored."""
-    if not settings.motion.moves_lenses:
-        return None
-    if settings.method == GREEDY:
-        return "greedy"
-    return None if row["values"] is None else LensPolicy.of(settings.divergences_deg, row["values"])
 
 
 def load(path: str | Path) -> Sweep:

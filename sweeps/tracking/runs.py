@@ -20,8 +20,9 @@ from sweeps.report.common.labels import Row
 from sweeps.report.study.findings import trials_of
 from sweeps.results.exports import write_csv
 from sweeps.results.intervals import mean
+from sweeps.results.policies import controller_of, policy_of
 from sweeps.results.study import TIE_BREAKS, StudyRecord
-from sweeps.results.sweep import Sweep, controller_of, policy_of, settings_in
+from sweeps.results.sweep import Sweep, settings_in
 from sweeps.results.zones import unpacked, zone_means
 from sweeps.store.columns import curve_edges
 from sweeps.store.own_columns import own_columns

@@ -11,7 +11,7 @@ from gymnasium.utils.env_checker import check_env
 import owcsim
 import walkers
 from owcsim.methods.lens_methods import lens_rule
-from owcsim.solvers.safety import lens_powers_w, safety_of_lenses
+from owcsim.solvers.lens_safety import lens_powers_w, safety_of_lenses
 
 ANGLES = walkers.ANGLES_DEG
 TRIAL = owcsim.Scene(**walkers.SCENE)

@@ -22,7 +22,7 @@ from owcsim.physics.sinr import Reflected
 from owcsim.physics.traffic import served
 from owcsim.simd.draws import REPORTS, uniforms
 from owcsim.solvers import stepping
-from owcsim.solvers.safety import lens_powers_w
+from owcsim.solvers.lens_safety import lens_powers_w
 from scenes import SEVEN_BRANCHES, any_scenes, selective_scenes
 from support import examples
 

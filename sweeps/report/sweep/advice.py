@@ -5,7 +5,7 @@ import shlex
 import polars as pl
 
 import owcsim
-from owcsim.solvers.safety import safety_of_lenses
+from owcsim.solvers.lens_safety import safety_of_lenses
 from sweeps.metrics import GAP
 from sweeps.report.common.labels import Row, describe, number
 from sweeps.report.sweep.findings import Findings

@@ -11,7 +11,7 @@ from sweeps.report.scene.animation import animation
 from sweeps.report.scene.replay import Replay
 from sweeps.report.scene.walk import outage_pictures, rate_picture
 from sweeps.results.intervals import with_key
-from sweeps.results.sweep import controller_of
+from sweeps.results.policies import controller_of
 from sweeps.results.walks import Walks
 
 _MOST_AXES = 2
