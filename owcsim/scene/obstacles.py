@@ -130,5 +130,10 @@ class Obstacles(Section):
     walls: Annotated[tuple[Wall, ...], BeforeValidator(listed)] = ()
     """A list of inner walls. Each has from_m and to_m; maybe thickness_m (0.1), bottom_m, top_m, transmittance."""
 
+    def reaching(self, height_m: float) -> list[Box | Cylinder | Wall]:
+        """Return those that reach a height, or hang above it."""
+        items: list[Box | Cylinder | Wall] = [*self.boxes, *self.cylinders, *self.walls]
+        return [item for item in items if (item.top_m or math.inf) >= height_m]
+
     def unused(self) -> set[str]:
         return set() if self.bystanders_per_m2 else {"bystander_radius_m", "bystander_height_m"}

@@ -7,7 +7,7 @@ from itertools import starmap
 import numpy as np
 
 from owcsim.scene.emitters import NO_EXTENT, Array
-from owcsim.scene.obstacles import Box, Cylinder, Obstacles, Wall
+from owcsim.scene.obstacles import Obstacles, Wall
 from owcsim.scene.room import Room, positions_text
 from owcsim.scene.shapes import Point, number_text, point_text
 from owcsim.scene.zones import Zone
@@ -89,9 +89,7 @@ def check_in_the_open(room: Room, array: Array, obstacles: Obstacles) -> None:
 def buried_access_point(room: Room, array: Array, obstacles: Obstacles) -> str | None:
     """Say which access point is the first that lies inside an obstacle or a wall, if any does."""
     heights_m = array.heights_m(room.height_m)
-    lowest_m = min(heights_m)
-    items: list[Box | Cylinder | Wall] = [*obstacles.boxes, *obstacles.cylinders, *obstacles.walls]
-    tall = [item for item in items if (item.top_m or math.inf) >= lowest_m]
+    tall = obstacles.reaching(min(heights_m))
     if not tall:
         return None
     import shapely
