@@ -69,6 +69,19 @@ def test_the_curve_of_exact_is_that_of_the_definition(case):
     assert (least <= optimum.coverage_at(angles)).all() and (optimum.coverage_at(angles) <= most).all()
 
 
+@examples(30)
+@given(any_scenes(), st.sampled_from(["waypoint", "trace"]))
+def test_no_key_of_motion_changes_a_table_or_its_solver(case, model):
+    scene, height, angles = case
+    motion = {"model": model, "trace": [[0, "a", 0, 0], [1, "a", 0, 0]], "speed_m_per_s": 2, "pause_s": 1}
+    motion |= {"step_s": 0.5, "duration_s": 9, "hysteresis_db": 3, "handover_s": 1, "report_noise_db": 1}
+    motion |= {"lens": "per_beam"}
+    assert {f"motion.{key}" for key in motion} == {key for key in PROVED_KEYS if key.startswith("motion.")}
+    moving = scene.with_settings({"motion": motion})
+    assert solver_for_tables(moving) is solver_for_tables(scene)
+    np.testing.assert_array_equal(owcsim.coverage(moving, height, angles), owcsim.coverage(scene, height, angles))
+
+
 @pytest.mark.slow
 def test_those_scenes_vary_every_key_that_is_said_to_be_proved():
     varied = set()
@@ -83,6 +96,7 @@ def test_those_scenes_vary_every_key_that_is_said_to_be_proved():
     with_tests_of_their_own = (
         "reflections.",
         "traffic.",
+        "motion.",
         "receiver.aperture",
         "array.power_limit",
         "planned",
