@@ -122,7 +122,7 @@ def report(
         write_csv(means if keys else together.sweeps[0].summary, csv)
         note(f"Wrote {csv}")
     if policy:
-        lenses = first.settings(scenario).motion.lens if scenario else first.plan_file.sample["motion.lens"].to_list()
+        lenses = [first.settings(scenario).motion.lens] if scenario else first.plan_file.sample["motion.lens"].to_list()
         table = first.lens_policy if "per_beam" in lenses else first.policy
         write(policy, table(scenario, seed).model_dump_json() + "\n")
         note(f"Wrote {policy}")

@@ -274,18 +274,15 @@ class Sweep:
 
     def lens_policy(self, scenario_id: str | None = None, seed: int | None = None) -> LensPolicy:
         """Return the table that a scenario's lenses followed; by default the best learner's, for its first seed."""
-        has_learnt = pl.col("motion.lens").eq_missing("per_beam") & pl.col("episodes").is_not_null()
-        ids = (
-            [scenario_id]
-            if scenario_id
-            else self.spread(FAIR_RATE, first=1, others=0, where=has_learnt, keys=["motion.lens"])
-        )
-        for run in self.details(ids).iter_rows(named=True) if ids else ():
-            if seed is None or run["seed"] in (seed, None):
-                controller = controller_of(self.settings(run["scenario_id"]), run)
-                if isinstance(controller, LensPolicy):
-                    return controller
-                break
+        if scenario_id:
+            ids = [scenario_id]
+        else:
+            has_learnt = pl.col("motion.lens").eq_missing("per_beam") & pl.col("episodes").is_not_null()
+            ids = self.spread(FAIR_RATE, first=1, others=0, where=has_learnt, keys=["motion.lens"])
+        runs = [run for run in self.details(ids).to_dicts() if seed is None or run["seed"] in (seed, None)]
+        controller = controller_of(self.settings(ids[0]), runs[0]) if runs else None
+        if isinstance(controller, LensPolicy):
+            return controller
         which = "that scenario and seed" if scenario_id or seed is not None else "any learner"
         raise InputError(f"{self.location} has no table of lenses for {which}")
 

@@ -99,6 +99,8 @@ def test_the_fixed_divergence_is_named_where_it_wins_and_keeps_its_power(tmp_pat
     at_the_limit = {"array": SMALL["array"] | {"power_w": 1, "power_limit": "eye_safe"}, "beam": {"wavelength_nm": 940}}
     sweep = quick(SMALL | at_the_limit | {"sweep": {"product": {"method": ["exhaustive", "lens_rule"]}}}, tmp_path)
     assert re.match(r"The best fixed divergence wins: lens_rule has [\d. ±]+ % less", answer(Findings(sweep))[0])
+    with pytest.raises(sweeps.InputError, match="no table of lenses for any learner"):
+        sweep.lens_policy()
     fixed, moving = sweep.summary.to_dicts()
     assert fixed["eye_margin_db"] == moving["eye_margin_db"] == 0
     assert (
