@@ -180,10 +180,11 @@ def _tallies(scene: Scene, heights_m: Floats, widest_first: Floats) -> Iterator[
     padded = np.pad(widest_first, (0, -len(widest_first) % WIDTH), mode="edge")
     packer = OpticsPacker(scene)
     negligible = negligible_w(scene, _TOLERANCE)
-    for height_m in heights_m.tolist():
-        profile = packer.profile(height_m, padded, negligible)
-        reflected = reflected_by_source(scene, height_m, widest_first, of_each_beam=scene.traffic.activation != "all")
-        yield _Server(scene, packed_for_users(scene, height_m), profile, reflected).tally()
+    may_be_dark = scene.traffic.activation != "all"
+    for packed in packed_for_users(scene, heights_m.tolist()):
+        profile = packer.profile(packed.height_m, padded, negligible)
+        reflected = reflected_by_source(scene, packed.height_m, widest_first, of_each_beam=may_be_dark)
+        yield _Server(scene, packed, profile, reflected).tally()
 
 
 class _Server:

@@ -91,7 +91,7 @@ def course_of(scene: Scene, height_m: float, divergences_deg: tuple[float, ...],
     """Pack a scene whose lenses can take these divergences. With only one, they are fixed."""
     angles_deg = np.array(divergences_deg)
     power_scales = lens_powers_w(scene, height_m, divergences_deg) / scene.array.strongest_power_w
-    packed = packed_for_users(scene, height_m)
+    (packed,) = packed_for_users(scene, [height_m])
     profile = OpticsPacker(scene).profile(height_m, angles_deg, negligible_w=None)
     terms = profile.terms.reshape(len(profile.terms), -1, TERMS)  # This is a view: [class of width, angle, term].
     terms[..., [SCALE, RING_SCALE]] *= power_scales[:, None]

@@ -1,6 +1,7 @@
 """Packs users for the kernels, with the scene and the reflected light as they meet them."""
 
 import math
+from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
@@ -19,11 +20,11 @@ from owcsim.solvers.packing import packed_scenes
 from owcsim.solvers.reflected import ReflectedLight, light_by_channel, nearest_for_users, normals_for_users
 
 
-def packed_for_users(scene: Scene, height_m: float) -> PackedScene:
-    """Return the scene at one height. Users bring their own orientations."""
+def packed_for_users(scene: Scene, heights_m: list[float]) -> Iterator[PackedScene]:
+    """Yield the scene at each height. Users bring their own orientations."""
     one_orientation = scene.model_copy(update={"receiver": scene.receiver.model_copy(update={"orientations": 1})})
-    (packed,) = next(packed_scenes(one_orientation, [height_m], widest_deg=None))
-    return packed
+    for (packed,) in packed_scenes(one_orientation, heights_m, widest_deg=None):
+        yield packed
 
 
 def pack_users(scene: Scene, users: Users) -> PackedUsers:
