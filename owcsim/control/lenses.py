@@ -1,7 +1,7 @@
 """The lenses of one scene, and walks through it that Python takes step by step."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,9 +32,15 @@ class Lenses(NamedTuple):
         """It, for the kernels."""
         return course_of(*self)
 
-    def fixed_at(self, place: int) -> "Lenses":
-        """Return lenses that have only one of these divergences, and with it all the power that is safe there."""
-        return self._replace(divergences_deg=(self.divergences_deg[place],), rest=0)
+    @classmethod
+    def fixed(cls, scene: Scene, height_m: float, divergence_deg: float) -> Self:
+        """Make lenses that have only one divergence, and with it all the power that is safe there."""
+        return cls(scene, height_m, (divergence_deg,), rest=0)
+
+    @property
+    def fixed_at_rest(self) -> Self:
+        """Those of the resting divergence."""
+        return self.fixed(self.scene, self.height_m, self.resting_deg)
 
 
 class Acted(NamedTuple):

@@ -106,19 +106,19 @@ def fixed_walks(scene: Scene, height_m: float, divergences_deg: tuple[float, ...
 
 @lru_cache(maxsize=64)
 def _fixed_walks(scene: Scene, height_m: float, divergences_deg: tuple[float, ...]) -> list[Walked]:
+    fixed = [Lenses.fixed(scene, height_m, angle_deg) for angle_deg in divergences_deg]
     if scene.motion.followed_trace:
-        return [judged(Lenses(scene, height_m, (angle_deg,), 0), None, seed=0) for angle_deg in divergences_deg]
+        return [judged(lenses, None, seed=0) for lenses in fixed]
     steps = math.ceil(_USER_STEPS_TO_CHOOSE / scene.traffic.users / _WALKS_TO_CHOOSE)
     walks = [Walk(scene, height_m, seed, Purpose.CHOOSING) for seed in range(_WALKS_TO_CHOOSE)]
     whole_walk = [stretch for each in walks for stretch in stretches(scene, each, steps)]
-    fixed = [Lenses(scene, height_m, (angle_deg,), 0) for angle_deg in divergences_deg]
     return [_added_up(lenses, _compiled_steps(lenses, None, whole_walk)) for lenses in fixed]
 
 
 def judged(lenses: Lenses, controller: Controller | None, seed: int) -> Walked:
     """Do as ``walk`` does, for checked arguments."""
-    if controller is None:
-        lenses = lenses.fixed_at(lenses.rest)
+    if controller is None:  # This spares numbering the resting lens anew in each step.
+        lenses = lenses.fixed_at_rest
     return _added_up(lenses, judged_steps(lenses, controller, seed))
 
 
@@ -152,7 +152,7 @@ def _added_up(lenses: Lenses, all_steps: Iterable[Steps]) -> Walked:
 
 def _compiled_steps(lenses: Lenses, controller: Controller | None, whole_walk: Iterable[Stretch]) -> Iterator[Steps]:
     scene = lenses.scene
-    course = (lenses if controller else lenses.fixed_at(lenses.rest)).course
+    course = (lenses if controller else lenses.fixed_at_rest).course
     kind = GREEDY if controller else AT_REST
     values = np.empty((0, MOVES))
     if isinstance(controller, LensPolicy):

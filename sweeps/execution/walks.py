@@ -22,11 +22,11 @@ def of_walk(env: VCSELEnv, outcome: Outcome, seed: int) -> Values:
     """Return what the users get under the method, and at the best fixed divergence on the same walk."""
     by_height = []
     for row, lenses in enumerate(resting_lenses(env)):
-        fixed = _judged(lenses.fixed_at(lenses.rest), None, seed)
+        fixed = _judged(lenses.fixed_at_rest, None, seed)
         if outcome.walked:
             values = _of_users(outcome.walked[row], fixed) | _of_moving_lenses(lenses)
         else:
-            chosen = Lenses(lenses.scene, lenses.height_m, (outcome.divergences_deg.item(row),), rest=0)
+            chosen = Lenses.fixed(lenses.scene, lenses.height_m, outcome.divergences_deg.item(row))
             values = _of_users(_judged(chosen, None, seed), fixed)
         by_height.append(values)
     return {metric: [values[metric] for values in by_height] for metric in by_height[0]}

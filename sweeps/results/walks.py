@@ -22,6 +22,11 @@ _SWITCHES = ("motion.model", "motion.lens", "method")
 _GAIN = FAIR_RATE_GAIN.column
 
 
+def all_walk(sweep: Sweep) -> bool:
+    """Whether users move in every scenario."""
+    return "none" not in sweep.plan_file.sample["motion.model"]
+
+
 class Walks:
     """The digests of a sweep's scenarios with motion."""
 

@@ -4,6 +4,8 @@ import polars as pl
 
 from sweeps.errors import InputError
 from sweeps.metrics import COVERAGE, REGRET, REWARDS, Metric
+from sweeps.report.common.labels import Factor
+from sweeps.report.plots.plotted import Plotted, in_order, means_by
 from sweeps.results.sweep import Sweep
 from sweeps.store.columns import curve_edges
 
@@ -44,6 +46,13 @@ def curve_rows(sweep: Sweep, scenario_ids: list[str], x: str, metric: Metric) ->
     curves = curves.with_columns(pl.Series(x, xs, pl.List(pl.Float64)))
     points = curves.explode(metric.column, x).cast({metric.column: pl.Float64})
     return points.with_columns(coverage_error_pct=pl.lit(None, pl.Float64))  # It is stored only for the chosen angle.
+
+
+def over_episodes(sweep: Sweep, scenario_ids: list[str], metric: Metric) -> Plotted:
+    """Return each scenario's curve as a mean over its seeds."""
+    points = curve_rows(sweep, scenario_ids, EPISODE, metric)
+    means = means_by([points], ["scenario_id", EPISODE], metric)
+    return Plotted(in_order(means, [EPISODE]), Factor(EPISODE, (EPISODE,)), metric)
 
 
 def _middle_episodes(episodes: int) -> list[float]:

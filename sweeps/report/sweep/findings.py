@@ -27,7 +27,7 @@ from sweeps.results.sensitivity import sensitivity_in
 from sweeps.results.slices import ROWS_PER_SLICE
 from sweeps.results.study import study_in
 from sweeps.results.sweep import Sweep, for_views
-from sweeps.results.walks import Walks
+from sweeps.results.walks import Walks, all_walk
 from sweeps.results.zones import zone_means, zones_of
 from sweeps.store.files import damage_in
 from sweeps.store.spooling import in_buckets, reduced
@@ -101,7 +101,7 @@ class Findings:
     @property
     def is_of_walks(self) -> bool:
         """Whether all that was chosen was chosen for users who move, so that their part of the report is the answer."""
-        return bool(self.walks) and self.is_for_users and "none" not in self.sweep.plan_file.sample["motion.model"]
+        return bool(self.walks) and self.is_for_users and all_walk(self.sweep)
 
     @cached_property
     def published(self) -> list[Table]:

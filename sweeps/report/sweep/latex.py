@@ -35,6 +35,7 @@ from sweeps.report.plots.plotted import error_columns, in_order, means_by
 from sweeps.report.plots.request import column_named, differing_keys
 from sweeps.results.exports import Together
 from sweeps.results.intervals import with_key
+from sweeps.results.walks import all_walk
 from sweeps.scales import Scale, rounded_down, scale_for
 from sweeps.store.own_columns import own_columns
 from sweeps.store.spooling import SpooledTables
@@ -98,8 +99,8 @@ def _name_of(factor: Factor) -> str:
 
 def _metrics(together: Together, chosen: SpooledTables, names: Sequence[str], unsuitable: list[Metric]) -> list[Metric]:
     """Return the named metrics, or else the usual ones and the user's own."""
-    all_walk = all("none" not in sweep.plan_file.sample["motion.model"] for sweep in together.sweeps)
-    usual = [metric.column for metric in (_OF_WALKS if all_walk else _USUAL_METRICS) if metric not in unsuitable]
+    suitable = _OF_WALKS if all(map(all_walk, together.sweeps)) else _USUAL_METRICS
+    usual = [metric.column for metric in suitable if metric not in unsuitable]
     metrics = []
     for name in names or [*usual, *own_columns(next(iter(chosen)))]:
         metric = column_named(together, name, "--columns")

@@ -7,13 +7,11 @@ from matplotlib.axes import Axes
 
 from sweeps.config.schema import Settings
 from sweeps.metrics import COVERAGE, REGRET
-from sweeps.report.common.labels import Factor, Row, axis_label, describe
+from sweeps.report.common.labels import Row, axis_label, describe
 from sweeps.report.common.style import GREY, START_COLOUR, WINNER_COLOUR, Picture, legend_below, panels, styled
 from sweeps.report.plots import curves, marks
-from sweeps.report.plots.plotted import Plotted, in_order, means_by
 from sweeps.report.sweep.findings import Findings
 
-_EPISODE = Factor(curves.EPISODE, (curves.EPISODE,))
 _LOOKS_IN_A_STUDY = {"winner": marks.Look(WINNER_COLOUR), "start": marks.Look(START_COLOUR, "s", "--")}
 
 
@@ -28,9 +26,7 @@ def learning_pictures(found: Findings, design_name: str) -> list[Picture]:
     reward = curves.curve_metric(curves.EPISODE, "reward", settings.reward)
     figure, plots = panels(2, height=3.6 + 0.2 * len(learners) // 2)
     for plot, metric in zip(plots, (reward, REGRET), strict=True):
-        points = curves.curve_rows(found.sweep, ids, curves.EPISODE, metric)
-        means = means_by([points], ["scenario_id", *_EPISODE.keys], metric)
-        plotted = Plotted(in_order(means, _EPISODE.keys), _EPISODE, metric)
+        plotted = curves.over_episodes(found.sweep, ids, metric)
         for learner, look in zip(learners, marks.LOOKS, strict=False):
             role = found.study.role_of(learner) if found.study else ""
             label = describe(learner, found.method_keys, digits=3 if role else None)[:70]

@@ -15,7 +15,6 @@ from sweeps.results.policies import controller_of
 from sweeps.results.walks import Walks
 
 _MOST_AXES = 2
-_EPISODE = Factor(curves.EPISODE, (curves.EPISODE,))
 
 
 @styled
@@ -58,10 +57,7 @@ def _learning(walks: Walks) -> list[Picture]:
     if learners.is_empty():
         return []
     metric = curves.curve_metric(curves.EPISODE, "reward", FAIR_RATE.reward)
-    points = curves.curve_rows(walks.sweep, learners["scenario_id"].to_list(), curves.EPISODE, metric)
-    plotted = Plotted(
-        in_order(means_by([points], ["scenario_id", *_EPISODE.keys], metric), _EPISODE.keys), _EPISODE, metric
-    )
+    plotted = curves.over_episodes(walks.sweep, learners["scenario_id"].to_list(), metric)
     figure, (plot,) = panels(1, height=3.2)
     for learner, look in zip(learners.to_dicts(), marks.LOOKS, strict=False):
         label = describe(learner, walks.method_keys, digits=3).replace(", ", "\n")

@@ -22,6 +22,7 @@ from sweeps.report.sweep.findings import Findings
 from sweeps.report.sweep.phrases import achievement
 from sweeps.results.intervals import with_key
 from sweeps.results.rankings import ranked
+from sweeps.results.walks import all_walk
 from sweeps.scales import quantity
 from sweeps.store.spooling import reduced
 
@@ -33,9 +34,7 @@ _MOST_LEARNERS = 3
 
 def has_traffic(found: Findings) -> bool:
     """Whether any design has users who stand. A sweep that has only moving ones has its own tables."""
-    if "none" not in found.sweep.plan_file.sample["motion.model"]:
-        return False
-    return found.designs.count(HAS_USERS) > 0
+    return not all_walk(found.sweep) and found.designs.count(HAS_USERS) > 0
 
 
 def load_keys(found: Findings) -> list[str]:
