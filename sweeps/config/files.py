@@ -42,6 +42,18 @@ def with_files(data: dict[str, Any], folders: list[Path], paths: dict[str, str])
     return _with_lists_joined(dict(_replaced(data, "", content_of)))
 
 
+def files_named(data: Mapping[str, Any]) -> set[str]:
+    """Return the names of the files that ``with_files`` would read."""
+    names = set()
+
+    def note(key: str, name: str) -> None:
+        if key != "receiver.part" or is_a_file(name):
+            names.add(name)
+
+    _replaced(data, "", note)
+    return names
+
+
 def _with_lists_joined(data: dict[str, Any]) -> dict[str, Any]:
     """A list of things on the floor may name files among its entries, and then has their rows too."""
     for key in READERS.keys() - {"room.outline_m"}:

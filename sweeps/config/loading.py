@@ -96,9 +96,15 @@ def load_config(source: ConfigLike, changes: Iterable[str] = ()) -> tuple[Config
     if isinstance(source, Mapping):
         data, origin = plain_data(source), Origin()
     else:
-        data, origin = _read_file(presets.find(source))
+        path = presets.find(source)
+        data, origin = parsed_config(read_text(path, MAX_BYTES), path)
+    return checked_config(data, origin, changes)
+
+
+def checked_config(data: dict[str, Any], origin: Origin, changes: Iterable[str] = ()) -> tuple[Config, Origin]:
+    """Do as ``load_config`` does, from raw data. This reads the files that the data names."""
     with origin.blamed():
-        _undot(data)
+        data = undotted(data)
     changes = list(changes)
     warn_of_lost_parts(data, changes)
     overridden = [overrides.apply(data, change) for change in changes]
@@ -115,8 +121,8 @@ def load_config(source: ConfigLike, changes: Iterable[str] = ()) -> tuple[Config
     return config, origin
 
 
-def _read_file(path: Path) -> tuple[dict[str, Any], Origin]:
-    text = read_text(path, MAX_BYTES)
+def parsed_config(text: str, path: Path) -> tuple[dict[str, Any], Origin]:
+    """Return the raw data in the text of a file. No other file is read."""
     document = Document(text, str(path), _check_while_reading)
     if not isinstance(document.data, dict | None):
         raise InputError(f"{path}, line 1: a config is a mapping of keys to values, not {shown(document.data)}")
@@ -190,11 +196,13 @@ def plain_data(source: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError(f"a config holds plain values only: {error}") from None
 
 
-def _undot(data: dict[str, Any]) -> None:
+def undotted(data: Mapping[str, Any]) -> dict[str, Any]:
     """Accept ``array.size: 20`` at the top level."""
+    data = dict(data)
     with_dots = [key for key in data if "." in key]
     for key in with_dots:
         section, _, name = key.partition(".")
         if isinstance(data.get(section), dict) and name in data[section]:
             raise InputError(f"{key}: is also given under {section}: keep one")
         overrides.put(data, key, data.pop(key))
+    return data
