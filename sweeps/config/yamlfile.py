@@ -37,7 +37,7 @@ class _Built(NamedTuple):
     depth: int
 
 
-def _events_of(text: str) -> Iterator[Any]:
+def events_of(text: str) -> Iterator[Any]:
     """Parse a text. Both libraries give events with the same names and fields."""
     if len(text) > _LONG_TEXT and pyyaml.__with_libyaml__:
         yield from pyyaml.parse(text, pyyaml.CSafeLoader)
@@ -45,7 +45,8 @@ def _events_of(text: str) -> Iterator[Any]:
         yield from YAML(typ="safe", pure=True).parse(text)
 
 
-def _is(event: Any, name: str) -> bool:
+def is_event(event: Any, name: str) -> bool:
+    """Tell an event's kind, whichever library made it."""
     return type(event).__name__ == name
 
 
@@ -86,7 +87,7 @@ class Document:
         self._check = check
         self._anchors: dict[str, _Built | None] = {}  # None while the anchor's value is still being built.
         self._aliased_values = 0
-        self._events = _events_of(text)
+        self._events = events_of(text)
         try:
             self.data = self._only_document()
         except InputError:
@@ -96,12 +97,12 @@ class Document:
 
     def _only_document(self) -> Any:
         next(self._events)  # The start of the stream.
-        if not _is(next(self._events), "DocumentStartEvent"):
+        if not is_event(next(self._events), "DocumentStartEvent"):
             return None
         root = self._build(next(self._events), prefix="", level=0)
         next(self._events)  # The end of the document.
         after_it = next(self._events)
-        if _is(after_it, "DocumentStartEvent"):
+        if is_event(after_it, "DocumentStartEvent"):
             raise self._error(after_it, "a second document starts here: a config is one")
         return root.value
 
@@ -115,15 +116,15 @@ class Document:
         """Build the value that starts with an event, and stands under the dotted ``prefix``, so many levels down."""
         if level > MAX_DEPTH:
             raise self._error(event, _TOO_DEEP)
-        if _is(event, "AliasEvent"):
+        if is_event(event, "AliasEvent"):
             return self._aliased(event, level)
         if event.anchor:
             self._anchors[event.anchor] = None
-        if _is(event, "ScalarEvent"):
+        if is_event(event, "ScalarEvent"):
             built = _Built(self._scalar(event), 1 + len(event.value) // _CHARACTERS_PER_VALUE, 0)
-        elif _is(event, "SequenceStartEvent") and _kind(event, "seq") == "seq":
+        elif is_event(event, "SequenceStartEvent") and _kind(event, "seq") == "seq":
             built = self._list(event, prefix, level)
-        elif _is(event, "MappingStartEvent") and _kind(event, "map") == "map":
+        elif is_event(event, "MappingStartEvent") and _kind(event, "map") == "map":
             built = self._mapping(event, prefix, level)
         else:
             raise self._foreign_tag(event)
@@ -163,7 +164,7 @@ class Document:
         depth = 0
         commas = _Commas()
         for event in self._events:
-            if _is(event, "SequenceEndEvent"):
+            if is_event(event, "SequenceEndEvent"):
                 break
             if start.flow_style:
                 commas.see(event)
@@ -191,7 +192,7 @@ class Document:
         size = 1
         depth = 0
         for key_event in self._events:
-            if _is(key_event, "MappingEndEvent"):
+            if is_event(key_event, "MappingEndEvent"):
                 break
             value_event = next(self._events)
             key = self._key(start, key_event, value_event)
@@ -219,11 +220,11 @@ class Document:
         return merged
 
     def _key(self, mapping_start: Any, key_event: Any, value_event: Any) -> str:
-        if _is(key_event, "AliasEvent"):
+        if is_event(key_event, "AliasEvent"):
             aliased = self._aliased(key_event, level=0).value
             if isinstance(aliased, str):
                 return aliased
-        if not _is(key_event, "ScalarEvent"):
+        if not is_event(key_event, "ScalarEvent"):
             raise self._error(key_event, "a key must be plain text")
         key: str = key_event.value
         if key_event.anchor:
@@ -245,7 +246,7 @@ class _Commas:
     def see(self, right: Any) -> None:
         """Take note of the first event of the list's next item."""
         left, self._left = self._left, right
-        if not _is(left, "ScalarEvent") or not _is(right, "ScalarEvent"):
+        if not is_event(left, "ScalarEvent") or not is_event(right, "ScalarEvent"):
             return
         if right.start_mark.index - left.end_mark.index > 1:
             self.has_spaced |= left.end_mark.line == right.start_mark.line
@@ -270,10 +271,20 @@ def _syntax_error(error: Exception, text: str, source: str) -> InputError:
 
 
 def dump(data: Any) -> str:
-    """Write plain data as YAML, in the order given."""
+    """Write plain data as YAML, in the order given. The innermost lists and mappings stand on one line."""
+    return _dumped(data, flow_style=None, width=116)
+
+
+def on_one_line(value: Any) -> str:
+    """Write a value as it can stand anywhere, also within brackets."""
+    in_a_mapping = _dumped({"key": value}, flow_style=True, width=MAX_BYTES)
+    return in_a_mapping.strip().removeprefix("{key: ").removesuffix("}")
+
+
+def _dumped(data: Any, flow_style: bool | None, width: int) -> str:
     yaml = YAML(typ="safe", pure=True)
-    yaml.default_flow_style = None  # The innermost lists and mappings then stand on one line.
-    yaml.width = 116
+    yaml.default_flow_style = flow_style
+    yaml.width = width
     yaml.representer.sort_base_mapping_type_on_output = False
     stream = io.StringIO()
     yaml.dump(data, stream)
