@@ -131,10 +131,15 @@ def fine_map(scene: Scene, height_m: float, divergence_deg: float, orientation: 
     >>> found.sinr_db.shape, round(found.coverage_pct)
     ((641, 641), 91)
     """
+    return coarser_map(scene, height_m, divergence_deg, 1, orientation)
+
+
+def coarser_map(scene: Scene, height_m: float, divergence_deg: float, times: float, orientation: int = 0) -> SinrMap:
+    """Return ``fine_map`` with a step that is so many times as long."""
     _check(scene, height_m, divergence_deg, orientation)
-    grid = Grid(resolution_m=fine_step_m(scene, height_m, divergence_deg))
-    fine_scene = scene.model_copy(update={"grid": grid})
-    return _map(fine_scene, float(height_m), divergence_deg, orientation, every_beam=False)
+    step_m = min(times * fine_step_m(scene, height_m, divergence_deg), *scene.floor.sides_m)
+    on_its_grid = scene.model_copy(update={"grid": Grid(resolution_m=step_m)})
+    return _map(on_its_grid, float(height_m), divergence_deg, orientation, every_beam=False)
 
 
 def spot_radius_m(scene: Scene, height_m: float, divergence_deg: float) -> float:

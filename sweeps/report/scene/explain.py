@@ -158,10 +158,7 @@ class Explanation:
 
     def budget(self, point_m: tuple[float, float]) -> list[Table]:
         """Tabulate the strongest beams at a point, and then the terms of its SINR."""
-        budget = self._budget_at(point_m)
-        title = f"Link budget at {point_label(point_m)}"
-        tables = [_beam_table(title, self.scene, budget), _sinr_table(self.scene, budget)]
-        return [*tables, _channel_table(budget.impulse)] if budget.impulse else tables
+        return budget_tables(self.scene, self._budget_at(point_m), point_m)
 
     def _budget_at(self, point_m: tuple[float, float]) -> LinkBudget:
         if point_m not in self._budgets:
@@ -170,6 +167,12 @@ class Explanation:
             except ValueError as error:
                 raise InputError(f"--at {error}") from None
         return self._budgets[point_m]
+
+
+def budget_tables(scene: Scene, budget: LinkBudget, point_m: tuple[float, float]) -> list[Table]:
+    """Tabulate the beams, the terms of the SINR, and any reflections."""
+    tables = [_beam_table(f"Link budget at {point_label(point_m)}", scene, budget), _sinr_table(scene, budget)]
+    return [*tables, _channel_table(budget.impulse)] if budget.impulse else tables
 
 
 def _beam_table(title: str, scene: Scene, budget: LinkBudget) -> Table:
