@@ -35,6 +35,7 @@ def import_plan(
 ) -> None:
     """Write a config for a room of an architect's drawing."""
     from sweeps.config import presets
+    from sweeps.drawings.dxf import read_drawing
     from sweeps.drawings.rooms import Plan, check_target
 
     point = None if at is None else _point_in(at)
@@ -42,7 +43,7 @@ def import_plan(
         check_target(to)
     is_a_path = "." in drawing or "/" in drawing
     path = expanded(drawing) if is_a_path else presets.find(drawing, ".dxf")
-    plan = Plan(path, walls or (), unit, gap)
+    plan = Plan(read_drawing(path), walls or (), unit, gap)
     print(*plan.walls.notes, sep="\n")
     if point:
         _write_room(plan, point, to)

@@ -15,7 +15,7 @@ from owcsim.scene.shapes import Point, Shape
 from sweeps.config.loading import validated
 from sweeps.config.messages import explain
 from sweeps.config.yamlfile import dump
-from sweeps.drawings.dxf import read_drawing
+from sweeps.drawings.dxf import Drawing
 from sweeps.drawings.fittings import CEILING_M, CLEAR_GLASS, open_place, settings_of, tidied
 from sweeps.drawings.spaces import OUTER_GAP_M, USUAL_GAP_M, Triangles
 from sweeps.drawings.walls import METRES_PER_UNIT, walls_in
@@ -54,11 +54,11 @@ class Imported(NamedTuple):
 class Plan:
     """The walls of a drawing. The arguments are the flags of ``owcsweep import``."""
 
-    def __init__(self, path: Path, layers: Sequence[str], unit: str | None, gap_m: float | None) -> None:
+    def __init__(self, drawing: Drawing, layers: Sequence[str], unit: str | None, gap_m: float | None) -> None:
         if gap_m is not None and not 0 <= gap_m <= 100:
             raise InputError(f"--gap {gap_m:g}: must be from 0 to 100, in metres whatever the drawing's unit")
-        self.name = path.name
-        self.walls = walls_in(read_drawing(path), layers, unit)
+        self.name = drawing.name
+        self.walls = walls_in(drawing, layers, unit)
         self._scale = METRES_PER_UNIT[self.walls.unit]
         self._gap_m = USUAL_GAP_M if gap_m is None else gap_m
         self._triangles = Triangles(self.walls.lines_m, self.walls.doors_m)

@@ -43,6 +43,8 @@ class Walls(NamedTuple):
     """For a message."""
     unit: str
     notes: list[str]
+    layers: list[str]
+    """Those that were taken."""
 
 
 def walls_in(drawing: Drawing, layers: Sequence[str] = (), unit: str | None = None) -> Walls:
@@ -67,6 +69,7 @@ def walls_in(drawing: Drawing, layers: Sequence[str] = (), unit: str | None = No
         unused_layers=_listed(others) or "none",
         unit=unit,
         notes=notes,
+        layers=names,
     )
 
 

@@ -11,11 +11,12 @@ import shapely
 from plans import L_SHAPE, Sheet, office
 
 from sweeps.config.loading import load_config
+from sweeps.drawings.dxf import read_drawing
 from sweeps.drawings.rooms import Plan
 
 
 def room_in(sheet, x_m, y_m, layers=(), gap_m=None):
-    return Plan(Path(sheet.save()), layers, None, gap_m).room_at(sheet.placed([(x_m, y_m)])[0])
+    return Plan(read_drawing(Path(sheet.save())), layers, None, gap_m).room_at(sheet.placed([(x_m, y_m)])[0])
 
 
 @pytest.fixture(autouse=True)

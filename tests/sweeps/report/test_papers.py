@@ -13,6 +13,7 @@ import owcsim
 from support import quick
 from sweeps.config.design import Mounting
 from sweeps.config.yamlfile import Document
+from sweeps.drawings.dxf import read_drawing
 from sweeps.drawings.rooms import Plan
 from sweeps.report.common.tables import Table
 from sweeps.report.design import plan_pdf
@@ -32,7 +33,7 @@ def design(tmp_path_factory):
         corners = [(inset, inset), (6000 - inset, inset), (6000 - inset, 2000 - inset), (inset, 2000 - inset)]
         drawing.modelspace().add_lwpolyline((CORNER + corners).tolist(), close=True, dxfattribs={"layer": "WALLS"})
     drawing.saveas(folder / "flat.dxf")
-    config = Plan(folder / "flat.dxf", (), None, None).room_at(tuple(CORNER + 1000)).settings | DISCS
+    config = Plan(read_drawing(folder / "flat.dxf"), (), None, None).room_at(tuple(CORNER + 1000)).settings | DISCS
     mounting = {"grid_m": 0.5, "origin_m": (CORNER / 1000).tolist()}
     return designed(config, folder, {"design.mounting": mounting, "design.space": {"array.size": [1]}})[0]
 
