@@ -12,7 +12,7 @@ from typing import Annotated
 
 import typer
 
-from sweeps.cli import cluster, compute, drawings, figures, inspect
+from sweeps.cli import cluster, compute, drawings, figures, inspect, planner
 from sweeps.cli.terminal import show_logs
 from sweeps.errors import OwcsweepError
 from sweeps.version import __version__
@@ -36,13 +36,14 @@ def _root(
 ) -> None:
     """Find how a ceiling array of VCSEL beams should be set to cover a room.
 
-    Start with `owcsweep run paper`, or write a config with `owcsweep init`.
+    Start with `owcsweep run paper`, draw a room with `owcsweep planner`, or write a config with `owcsweep init`.
     Exit status: 0 done, 1 some work failed or no design meets the requirement, 2 bad input, 130 interrupted.
     """
 
 
 app.command()(compute.init)
 app.command("import")(drawings.import_plan)
+app.command()(planner.planner)
 app.command("run", help="Run a sweep. Only what is not stored yet is computed.")(compute.run_or_tune)
 app.command("tune", help="Search the keys in tune.space for the best score.")(compute.run_or_tune)
 app.command()(compute.calibrate)
