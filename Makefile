@@ -22,6 +22,11 @@ install: .venv/installed
 	@$(PIP) --editable '.[bench]'
 	@touch $@
 
+# Biome lints the planner's page. It is a development tool only: the page has no build step.
+.venv/biome: .venv/installed
+	@npm install --silent --no-save --no-package-lock --no-audit --no-fund --prefix .venv/node @biomejs/biome@2.6.11
+	@touch $@
+
 demo: install
 	$(BIN)/owcsweep run rooms
 
@@ -32,11 +37,12 @@ test: install
 test-all: install
 	$(PYTEST) -n 3
 
-lint: install
+lint: install .venv/biome
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+	.venv/node/node_modules/.bin/biome ci --error-on-warnings --colors=off
 
 # Builds the manual in build/docs. A link that leads nowhere is an error.
 docs: install
