@@ -1,23 +1,17 @@
 """The MLflow UI and the report in headless Chromium. Without one these are skipped, unless REQUIRE_BROWSER is set."""
 
-import os
 import re
-import shutil
 import signal
 
 import psutil
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import sweeps
+from browsers import chromium, needs_chromium
 from support import Command, quick, wait_for
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-pytestmark = [
-    pytest.mark.skipif(not CHROMIUM and not os.environ.get("REQUIRE_BROWSER"), reason="needs Chromium"),
-    pytest.mark.slow,
-    pytest.mark.xdist_group("browser"),
-]
+pytestmark = [needs_chromium, pytest.mark.slow, pytest.mark.xdist_group("browser")]
 
 
 @pytest.fixture(scope="module")
@@ -32,14 +26,9 @@ def workspace(tmp_path_factory):
 
 @pytest.fixture
 def page():
-    assert CHROMIUM
-    flags = ["--disable-gpu", "--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=CHROMIUM, args=flags).new_page(
-            viewport={"width": 1600, "height": 1000}
-        )
+    with chromium() as browser:
+        page = browser.new_page(viewport={"width": 1600, "height": 1000})
         page.set_default_timeout(45_000)
-        expect.set_options(timeout=45_000)
         yield page
 
 
