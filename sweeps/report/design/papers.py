@@ -9,6 +9,7 @@ from owcsim.scene.requirement import ERRORS, Tolerances
 from sweeps.config.design import Design
 from sweeps.report.common.builds import tolerance_text
 from sweeps.report.common.labels import count, listing
+from sweeps.report.common.modems import ONE_MODEM, shares_a_modem
 from sweeps.report.common.tables import Table
 from sweeps.report.design.hanging import hung_in
 from sweeps.report.design.phrases import (
@@ -47,6 +48,8 @@ def write_papers(sweep: Sweep, record: DesignRecord) -> None:
 def papers_of(scene: Scene, search: Design, title: str, notes: Sequence[str], hardware: Table) -> dict[str, bytes]:
     """Return the files, by their names. ``notes`` are paragraphs, of which the first is the verdict."""
     scene = scene.with_settings({"obstacles.bystanders_per_m2": 0})
+    if shares_a_modem(scene):
+        notes = [f"{notes[0]} {ONE_MODEM}", *notes[1:]]
     return {
         ACCESS_POINTS: _as_csv(scene).encode(),
         PLAN_PDF: plan_pdf(scene, search.mounting, title, notes, hardware),

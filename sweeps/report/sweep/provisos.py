@@ -9,6 +9,7 @@ import owcsim
 from owcsim import Scene
 from owcsim.geometry.service_area import outside_obstacles
 from sweeps.report.common.eye_limit import deciding_case
+from sweeps.report.common.modems import shares_a_modem
 from sweeps.results.analysis import spread_out
 from sweeps.results.sweep import Sweep
 from sweeps.scales import prefixed
@@ -32,11 +33,6 @@ class Best(NamedTuple):
         return cls(scene, spread_out(optima.select("height_m", "divergence_deg").rows(), _MOST_HEIGHTS))
 
 
-def _shares_a_modem(scene: Scene) -> bool:
-    link = scene.link
-    return link.serving_beams > 1 and link.cooperation == "any" and scene.array.access_point_count > link.channels
-
-
 def any_share_a_modem(sweep: Sweep) -> bool:
     """Whether beams of several access points can add up in any scenario."""
     has_several = ~pl.col("array.positions_m").str.contains(r"^\[\[[^\[]*$")
@@ -48,7 +44,7 @@ def any_share_a_modem(sweep: Sweep) -> bool:
 
 def one_modem(best: Best) -> list[str]:
     """Say what is lost if each access point has a modem of its own."""
-    if not _shares_a_modem(best.scene):
+    if not shares_a_modem(best.scene):
         return []
     scenes = best.scene, best.scene.with_settings({"link.cooperation": "access_point"})
     together, apart = ([owcsim.measure(scene, *choice) for choice in best.choices] for scene in scenes)
