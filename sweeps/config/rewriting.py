@@ -119,6 +119,9 @@ class _Rewriter:
             # What is merged in through << has no place here, and is overridden by a new key.
             added = [(key, new[key]) for key in new if key not in places and (key not in old or old[key] != new[key])]
             return self._entries(node, kept, added, len(node.entries))
+        has_outgrown_its_line = len(on_one_line(old)) <= _LONGEST_LINE < len(on_one_line(new)) / 2
+        if has_outgrown_its_line and not node.is_a_block and "#" not in self._text[node.start : node.end]:
+            return None
         before, after = _alike_at_the_ends(old, new)
         changed = min(len(old), len(new)) - after
         kept = {place: (old[place], new[place]) for place in range(before, changed)}

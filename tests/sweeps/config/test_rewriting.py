@@ -59,6 +59,12 @@ def test_only_what_changes_is_written(change, old, new):
     assert changed(TEXT, change) == TEXT.replace(old, new)
 
 
+def test_a_list_that_outgrows_its_line_gets_one_for_each_item():
+    corners = [[number, 100] for number in range(20)]
+    lines = "".join(f"  - [{number}, 100]\n" for number in range(20))
+    assert rewritten("a: [[0, 0]]  # mine\nb: 1\n", {"a": corners, "b": 1}) == f"a:  # mine\n{lines}b: 1\n"
+
+
 def test_a_text_of_comments_alone_keeps_them():
     assert rewritten("# mine", {"seeds": 2}) == "# mine\nseeds: 2\n"
 
