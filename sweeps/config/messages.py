@@ -123,7 +123,7 @@ def _likely_slip(key: str, value: Any) -> str:
     """Return the end of a message on a number that is out of bounds, if its size tells what was meant."""
     if isinstance(value, bool) or not isinstance(value, int | float):
         return ""
-    if key.endswith("_w") and value < 0:
+    if key.endswith("_w") and value <= -0.1:  # Nearer to 0, it had a unit such as mW.
         return f": for a level, write {value} dBm"
     if key.endswith(("fov_deg", "max_angle_deg")) and 90 < value <= 180:
         return f": this is a half-angle, so for a full angle of {value:g} write {value / 2:g}"
