@@ -109,6 +109,11 @@ def read_text(path: Path, max_bytes: int, *, only_numbers: bool = False) -> str:
         raise InputError(f"{path}: not valid {error.encoding}: the file may be cut short") from None
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file")
+    return with_plain_characters(text)
+
+
+def with_plain_characters(text: str) -> str:
+    """Replace other line ends, odd spaces and the typographic minus."""
     if "\r" in text:
         text = re.sub("\r+\n|\r", "\n", text)
     for character, plain in _PLAIN_CHARACTERS.items():

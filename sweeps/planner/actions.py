@@ -2,14 +2,18 @@
 
 import shlex
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import Field
 
 from owcsim.scene.detectors import Detector, catalogue
 from sweeps.config import presets
 from sweeps.config.text import read_text
-from sweeps.errors import InputError, OwcsweepError
+from sweeps.errors import InputError, OwcsweepError, reason
 from sweeps.planner import answers, uploads
 from sweeps.planner.answers import Look
 from sweeps.planner.changes import Changes
@@ -37,6 +41,7 @@ class Planner:
         self._quick = Worker()  # A drag must not wait for the last answer.
         self._slow = Worker()
         self._designing: Designing | None = None
+        self._designed_mark = ""  # That of the text with the last design's answer.
         self._drawing: DrawingChoice | None = None
         self._upload: Reply = {}  # What was found in the last one.
         self._papers: tuple[object, dict[str, bytes]] = (None, {})
@@ -46,6 +51,17 @@ class Planner:
         self._quick.close()
         self._slow.close()
         self.stop_design()
+        self._forget_drawings()
+
+    def _forget_drawings(self) -> None:
+        for file in self._draft.folder.glob("backdrop-*.dxf"):
+            file.unlink(missing_ok=True)
+
+    @contextmanager
+    def _held(self) -> Iterator[None]:
+        """Keep other threads from the draft. Warnings come with the answer, and not in the terminal at each edit."""
+        with self._lock, noted_warnings():
+            yield
 
     @property
     def path(self) -> Path:
@@ -72,12 +88,16 @@ class Planner:
 
     def standing(self) -> Reply:
         """Return what can change without the page's doing."""
-        with self._lock:
-            return self._draft.standing | {"design": self._designing and self._designing.standing}
+        with self._held():
+            standing = self._draft.standing
+            design = self._designing and self._designing.standing
+            if design and design["state"] == "done" and standing["mark"] != self._designed_mark:
+                design = {"state": "edited", "lines": ["The plan has changed since the last design."]}
+            return standing | {"design": design}
 
     def plan(self, *notes: str) -> Reply:
         """Return the text and what is on the plan. A text whose keys are bad has only its fault."""
-        with self._lock, noted_warnings():
+        with self._held():
             reply = self.standing() | self._draft.step._asdict() | {"notes": notes, "fault": None}
             try:
                 reading = read(self._source)
@@ -90,25 +110,34 @@ class Planner:
                 reading.prepared()
             except InputError as error:
                 reply["fault"] = fault_of(error, self.path)
+            except Exception as error:  # The text must still be shown, or nobody could mend it.
+                reply["fault"] = {"message": f"The config cannot be checked: {reason(error)}", "line": None}
             return reply
 
     def edit(self, mark: str, edit: Edit) -> Reply:
         """Make an edit of the text that has this mark."""
-        with self._lock, noted_warnings():
+        with self._held():
             source = self._source
             if mark != mark_of(source.text):
                 raise OwcsweepError("The config was changed meanwhile, by a design or in another tab: do that again")
             file = file_behind(read(source), edit.kind) if isinstance(edit, ItemEdit) else None
-            is_another_room = getattr(edit, "is_new", False)
-            self._draft.take(Step(edited(source, edit), None if is_another_room else self._draft.step.backdrop))
+            text = edited(source, edit)
+            is_new = getattr(edit, "is_new", False)
+            self._draft.take(Step.of_a_new_room(text) if is_new else self._draft.step._replace(text=text))
             notes = [f"The rows of {file} now stand in the config. That file is as it was."] if file else []
             return self.plan(*notes)
 
     def to_the_draft(self, action: Callable[[Draft], None]) -> Reply:
-        """Undo, redo, load or save."""
-        with self._lock, noted_warnings():
+        """Undo, redo or load."""
+        with self._held():
             action(self._draft)
             return self.plan()
+
+    def save(self, overwrite: bool = False) -> Reply:
+        """Write the file. Only with ``overwrite`` is that done over another program's change."""
+        with self._held():
+            kept = self._draft.save(overwrite=overwrite)
+            return self.plan(*([f"The room that was in {self.path.name} is kept as {kept.name}."] if kept else []))
 
     def coarse_map(self, look: Look, edit: ItemEdit | ControlEdit | None) -> Reply:
         """Follow an edit that is under way."""
@@ -136,8 +165,7 @@ class Planner:
     ) -> Reply:
         """Find the rooms of a DXF file."""
         path = self._draft.folder / f"backdrop-{mark_of(content)}.dxf"
-        for older in self._draft.folder.glob("backdrop-*.dxf"):
-            older.unlink()
+        self._forget_drawings()
         write(path, content)
         choice = DrawingChoice(path, name, tuple(layers), unit, gap_m)
         found = self._slow.call(uploads.rooms_in, choice)
@@ -149,16 +177,18 @@ class Planner:
         if not (self._drawing and "backdrop" in self._upload):
             raise InputError("Open a drawing first")
         settings, warnings = self._slow.call(uploads.room_in, self._drawing, point_m)
-        with self._lock, noted_warnings():
-            self._draft.take(Step(with_changes(self._source, in_place_of_the_room(settings)), self._upload["backdrop"]))
-            return self.plan(*warnings, "A drawing has no heights: set the ceiling's. Then add desks as zones.")
+        with self._held():
+            text = with_changes(self._source, in_place_of_the_room(settings))
+            self._draft.take(Step.of_a_new_room(text, self._upload["backdrop"]))
+            next_steps = "A drawing has no heights: set the ceiling's under Settings. Then add desks as zones."
+            return self.plan(*warnings, next_steps)
 
     def upload_config(self, content: bytes) -> Reply:
         """Return a file's text, in whichever encoding it is."""
         path = self._draft.folder / "upload.yaml"
         write(path, content)
         try:
-            with self._lock, noted_warnings():
+            with self._held():
                 return {"text": read_text(path, MOST_TEXT_BYTES)}
         except InputError as error:
             raise InputError(fault_of(error, path)["message"]) from None
@@ -170,14 +200,15 @@ class Planner:
         self._upload = self._slow.call(uploads.plain_picture, content, self._draft.folder)
         return self._upload
 
-    def take_picture(self, metres_per_pixel: float) -> Reply:
+    def take_picture(self, metres_per_pixel: Annotated[float, Field(gt=0, le=100)]) -> Reply:
         """Lay it under a new room that is as large as itself."""
         if "pixels" not in self._upload:
             raise InputError("Open a picture first")
         x_m, y_m = (round(pixels * metres_per_pixel, 3) for pixels in self._upload["pixels"])
         room = OutlineEdit(of="outline", corners_m=[(0, 0), (x_m, 0), (x_m, y_m), (0, y_m)], is_new=True)
-        with self._lock, noted_warnings():
-            self._draft.take(Step(edited(self._source, room), {"file": self._upload["file"], "sides_m": [x_m, y_m]}))
+        with self._held():
+            backdrop = {"file": self._upload["file"], "sides_m": [x_m, y_m]}
+            self._draft.take(Step.of_a_new_room(edited(self._source, room), backdrop))
             return self.plan()
 
     def backdrop(self, name: str) -> Path:
@@ -189,14 +220,18 @@ class Planner:
 
     def start_design(self) -> Reply:
         """Start a search, unless one is running."""
-        with self._lock, noted_warnings():
+        with self._held():
             if not (self._designing and self._designing.standing["state"] == "running"):
-                self._designing = Designing(read(self._source), self.path, self._draft.folder, self._take_design)
+                take = partial(self._take_design, self._source)
+                self._designing = Designing(read(self._source), self.path, self._draft.folder, take)
             return self.plan()
 
-    def _take_design(self, changes: Changes) -> None:
-        with self._lock, noted_warnings():
+    def _take_design(self, searched: Source, changes: Changes) -> list[str]:
+        with self._held():
+            was_edited = self._source.text != searched.text
             self._draft.take(self._draft.step._replace(text=with_changes(self._source, changes)))
+            self._designed_mark = mark_of(self._source.text)
+        return ["You edited the config during the search. This is about it as it was before."] if was_edited else []
 
     def stop_design(self) -> Reply:
         """End any search."""

@@ -14,12 +14,13 @@ from owcsim.solvers.needs import least_pct_of
 from sweeps.errors import InputError
 from sweeps.planner.cautions import cautions_for
 from sweeps.planner.edits import ControlEdit, ItemEdit, reading_after
-from sweeps.planner.maps import layers_of
+from sweeps.planner.maps import cause_at, layers_of
 from sweeps.planner.reading import Reading, Source, noted_warnings, read
 from sweeps.planner.verdicts import AS_PLANNED, Verdict, rows_of, verdict_on
 from sweeps.planning.scenario import settings_of
 from sweeps.report.common import eye_limit
 from sweeps.report.common.labels import Row, coverage_text, degrees
+from sweeps.report.common.modems import shares_a_modem
 from sweeps.report.design.phrases import delivered, power_text, rate_text
 from sweeps.report.scene.explain import budget_tables
 from sweeps.results.zones import unpacked
@@ -68,6 +69,7 @@ def budget_at(source: Source, look: Look, point_m: tuple[float, float]) -> dict[
     if budget.beams[0].received_w > 0:
         number = budget.beams[0].beam // (array.beam_count // array.access_point_count) + 1
         summary = f"{'Covered' if budget.covered else 'Not covered'}: {', '.join(facts)}, from access point {number}."
+    summary = f"{summary} {cause_at(owcsim.fine_map(*seen), point_m, is_covered=budget.covered)}".strip()
     return {"summary": summary, "tables": [table._asdict() for table in budget_tables(seen.scene, budget, point_m)]}
 
 
@@ -90,7 +92,7 @@ def whole_answer(source: Source, look: Look) -> dict[str, Any]:
         "map": layers_of(seen.scene, owcsim.fine_map(*seen)),
         "coverage": coverage_text(row["coverage_pct"], row["coverage_error_pct"]),
         "meaning": _meaning(seen),
-        "verdict": _verdict(reading, verdict),
+        "verdict": _verdict(reading, seen.scene, verdict),
         "figures": _figures(reading, row),
         "zones": _zones(reading, row, verdict),
         "warnings": list(dict.fromkeys(of_the_text + cautions_for(reading, seen.scene, row))),
@@ -105,15 +107,20 @@ def _meaning(seen: _Seen) -> str:
     return f"of the floor, at a height of {seen.height_m:g} m, has an SINR of {link.threshold_db:.3g} dB or more{rate}."
 
 
-def _verdict(reading: Reading, verdict: Verdict) -> dict[str, Any] | None:
+def _verdict(reading: Reading, scene: Scene, verdict: Verdict) -> dict[str, Any] | None:
     if verdict.result is None:
         return None
     config = reading.shown
     where = "at its worst height " if len(config.heights_m) > 1 else ""
-    gives = delivered(config.require, verdict.result) + eye_limit.caveat(verdict.result.eye_margin_db)
-    rest = " That is as planned: the papers check the yield too." if config.tolerances.given else ""
-    text = f"The requirement is {'met' if verdict.is_met else 'not met'}: {where}{gives}.{rest}"
-    return {"is_met": verdict.is_met, "text": text}
+    gives = delivered(config.require, verdict.result)
+    sentences = [f"The requirement is {'met' if verdict.is_met else 'not met'}: {where}{gives}."]
+    if eye_limit.is_over(verdict.result.eye_margin_db):
+        sentences.append("It is over the eye-safety estimate.")
+    if verdict.is_met and shares_a_modem(scene):
+        sentences.append("This needs one modem behind all access points.")
+    if verdict.is_met and config.tolerances.given:
+        sentences.append("The papers check the yield too.")
+    return {"is_met": verdict.is_met, "text": " ".join(sentences)}
 
 
 def _figures(reading: Reading, row: Row) -> list[tuple[str, str]]:

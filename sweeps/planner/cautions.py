@@ -1,5 +1,7 @@
 """The warnings beside the map: those of ``run``, and what of a config the page does not show."""
 
+import math
+
 from owcsim import Scene
 from sweeps.planner.reading import Reading
 from sweeps.planning.idle import warnings_of
@@ -9,6 +11,7 @@ from sweeps.report.common.sampling import comparison
 from sweeps.report.scene.causes import point_detector_caution, why_nothing_is_covered
 from sweeps.report.sweep.provisos import Best, echo_caution, one_modem
 from sweeps.results.audit import Case, check_case
+from sweeps.studies.design.requirement import threshold_db
 
 
 def cautions_for(reading: Reading, scene: Scene, row: Row) -> list[str]:
@@ -23,6 +26,9 @@ def cautions_for(reading: Reading, scene: Scene, row: Row) -> list[str]:
     if scene.grid.sampling == "points":
         check = check_case(Case(row["scenario_id"], scene, *choice, row["coverage_pct"]))
         messages.append(f"The sampling is too coarse: {comparison(check)}" if check.is_misleading else None)
+    needed_db = threshold_db(reading.shown.require, scene) if scene.link.model == "electrical" else -math.inf
+    if needed_db > scene.link.threshold_db:
+        messages.append(f"The map counts places that lack the required rate. Set link.threshold_db={needed_db:g}")
     if row["optimum_at_edge"]:
         messages.append("The best divergence is at an end of its range, so a wider range may do better")
     messages += warnings_of(reading.prepared())

@@ -10,13 +10,13 @@ from sweeps.config.schema import Config
 from sweeps.errors import InputError
 from sweeps.planner.changes import Changes, given
 from sweeps.planner.reading import Reading
-from sweeps.studies.design.hardware import FAN, SIZE
+from sweeps.studies.design.hardware import FAN, POWER, SIZE
 from sweeps.studies.design.requirement import sinr_db_for
 from sweeps.studies.design.start import with_full_space
 
 _KEYS = (
-    *("room.height_m", "heights_m", "divergences_deg", SIZE, FAN, "array.power_w", "array.power_limit"),
-    *("receiver.part", "receiver.fov_deg", "link.daylight_w_per_m2_nm", "link.channels"),
+    *("room.height_m", "heights_m", "divergences_deg", SIZE, FAN, POWER, "array.power_limit"),
+    *("receiver.part", "receiver.fov_deg", "link.daylight_w_per_m2_nm", "link.channels", "link.cooperation"),
     *("require.coverage_pct", "require.rate_bps", "require.eye_safe", "design.max_access_points"),
 )
 _GRID = "design.mounting.grid_m"
@@ -52,6 +52,8 @@ def control_changes(reading: Reading, key: str, value: Any) -> Changes:
         return _search(reading, is_wanted=bool(value))
     if key not in (*_KEYS, _GRID):
         raise InputError(f"{key[:80]}: has no control")
+    if key == POWER or (key == "require.eye_safe" and not value):
+        return {key: value} | _without_a_fixed_power(reading)
     if key == "receiver.part" and value:
         return _part(config, str(value))
     if key == "link.daylight_w_per_m2_nm" and value and not config.receiver.filter_nm:
@@ -59,7 +61,7 @@ def control_changes(reading: Reading, key: str, value: Any) -> Changes:
     if key in ("array.power_limit", "require.eye_safe") and value:
         return {key: value} | wavelength
     if key == "require.rate_bps" and value and config.link.model != "electrical":
-        raise InputError("A data rate needs a photodiode: choose one under Hardware")
+        raise InputError("A data rate needs a photodiode: choose one under Settings")
     return {key: value}
 
 
@@ -73,6 +75,15 @@ def _part(config: Config, name: str) -> Changes:
     if not low_nm <= (config.beam.wavelength_nm or 0) <= high_nm:
         changes["beam.wavelength_nm"] = _USUAL_WAVELENGTH_NM if low_nm <= _USUAL_WAVELENGTH_NM else _LONG_WAVELENGTH_NM
     return changes
+
+
+def _without_a_fixed_power(reading: Reading) -> Changes:
+    """A design leaves the power that it started from in its space. That may be one which only eye safety lowers."""
+    dimension = reading.config.design.space.get(POWER)
+    space = given(reading.data, _SPACE)
+    if not (space and dimension and len(dimension.choices or ()) == 1):
+        return {}
+    return {_SPACE: {key: each for key, each in space.items() if key != POWER} or None}
 
 
 def _search(reading: Reading, *, is_wanted: bool) -> Changes:

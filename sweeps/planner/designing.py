@@ -30,21 +30,15 @@ _GRACE_S = 15.0
 _WORKSPACE = Path("runs")
 #: With these from ``best.yaml``, the page and ``run`` repeat the design's own check.
 _OF_ITS_CHECK = (
-    "array.beams",
-    "grid.sampling",
-    "grid.samples",
-    "grid.seed",
-    "tolerances.builds",
-    "traffic.drops",
-    "traffic.seed",
-    "seeds",
+    *("array.beams", "grid.sampling", "grid.samples", "grid.seed"),
+    *("tolerances.builds", "traffic.drops", "traffic.seed", "seeds"),
 )
 
 
 class Designing:
-    """One search, which starts when this is made. ``take`` is given its changes, from another thread."""
+    """One search, which starts when this is made. ``take`` is given its changes, and returns any remarks."""
 
-    def __init__(self, reading: Reading, path: Path, folder: Path, take: Callable[[Changes], None]) -> None:
+    def __init__(self, reading: Reading, path: Path, folder: Path, take: Callable[[Changes], list[str]]) -> None:
         self._reading = reading
         self._config = with_full_space(reading.config)
         self._take = take
@@ -52,10 +46,13 @@ class Designing:
         self._results = _WORKSPACE / folder_name(name)
         self._file = folder / "design.yaml"
         write(self._file, dump(_to_search(self._config, path) | {"name": name}))
+        with suppress(OSError):  # The command says so if the folder cannot be written.
+            (self._results / BEST).unlink()  # It would pass for this search's, if that fails.
         #: For the page. ``state`` is running, stopped, failed or done.
         self.standing: dict[str, Any] = {"state": "running", "share": 0, "lines": ["Starting"]}
         self._is_stopped = False
-        command = [sys.executable, "-m", "sweeps", "design", str(self._file), "--out", str(_WORKSPACE), "--no-tracking"]
+        program = [sys.executable, "-P", "-m", "sweeps"]  # With -P, no file of the user's is taken for a library.
+        command = [*program, "design", str(self._file), "--out", str(_WORKSPACE), "--no-tracking"]
         self._process = subprocess.Popen(
             command,
             stdin=subprocess.DEVNULL,
@@ -84,7 +81,7 @@ class Designing:
 
     def _follow(self) -> None:
         assert self._process.stderr
-        error = None
+        error = line = ""
         for line in map(str.strip, self._process.stderr):
             if stage := re.match(r"Stage (\d+) of", line):
                 self.standing = {"state": "running", "share": (int(stage[1]) - 0.5) / len(Stage), "lines": [line]}
@@ -94,8 +91,8 @@ class Designing:
         self._limit.cancel()
         if self._is_stopped:
             self.standing = {"state": "stopped", "lines": ["Stopped. The plan is as it was."]}
-        elif error or status not in (0, 1):
-            self.standing = {"state": "failed", "lines": [error or f"The design ended with status {status}"]}
+        elif error or not (self._results / BEST).exists():
+            self.standing = {"state": "failed", "lines": [error or f"The design ended with status {status}: {line}"]}
         else:
             try:
                 self.standing = {"state": "done", "lines": self._put_on_the_plan()}
@@ -113,8 +110,7 @@ class Designing:
         # The answer settles these keys. A later search must be as free as this one.
         space = self._config.design.model_dump(mode="json", exclude_defaults=True)["space"]
         changes["design.space"] = space | (given(self._reading.data, "design.space") or {})
-        self._take(changes)
-        return [*design_headline(sweep, record), f"Its report is {self._results / REPORT}."]
+        return [*self._take(changes), *design_headline(sweep, record), f"Its report is {self._results / REPORT}."]
 
 
 def _to_search(config: Config, path: Path) -> dict[str, Any]:

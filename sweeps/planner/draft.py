@@ -5,14 +5,15 @@ import json
 import os
 import shutil
 from collections import deque
+from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sweeps.config.text import read_text
+from sweeps.config.text import read_text, with_plain_characters
 from sweeps.errors import InputError, OwcsweepError
 from sweeps.planner.permission import Name
 from sweeps.planner.reading import Source, names_of, read
-from sweeps.store.files import replacing, write
+from sweeps.store.files import copy, replacing, write
 
 MOST_TEXT_BYTES = 1_000_000
 _MOST_STEPS = 200
@@ -24,6 +25,13 @@ class Step(NamedTuple):
     text: str
     backdrop: dict[str, Any] | None = None
     """The drawing or the picture under the plan: its ``file`` in the draft's folder, and a picture's ``sides_m``."""
+    room: str = ""
+    """A mark that changes when another room is begun."""
+
+    @classmethod
+    def of_a_new_room(cls, text: str, backdrop: dict[str, Any] | None = None) -> "Step":
+        """Begin one."""
+        return cls(text, backdrop, room=mark_of(text))
 
 
 class ChangedOnDiskError(OwcsweepError):
@@ -44,6 +52,7 @@ class Draft:
         self._kept_in = folder / "draft.json"
         #: The file's text when it was last loaded or saved.
         self._base = self._on_disk()
+        self._room_on_disk = ""
         self._permitted: set[Name] = names_of(self._base or "", path)
         self._undone: list[Step] = []
         self._steps = deque([Step(first_text if self._base is None else self._base)], _MOST_STEPS)
@@ -57,12 +66,13 @@ class Draft:
     def _restore(self) -> None:
         try:
             kept = json.loads(self._kept_in.read_text(encoding="utf-8"))
-            base, step = kept["base"], Step(*kept["step"])
+            base, room_on_disk, step = kept["base"], kept["room_on_disk"], Step(*kept["step"])
         except (ValueError, LookupError, TypeError):
             raise InputError(f"{self._kept_in}: the unsaved edits are damaged: move this file away") from None
         if step.text not in (base, self.step.text):
             self.is_restored = True
-            self._base = base
+            self._base, self._room_on_disk = base, room_on_disk
+            self._steps[0] = self.step._replace(room=room_on_disk)
             self._permitted |= names_of(base or "", self.path)
             self._steps.append(step)
         elif self._base is not None:
@@ -93,6 +103,8 @@ class Draft:
         """Add a step, unless it changes nothing."""
         if len(step.text.encode()) > MOST_TEXT_BYTES:
             raise InputError(f"The config would be over the planner's limit of {MOST_TEXT_BYTES // 10**6} MB")
+        # The text that is checked must be the very one that a command would read from the file.
+        step = step._replace(text=with_plain_characters(step.text))
         if step != self.step:
             self._keep(step)
             self._steps.append(step)
@@ -116,12 +128,15 @@ class Draft:
         if text is None:
             raise InputError(f"{self.path} is gone: save to write it again")
         self._permitted |= names_of(text, self.path)
-        self.take(self.step._replace(text=text))
+        self.take(self.step._replace(text=text, room=self._room_on_disk))
         self._base = text
         self._keep(self.step)
 
-    def save(self, *, overwrite: bool) -> None:
-        """Write the file, whole or not at all. Another program's text that is overwritten is one undo away."""
+    def save(self, *, overwrite: bool) -> Path | None:
+        """Write the file, whole or not at all. If it held another room, return the copy that is kept of that.
+
+        Another program's text that is overwritten is one undo away.
+        """
         read(self.source)
         mine = self.step
         if self._has_changed_on_disk():
@@ -132,14 +147,21 @@ class Draft:
         target = self.path.resolve()  # A link stays one.
         if target.exists() and not os.access(target, os.W_OK):
             raise InputError(f"{self.path} is read-only: download a copy, or make it writable")
+        kept = self._copy_of_the_file() if target.exists() and mine.room != self._room_on_disk else None
         is_from_windows = target.exists() and b"\r\n" in target.read_bytes()
         with replacing(target) as temporary:
             temporary.write_text(mine.text, encoding="utf-8", newline="\r\n" if is_from_windows else "\n")
             if target.exists():
                 shutil.copymode(target, temporary)
-        self._base = self._on_disk()  # Reading makes odd spaces plain.
-        self._steps[-1] = mine._replace(text=self._base or "")
+        self._base, self._room_on_disk = mine.text, mine.room
         self._keep(self.step)
+        return kept
+
+    def _copy_of_the_file(self) -> Path:
+        names = (self.path.with_stem(f"{self.path.stem}-old-{number}") for number in count(1))
+        kept = next(name for name in names if not os.path.lexists(name))
+        copy(self.path, kept)
+        return kept
 
     def _on_disk(self) -> str | None:
         return read_text(self.path, MOST_TEXT_BYTES) if self.path.exists() else None
@@ -151,4 +173,4 @@ class Draft:
             return True
 
     def _keep(self, step: Step) -> None:
-        write(self._kept_in, json.dumps({"base": self._base, "step": step}))
+        write(self._kept_in, json.dumps({"base": self._base, "room_on_disk": self._room_on_disk, "step": step}))

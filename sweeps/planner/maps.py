@@ -21,6 +21,16 @@ _OF_ACCESS_POINTS = [to_hex(matplotlib.colormaps["Set2"](number)) for number in 
 _HOLE = "#8c2333"
 _NO_SERVICE = "#c9c9c9"
 _MOST_IN_A_LEGEND = 14
+_REASONS = {
+    Cause.INTERFERENCE: "Other beams drown the signal: try narrower beams, more channels or more space.",
+    Cause.TOO_WEAK: "The light is too weak: try a nearer access point, or more tilt of the outer beams.",
+    Cause.BLOCKED: "Walls, glass or furniture take light that would cover it.",
+    Cause.OUTSIDE_FOV: "No access point is in the receiver's field of view.",
+    Cause.INSIDE_OBSTACLE: "It is no service area, and does not count.",
+    Cause.REFLECTED: "Reflected light drowns the signal: try a narrower field of view.",
+    Cause.DAYLIGHT: "It would be covered in the dark: try a nearer access point, or a narrower field of view.",
+    Cause.BODY: "The user's own body is in the way.",
+}
 
 
 def layers_of(scene: Scene, found: SinrMap) -> dict[str, Any]:
@@ -38,6 +48,13 @@ def layers_of(scene: Scene, found: SinrMap) -> dict[str, Any]:
     half_pixel_m = np.divide(scene.floor.grid_steps_m((len(found.x_m), len(found.y_m))), 2)
     box_m = [*(scene.floor.low_m - half_pixel_m), *(scene.floor.high_m + half_pixel_m)]
     return {"box_m": list(map(float, box_m)), "layers": layers}
+
+
+def cause_at(found: SinrMap, point_m: tuple[float, float], *, is_covered: bool) -> str:
+    """Say why a place is a hole or does not count, by the map's nearest point."""
+    nearest = np.abs(found.x_m - point_m[0]).argmin(), np.abs(found.y_m - point_m[1]).argmin()
+    cause = Cause(found.cause[nearest])
+    return "" if is_covered and cause != Cause.INSIDE_OBSTACLE else _REASONS.get(cause, "")
 
 
 def _graded(found: SinrMap, values: Floats, ends: Floats, labels: list[str]) -> dict[str, Any]:

@@ -1,17 +1,17 @@
 """The page's files, and the address, arguments and limit of each request."""
 
 import inspect
+import json
 import mimetypes
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
-from pydantic import Field, ValidationError, create_model
+from pydantic import ValidationError, create_model
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
-from starlette.requests import Request
-from starlette.responses import FileResponse, JSONResponse, Response
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import FileResponse, Response
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
@@ -35,21 +35,15 @@ class _TooLargeError(InputError):
 def app_for(planner: Planner, token: str) -> Starlette:
     """Return the app, which lies under the token."""
 
-    def save(overwrite: bool = False) -> dict[str, Any]:
-        return planner.to_the_draft(partial(Draft.save, overwrite=overwrite))
-
     def paper(look: Look, name: Literal["plan.pdf", "plan.dxf", "access_points.csv"]) -> Response:
         return Response(planner.paper(look, name), media_type="application/octet-stream")
-
-    def take_picture(metres_per_pixel: Annotated[float, Field(gt=0, le=100)]) -> dict[str, Any]:
-        return planner.take_picture(metres_per_pixel)
 
     def backdrop(request: Request) -> Response:
         return FileResponse(planner.backdrop(request.path_params["name"]))
 
     def refusal(_: Request, error: Exception) -> Response:
         statuses: dict[type, int] = {_TooLargeError: 413, OutdatedError: 409}
-        return JSONResponse(fault_of(error, planner.path), statuses.get(type(error), 400))
+        return _as_json(fault_of(error, planner.path), statuses.get(type(error), 400))
 
     actions: dict[str, Callable[..., Any]] = {
         "opening": planner.opening,
@@ -59,7 +53,7 @@ def app_for(planner: Planner, token: str) -> Starlette:
         "undo": lambda: planner.to_the_draft(Draft.undo),
         "redo": lambda: planner.to_the_draft(Draft.redo),
         "load": lambda: planner.to_the_draft(Draft.load),
-        "save": save,
+        "save": planner.save,
         "coarse-map": planner.coarse_map,
         "answer": planner.answer,
         "budget": planner.budget,
@@ -68,7 +62,7 @@ def app_for(planner: Planner, token: str) -> Starlette:
         "upload-config": planner.upload_config,
         "take-room": planner.take_room,
         "upload-picture": planner.upload_picture,
-        "take-picture": take_picture,
+        "take-picture": planner.take_picture,
         "start-design": planner.start_design,
         "stop-design": planner.stop_design,
     }
@@ -78,7 +72,13 @@ def app_for(planner: Planner, token: str) -> Starlette:
         Route("/backdrop/{name}", backdrop),
         Mount("/", StaticFiles(directory=PAGE, html=True)),
     ]
-    return Starlette(routes=[Mount(f"/{token}", routes=routes)], exception_handlers={OwcsweepError: refusal})
+    handlers = dict.fromkeys((OwcsweepError, ClientDisconnect), refusal)
+    return Starlette(routes=[Mount(f"/{token}", routes=routes)], exception_handlers=handlers)
+
+
+def _as_json(reply: Any, status: int = 200) -> Response:
+    """It is in ASCII, since YAML can spell characters that UTF-8 cannot."""
+    return Response(json.dumps(reply), status, media_type="application/json")
 
 
 def _route(name: str, action: Callable[..., Any]) -> Route:
@@ -98,7 +98,7 @@ def _route(name: str, action: Callable[..., Any]) -> Route:
             problem = error.errors()[0]
             raise InputError(f"{'.'.join(map(str, problem['loc'])) or name}: {problem['msg']}") from None
         reply = await run_in_threadpool(action, **arguments, **({"content": body} if is_an_upload else {}))
-        return reply if isinstance(reply, Response) else JSONResponse(reply)
+        return reply if isinstance(reply, Response) else _as_json(reply)
 
     return Route(f"/api/{name}", endpoint, methods=["POST"])
 

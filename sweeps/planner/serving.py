@@ -38,6 +38,8 @@ def _file_and_first_text(config: str | None) -> tuple[Path, str]:
     """A preset is saved under its name in the current folder. A file that exists is always opened as it is."""
     path = expanded(config or _USUAL_FILE)
     if path.is_file():
+        if path.suffix.lower() not in (".yaml", ".yml", ".json"):
+            raise InputError(f"{path}: is no YAML config. A drawing or a picture is opened from the page")
         return path, ""
     if path.suffix not in (".yaml", ".yml") or str(path.with_suffix("")) in presets.names():
         preset = presets.shipped(str(config))

@@ -97,7 +97,8 @@ def room_in(choice: DrawingChoice, point_m: tuple[float, float]) -> tuple[dict[s
         plan = _plan(choice)
         scale = METRES_PER_UNIT[plan.walls.unit]
         room = plan.room_at((point_m[0] / scale, point_m[1] / scale))
-    return room.settings, [_reworded(warning, choice) for warning in room.warnings]
+    cautions = [warning.replace("add --gap", "open the drawing again with --gap") for warning in room.warnings]
+    return room.settings, [f"{_reworded(caution, choice)}." for caution in cautions]
 
 
 def plain_picture(content: bytes, folder: Path) -> dict[str, Any]:

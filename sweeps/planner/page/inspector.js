@@ -51,7 +51,12 @@ const FIELDS = {
   wall: [
     ...ofPoint("From ", { name: "end", number: 0 }),
     measured("Length", "m", lengthOf, (item, value) => wallWith(item, value, turnOf(item))),
-    measured("Turn", "°", turnOf, (item, value) => wallWith(item, lengthOf(item), value)),
+    measured(
+      "Turn",
+      "°",
+      (item) => Math.round(10 * turnOf(item)) / 10,
+      (item, value) => wallWith(item, lengthOf(item), value),
+    ),
     ofKey("Thickness", "thickness_m"),
     ofKey("Top", "top_m", "m", "ceiling"),
     { ...ofKey("Lets through", "transmittance", "%"), scale: 0.01 },

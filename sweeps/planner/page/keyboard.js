@@ -4,7 +4,7 @@ import { byId } from "./dom.js";
 import { selectNext } from "./inspector.js";
 import { cancelGesture } from "./pointer.js";
 import { TURN_STEP_DEG } from "./shapes.js";
-import { snapped, stepsFor } from "./snapping.js";
+import { keyStep, snapped } from "./snapping.js";
 import { selectedItem, state, update } from "./state.js";
 import {
   addCorner,
@@ -20,7 +20,16 @@ import { plus, rounded, times } from "./vectors.js";
 import { fitAll, pan, reveal, sheet, zoom } from "./view.js";
 
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
-const TOOL_KEYS = { v: "select", a: "access_point", w: "wall", g: "glass", b: "box", z: "zone", o: "outline" };
+const TOOL_KEYS = {
+  v: "select",
+  a: "access_point",
+  w: "wall",
+  g: "glass",
+  p: "pillar",
+  b: "box",
+  z: "zone",
+  o: "outline",
+};
 const PAN_PX = 60;
 const UPLOAD_STEP_PX = 3;
 
@@ -29,12 +38,10 @@ function cross() {
   return state.cursor ?? snapped(state.view.middle, { kind: state.tool });
 }
 
-function move(way, steps) {
+function move(way, isLong) {
   const item = state.tool === "select" && selectedItem();
-  const steps_m = state.upload
-    ? Array(2).fill(UPLOAD_STEP_PX / state.view.scale)
-    : stepsFor(item ? item.kind : state.tool);
-  const shift = way.map((sign, axis) => sign * steps * steps_m[axis]);
+  const byPixels = times(way, (UPLOAD_STEP_PX * (isLong ? 10 : 1)) / state.view.scale);
+  const shift = state.upload ? byPixels : keyStep(item ? item.kind : state.tool, way, isLong);
   if (item) {
     shiftSelection(shift);
     return;
@@ -64,7 +71,7 @@ function onThePlan(event) {
   const sign = event.shiftKey ? -1 : 1;
   if (event.ctrlKey || event.metaKey) return way && (() => pan(times([-way[0], way[1]], PAN_PX)));
   if (event.altKey) return null;
-  if (way) return () => move(way, event.shiftKey ? 10 : 1);
+  if (way) return () => move(way, event.shiftKey);
   if (TOOL_KEYS[key]) {
     return () => {
       takeTool(TOOL_KEYS[key]);

@@ -21,6 +21,7 @@ function showAnswer() {
   const { coverage, meaning, verdict, figures, zones = [], warnings = [], failure } = state.answer;
   byId("coverage").textContent = coverage ?? "No answer";
   byId("meaning").textContent = meaning ?? failure;
+  say(byId("warning-count"), warnings.length ? String(warnings.length) : null);
   say(byId("verdict"), verdict?.text);
   byId("verdict").className = verdict?.is_met ? "good" : "bad";
   const parts = [

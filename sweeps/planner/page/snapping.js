@@ -3,35 +3,43 @@
 import { byId } from "./dom.js";
 import { handlesOf } from "./shapes.js";
 import { isSame, state } from "./state.js";
-import { minus, plus, rounded, turned } from "./vectors.js";
+import { minus, plus, rounded, times, turned } from "./vectors.js";
 
 const REACH_PX = 7;
 const FINEST_STEP_M = 0.01;
 
 const gridStep = () => Number(byId("snap").value);
 
-/** How far an arrow key moves something, along x and along y. */
-export function stepsFor(kind) {
-  return ceilingGrid(kind) ?? Array(2).fill(gridStep() || FINEST_STEP_M);
-}
-
-function ceilingGrid(kind) {
-  const grid_m = kind === "access_point" && gridStep() && state.plan.mounting?.grid_m;
-  if (!grid_m) return null;
-  return Array.isArray(grid_m) ? grid_m : [grid_m, grid_m];
-}
-
 const onGrid = (value, step) => Math.round(value / step) * step;
+const keepsToCeilingGrid = (kind) => kind === "access_point" && gridStep() && ceilingSteps();
+
+/** Those of the ceiling's grid, if there is one. */
+export function ceilingSteps() {
+  const grid_m = state.plan.mounting?.grid_m;
+  return typeof grid_m === "number" ? [grid_m, grid_m] : grid_m;
+}
+
+export function onCeilingGrid(point) {
+  const { origin_m, rotation_deg } = state.plan.mounting;
+  const offset = turned(minus(point, origin_m), -rotation_deg).map((value, axis) =>
+    onGrid(value, ceilingSteps()[axis]),
+  );
+  return rounded(plus(origin_m, turned(offset, rotation_deg)));
+}
+
+/** How far an arrow key moves something in a direction [x, y]. A long step is ten of the plan's grid. */
+export function keyStep(kind, way, isLong) {
+  if (!keepsToCeilingGrid(kind)) return times(way, (gridStep() || FINEST_STEP_M) * (isLong ? 10 : 1));
+  return turned(
+    way.map((sign, axis) => sign * ceilingSteps()[axis]),
+    state.plan.mounting.rotation_deg,
+  );
+}
 
 /** `moving` is {kind, index, part} of what the point belongs to. Access points keep to any grid of the ceiling. */
 export function snapped(point, moving) {
   if (!gridStep() || state.upload) return rounded(point);
-  const ceiling_m = ceilingGrid(moving.kind);
-  if (ceiling_m) {
-    const { origin_m, rotation_deg } = state.plan.mounting;
-    const offset = turned(minus(point, origin_m), -rotation_deg).map((value, axis) => onGrid(value, ceiling_m[axis]));
-    return rounded(plus(origin_m, turned(offset, rotation_deg)));
-  }
+  if (keepsToCeilingGrid(moving.kind)) return onCeilingGrid(point);
   const corners = moving.kind === "access_point" ? [] : [...state.sketch, ...cornersBeside(moving)];
   return rounded(
     point.map((value, axis) =>

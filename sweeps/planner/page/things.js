@@ -2,12 +2,14 @@
 
 import { byId, svg } from "./dom.js";
 import { boxBetween, canTurn, cornersOf, endsOfSide, handlesOf, middleOf, turnOf } from "./shapes.js";
+import { ceilingSteps, onCeilingGrid } from "./snapping.js";
 import { isSame, selectedItem, state, watch } from "./state.js";
 import { between, direction, distance, heading, minus, plus, times, turned } from "./vectors.js";
 import { sheet, toPixels } from "./view.js";
 
 const SHORTEST_MEASURED_PX = 44;
 const TURN_HANDLE_PX = 30;
+const DENSEST_GRID_PX = 8;
 
 const points = (corners) => corners.map(toPixels).join(" ");
 const pick = ({ kind, index }, part) => JSON.stringify({ kind, index, part });
@@ -89,6 +91,20 @@ function thing(item) {
   return svg("g", { ...attributes, "data-pick": pick(item) }, ...parts);
 }
 
+/** The places at which access points may hang. */
+function ceilingGrid(corners) {
+  const { rotation_deg } = state.plan.mounting ?? {};
+  if (!ceilingSteps()) return null;
+  const [width, height] = ceilingSteps().map((step_m) => step_m * state.view.scale);
+  if (Math.min(width, height) < DENSEST_GRID_PX) return null;
+  // The place of the grid that is nearest to the room keeps the numbers small.
+  const anchor = toPixels(onCeilingGrid(corners[0]));
+  const patternTransform = `translate(${anchor}) rotate(${-rotation_deg}) translate(${-width / 2} ${-height / 2})`;
+  const dot = svg("circle", { cx: width / 2, cy: height / 2, r: 1.5, class: "grid-place" });
+  const pattern = svg("pattern", { id: "grid", patternUnits: "userSpaceOnUse", width, height, patternTransform }, dot);
+  return svg("g", {}, pattern, svg("polygon", { points: points(corners), fill: "url(#grid)" }));
+}
+
 function plan() {
   const [room, ...others] = state.items;
   if (!room) return [];
@@ -101,6 +117,7 @@ function plan() {
   const isChosen = selected && selected !== room;
   return [
     svg("polygon", { class: "room", points: points(room.values.outline_m) }),
+    ceilingGrid(room.values.outline_m),
     ...keptOut.map((outline) => svg("polygon", { class: "keep-out", points: points(outline) })),
     ...zones.toSorted((one, other) => sizeOf(other) - sizeOf(one)).map(thing),
     ...sidesOf(room),

@@ -14,6 +14,7 @@ const CLOSING_PX = 9;
 const WALL = { thickness_m: 0.1 };
 const GLASS = { thickness_m: 0.02, transmittance: 0.66 };
 const SHELF_TOP_M = 1.8;
+const PILLAR_M = 0.4;
 
 function freeName(stem) {
   const taken = new Set(state.items.map((item) => item.values.name));
@@ -22,9 +23,14 @@ function freeName(stem) {
   return `${stem} ${number}`;
 }
 
+function addPillar([middle]) {
+  const [from_m, to_m] = [-0.5, 0.5].map((share) => rounded(plus(middle, [share * PILLAR_M, 0])));
+  addItem("wall", { from_m, to_m, thickness_m: PILLAR_M });
+}
+
 /** Each needs so many points, and is then done. */
 export const TOOLS = {
-  select: { hint: "Drag things to move them. Click a place for its link budget, or a side of the room to change it." },
+  select: { hint: "Drag things or the room's sides. Click a place for its link budget." },
   access_point: {
     points: 1,
     hint: "Click where it hangs.",
@@ -40,9 +46,14 @@ export const TOOLS = {
     hint: "Click its two ends.",
     done: ([from_m, to_m]) => addItem("wall", { from_m, to_m, ...GLASS }),
   },
+  pillar: {
+    points: 1,
+    hint: "Click where it stands. It is a short, thick wall, so it reaches the ceiling.",
+    done: addPillar,
+  },
   box: {
     points: 2,
-    hint: "Click two opposite corners of a shelf or a pillar. It casts a shadow.",
+    hint: `Click two opposite corners of a shelf or the like. It is ${SHELF_TOP_M} m high, until you type its top.`,
     done: (corners) => addItem("box", { ...boxBetween(...corners), top_m: SHELF_TOP_M }),
   },
   zone: {

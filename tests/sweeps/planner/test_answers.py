@@ -68,6 +68,9 @@ def test_a_click_gives_the_closed_form(source):
     received_w = 2 * 0.01 / (np.pi * (np.radians(5) * 2) ** 2) * 1e-4 * (1.5 / np.sin(np.radians(75))) ** 2
     expected = f"Covered: SINR {10 * np.log10(received_w / 1e-10):.1f} dB, from access point 1."
     assert budget_at(source(SPOT), Look(height_m=1), (102, 203))["summary"] == expected
+    assert "The light is too weak" in budget_at(source(SPOT), Look(height_m=1), (103, 203))["summary"]
+    shaded = SPOT + "obstacles: {cylinders: [{x_m: 102, y_m: 203, bottom_m: 2.2, top_m: 2.3}]}"
+    assert "furniture take light" in budget_at(source(shaded), Look(height_m=1), (102, 203))["summary"]
 
 
 def test_the_verdict_is_at_the_required_rate_though_the_threshold_is_lower(source):

@@ -83,10 +83,7 @@ def test_a_new_room_keeps_the_hardware_and_has_one_access_point_inside(after):
     data = data_in(after(preset_text("office"), of="outline", corners_m=corners_m, is_new=True))
     assert data["array"] == office["array"] | {"access_points": [{"x_m": 22, "y_m": 21}]}
     assert data["room"] == {"outline_m": corners_m, "height_m": 2.8}
-    assert data.keys() == office.keys() - {
-        "zones",
-        "obstacles",
-    }
+    assert data.keys() == office.keys() - {"zones", "obstacles"}
 
 
 def test_a_part_replaces_the_old_figures_and_brings_what_it_needs(after):
@@ -105,6 +102,12 @@ def test_the_threshold_follows_the_required_rate_and_the_band(after):
     assert data_in(text)["link"]["threshold_db"] == threshold_db(440 / 220)
     text = after(text, of="control", key="link.channels", value=2)
     assert data_in(text)["link"]["threshold_db"] == threshold_db(440 / 110)
+
+
+def test_the_power_that_is_typed_is_the_one_that_a_design_starts_from(after):
+    text = "design: {space: {array.size: [4, 6], array.power_w: {choices: [1]}}}\n"
+    data = data_in(after(text, of="control", key="array.power_w", value=0.01))
+    assert data == {"design": {"space": {"array.size": [4, 6]}}, "array": {"power_w": 0.01}}
 
 
 @pytest.fixture
@@ -134,6 +137,16 @@ def test_a_change_on_disk_while_it_was_stopped_is_noticed_and_not_lost(opened):
     assert draft.path.read_text() == "seeds: 2\n"
     draft.undo()
     assert draft.step.text == "seeds: 3\n"
+
+
+def test_a_room_that_another_is_saved_over_is_kept(opened, tmp_path):
+    (tmp_path / "room-old-1.yaml").write_text("seeds: 9\n")
+    opened().take(Step.of_a_new_room("seeds: 2\n"))
+    draft = opened()
+    assert draft.save(overwrite=False) == tmp_path / "room-old-2.yaml"
+    draft.take(draft.step._replace(text="seeds: 3\n"))
+    assert draft.save(overwrite=False) is None
+    assert [path.read_text()[-2] for path in sorted(tmp_path.glob("room*"))] == ["9", "1", "3"]
 
 
 def test_a_save_keeps_links_rights_and_line_ends(opened, tmp_path):

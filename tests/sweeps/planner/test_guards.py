@@ -121,6 +121,7 @@ def test_no_other_file_is_served(link, path):
         "tune.space.zones.choices: [secret.csv]",
         "dynamics: {changes: [{at_episode: 1, set: {obstacles.boxes: secret.csv}}]}",
         "description: &name secret.csv\nzones: *name",
+        "description: \u200b\"a\nname: '\"\nmetrics: other:score #'",  # A file is read without that character.
         "method: other:score",
         "metrics: [mine:score, other:score]",
         "description: other:score\nsweep: {product: {metrics: [other:score]}}",
@@ -163,6 +164,14 @@ def test_no_edit_of_the_plan_names_a_file_either(link):
 def test_the_names_on_disk_are_used_and_no_function_is_run_for_the_page(link, folder):
     assert [zone["name"] for zone in ask(link, "answer", look={})["zones"]] == ["desk"]
     assert not list(folder.glob("*.ran"))
+
+
+def test_a_design_that_is_refused_says_why(link, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    mark = ask(link, "start-design")["mark"]
+    wait_for(lambda: ask(link, "standing")["design"]["state"] != "running")
+    standing = ask(link, "standing")
+    assert standing["design"]["lines"][0].startswith("require: is empty") and standing["mark"] == mark
 
 
 def test_an_edit_of_an_older_text_is_refused(link):
@@ -212,6 +221,7 @@ def test_bad_starts_are_named(served, folder, cli):
     for words, cause in (
         ([folder / "room.yaml"], "another planner has it open"),
         (["--port", urlsplit(served.link).port], "is in use"),
+        ([folder / "desks.csv"], "is no YAML config"),
         (["ofice"], "did you mean office"),
         (["nowhere/room.yaml"], "does not exist"),
     ):

@@ -112,6 +112,7 @@ def test_a_drawing_becomes_a_saved_design_whose_run_gives_the_pages_numbers(star
 
     page.click("#undo")
     assert config_of(page) == before
+    expect(page.locator("#design-lines")).to_have_text("The plan has changed since the last design.")
     page.click("#redo")
     assert config_of(page) == designed
     save(page)
@@ -128,7 +129,7 @@ def test_a_drawing_becomes_a_saved_design_whose_run_gives_the_pages_numbers(star
     hung = csv.DictReader(io.StringIO(downloaded(page, "access_points.csv").decode()))
     assert [[float(each["x_m"]), float(each["y_m"])] for each in hung] == designed["array"]["positions_m"]
     sheet = pypdf.PdfReader(io.BytesIO(downloaded(page, "plan.pdf"))).pages[0].extract_text()
-    assert "the requirement is met" in sheet and fresh in sheet
+    assert "the requirement is met" in sheet and "one modem" in " ".join(sheet.split()) and fresh in sheet
 
 
 def test_the_pointer_edits_the_office_and_leaves_the_rest_of_its_text(start, page, tmp_path):
@@ -241,7 +242,7 @@ def test_bad_uploads_and_bad_values_are_named_and_change_nothing(start, page, tm
         expect(page.locator("#start-fault")).to_contain_text(words)
     page.keyboard.press("Escape")
     before = config_of(page)
-    tab(page, "Hardware")
+    tab(page, "Settings")
     enter(page, "Field of view", "120")
     expect(page.locator("#notice")).to_contain_text("receiver.fov_deg = 120: must be at most 90")
     expect(page.get_by_label("Field of view")).to_have_value("55")
@@ -391,3 +392,26 @@ def test_a_design_is_stopped_and_ctrl_c_leaves_no_process(start, page):
     result = command.result()
     assert result.status == 0 and "Traceback" not in result.err
     wait_for(lambda: not command.processes(), 20)
+
+
+def test_fingers_drag_an_access_point_along_the_ceilings_grid_and_pinch(start, page):
+    def touch(kind, *pixels):
+        points = [{"x": x, "y": y, "id": number} for number, (x, y) in enumerate(pixels)]
+        session.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
+
+    page.set_viewport_size({"width": 820, "height": 1100})
+    start("office")
+    answered(page)
+    tab(page, "Design")
+    enter(page, "Ceiling grid", "60 cm")
+    answered(page)
+    session = page.context.new_cdp_session(page)
+    touch("Start", pixel_of(page, 8.1, 2.7))
+    touch("Move", pixel_of(page, 8.9, 3.7))
+    touch("End")
+    expect(page.locator("#yaml")).to_have_value(re.compile("{x_m: 9, y_m: 3.6}"))
+    width = page.locator(".room").bounding_box()["width"]
+    touch("Start", (40, 200), (40, 300))
+    touch("Move", (40, 150), (40, 350))
+    touch("End")
+    wait_for(lambda: page.locator(".room").bounding_box()["width"] == pytest.approx(2 * width, rel=0.05), 10)
