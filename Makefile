@@ -70,6 +70,7 @@ accuracy: install
 
 paper: install
 	$(BIN)/python -m benchmarks.paper
+	$(BIN)/python -m benchmarks.planner figure
 
 learning: install
 	$(BIN)/python -m benchmarks.when_to_learn

@@ -11,7 +11,7 @@ from sweeps.execution.cpus import cores
 
 HEADLINES = ("general", "tune_peer", "driver", "studies", "scale")
 GROUPS = (*HEADLINES, "area", "engine", "light", "links", "receivers", "rooms", "traffic", "design", "learning")
-GROUPS += ("motion", "commands", "tracking")
+GROUPS += ("motion", "planner", "commands", "tracking")
 
 groups = sys.argv[1:] or (HEADLINES if IS_QUICK else GROUPS)
 if not set(groups) <= set(GROUPS):
