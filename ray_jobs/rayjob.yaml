@@ -21,7 +21,7 @@ spec:
         spec:
           containers:
             - name: head
-              image: your-registry/owcsweep:1.1.0
+              image: your-registry/owcsweep:1.2.0
               envFrom: [{secretRef: {name: owcsweep-bucket}}]
               resources: {limits: {cpu: "2", memory: 6Gi}}
     workerGroupSpecs:
@@ -34,5 +34,5 @@ spec:
           spec:
             containers:
               - name: worker
-                image: your-registry/owcsweep:1.1.0
+                image: your-registry/owcsweep:1.2.0
                 resources: {limits: {cpu: "4", memory: 4Gi}}

@@ -46,7 +46,7 @@ def present():
     return public_names.interface()
 
 
-@pytest.mark.parametrize("release", ["1.0.0", "1.1.0"])
+@pytest.mark.parametrize("release", ["1.0.0", "1.1.0", "1.2.0"])
 def test_all_that_a_release_offered_is_still_there(present, release):
     released = json.loads((DATA / f"public-{release}.json").read_text())
     assert list(breaks(released, present)) == []

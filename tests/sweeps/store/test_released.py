@@ -1,4 +1,4 @@
-"""Workspaces that releases 1.0.0 and 1.1.0 wrote. Never regenerate them: add one for each release."""
+"""Workspaces that releases wrote. Never regenerate them: add one for each release."""
 
 import pickle
 import tarfile
@@ -99,3 +99,17 @@ def test_a_plan_from_before_a_method_or_a_section_existed_opens(tmp_path):
     sweep.plan.drop(later).write_parquet(sweep.path / "plan.parquet")
     assert len(later) == 10
     assert_frame_equal(sweeps.load(sweep.path).results, sweep.results, check_column_order=False)
+
+
+@pytest.mark.slow
+def test_what_release_1_2_0_computed_has_the_same_ids_and_values(cli):
+    """It has an outline, glass, zones, a part, tolerances and a walk."""
+    unpack("workspace-1.2.0.tar.gz")
+    for name in ("desks", "walkers"):
+        stored = pl.read_parquet(f"runs/{name}/results.parquet")
+        assert_frame_equal(sweeps.load(f"runs/{name}").results.select(stored.columns), stored, check_exact=True)
+        again = quick(f"{name}.yaml", "again").results.select(stored.columns)
+        assert_frame_equal(again, stored, rel_tol=1e-5, abs_tol=1e-12)
+        assert quick(f"{name}.yaml", "runs").manifest["computed"] == 0
+        assert cli("report", f"runs/{name}").status == 0
+    assert sweeps.load("runs/desks").zones["zone"].to_list() == ["desk"]
