@@ -32,8 +32,10 @@ _NEEDED = (
     "scipy",
     "shapely",
     "sklearn",
+    "starlette",
     "threadpoolctl",
     "typer",
+    "uvicorn",
     "yaml",
 )
 
