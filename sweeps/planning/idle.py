@@ -44,7 +44,7 @@ def idle_requirement(prepared: Prepared) -> list[str]:
     """Return a warning if a requirement changes no result of a command that does not design."""
     is_given = prepared.config.require.model_dump(exclude_defaults=True)
     if is_given and all(piece == "{}" for (piece,) in prepared.scenarios.varieties("require")):
-        return ["require has an effect only in `owcsweep design`, or with tolerances"]
+        return ["require is judged only by `owcsweep design` and `owcsweep planner`, or with tolerances"]
     return []
 
 

@@ -40,6 +40,7 @@ def test_warnings_about_the_range(cli):
     assert "edge of divergences_deg" in cli("run", "paper-fit", "divergences_deg=[2,3,4]", *BARE).err
     assert "link.bandwidth_hz has no effect" in cli("run", "paper-fit", "link.bandwidth_hz=1e8,1e9", *BARE).err
     assert "No angle covers anything" in cli("run", "paper-fit", "link.noise_w=1", *BARE).err
+    assert "require is judged only by" in cli("run", "paper-fit", "require.coverage_pct=90", *BARE).err
 
 
 @pytest.mark.slow
