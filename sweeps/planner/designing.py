@@ -13,7 +13,7 @@ from typing import Any
 
 from sweeps.config.schema import Config
 from sweeps.config.yamlfile import Document, dump
-from sweeps.errors import OwcsweepError
+from sweeps.errors import OwcsweepError, reason
 from sweeps.planner.changes import Changes, given
 from sweeps.planner.controls import searches_the_array
 from sweeps.planner.reading import Reading
@@ -50,7 +50,7 @@ class Designing:
             (self._results / BEST).unlink()  # It would pass for this search's, if that fails.
         #: For the page. ``state`` is running, stopped, failed or done.
         self.standing: dict[str, Any] = {"state": "running", "share": 0, "lines": ["Starting"]}
-        self._is_stopped = False
+        self._why_stopped = ""
         program = [sys.executable, "-P", "-m", "sweeps"]  # With -P, no file of the user's is taken for a library.
         command = [*program, "design", str(self._file), "--out", str(_WORKSPACE), "--no-tracking"]
         self._process = subprocess.Popen(
@@ -62,16 +62,17 @@ class Designing:
             errors="replace",
             start_new_session=True,
         )
-        self._limit = threading.Timer(MOST_DESIGN_S, self.stop)
+        too_long = f"Stopped at the planner's limit of {MOST_DESIGN_S / 60:g} minutes: owcsweep design has none."
+        self._limit = threading.Timer(MOST_DESIGN_S, self.stop, [too_long])
         self._limit.daemon = True
         self._limit.start()
         threading.Thread(target=self._follow, daemon=True).start()
 
-    def stop(self) -> None:
+    def stop(self, why: str = "Stopped.") -> None:
         """End it as Ctrl-C would, and wait for that."""
         if self._process.poll() is not None:
             return
-        self._is_stopped = True
+        self._why_stopped = why
         self._process.send_signal(signal.SIGTERM)
         try:
             self._process.wait(_GRACE_S)
@@ -89,15 +90,16 @@ class Designing:
                 error = re.sub(rf"^{re.escape(str(self._file))}(, line \d+)?: ", "", line.removeprefix("Error: "))
         status = self._process.wait()
         self._limit.cancel()
-        if self._is_stopped:
-            self.standing = {"state": "stopped", "lines": ["Stopped. The plan is as it was."]}
+        if self._why_stopped:
+            self.standing = {"state": "stopped", "lines": [f"{self._why_stopped} The plan is as it was."]}
         elif error or not (self._results / BEST).exists():
             self.standing = {"state": "failed", "lines": [error or f"The design ended with status {status}: {line}"]}
         else:
             try:
                 self.standing = {"state": "done", "lines": self._put_on_the_plan()}
-            except OwcsweepError as refusal:
-                self.standing = {"state": "failed", "lines": [str(refusal)]}
+            except Exception as refusal:  # Whatever it is, the page must not go on waiting.
+                kept = f"The design is in {self._results / BEST}, but could not be put on the plan."
+                self.standing = {"state": "failed", "lines": [kept, reason(refusal)]}
 
     def _put_on_the_plan(self) -> list[str]:
         sweep = load(self._results)
