@@ -21,7 +21,6 @@ function showMap() {
   const layers = (!state.upload && state.layer !== "none" && state.map?.layers) || {};
   const layer = layers[state.layer] ?? layers.sinr;
   placeImage(byId("map"), layer?.picture, state.map?.box_m);
-  sheet.classList.toggle("has-map", Boolean(layer));
 }
 
 async function loadLines(file) {

@@ -88,6 +88,9 @@ function thing(item) {
   if (kind === "cylinder") parts = [circle(middle, Math.max(values.radius_m * state.view.scale, 3))];
   if (kind === "wall") parts.push(line(values.from_m, values.to_m, { class: "reach" }));
   if (kind === "zone") parts.push(label(middle, values.name));
+  if (kind === "zone" || values.transmittance) {
+    parts.unshift(svg("path", { class: "edge", d: `M${points(cornersOf(item))}Z` }));
+  }
   return svg("g", { ...attributes, "data-pick": pick(item) }, ...parts);
 }
 
