@@ -1,5 +1,6 @@
 """What the page shows of a config: a coarse map, the whole answer, and a link budget. Workers call these."""
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,9 +52,16 @@ def _seen(reading: Reading, look: Look) -> _Seen:
     return _Seen(scene, height_m, min(angles_deg, key=lambda angle_deg: abs(angle_deg - wanted_deg)))
 
 
+@lru_cache(maxsize=1)
+def _before_the_drag(source: Source) -> Reading:
+    """Each move starts from the same text. Only a coarse map may miss that a file which it names has changed."""
+    return read(source)
+
+
 def coarse_map(source: Source, look: Look, edit: ItemEdit | ControlEdit | None) -> dict[str, Any]:
     """Return the map after an edit that is still under way."""
-    seen = _seen(reading_after(source, edit) if edit else read(source), look)
+    reading = reading_after(source, _before_the_drag(source), edit) if edit else read(source)
+    seen = _seen(reading, look)
     return layers_of(seen.scene, coarser_map(*seen, _COARSER))
 
 

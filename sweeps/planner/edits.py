@@ -70,12 +70,11 @@ def edited(source: Source, edit: Edit) -> str:
         return edit.text
     if isinstance(edit, PresetEdit):
         return preset_text(edit.name)
-    return rewritten(source.text, reading_after(source, edit).data)
+    return rewritten(source.text, reading_after(source, read(source), edit).data)
 
 
-def reading_after(source: Source, edit: ItemEdit | ControlEdit | OutlineEdit) -> Reading:
-    """Make an edit without writing it."""
-    before = read(source)
+def reading_after(source: Source, before: Reading, edit: ItemEdit | ControlEdit | OutlineEdit) -> Reading:
+    """Make an edit of the text that was read as ``before``, without writing it."""
     if isinstance(edit, ItemEdit):
         return _after(source, before, item_changes(before, edit.kind, edit.index, edit.values))
     if isinstance(edit, ControlEdit):

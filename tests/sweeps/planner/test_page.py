@@ -301,6 +301,23 @@ def test_another_sites_page_cannot_use_the_link(start, page, browser):
     assert page.goto(re.sub(r"/[^/]+/$", "/", page.url)).status == 403
 
 
+def test_the_map_follows_an_access_point_before_it_is_let_go(start, page):
+    def is_a_hole(x_m, y_m):
+        screen = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
+        return screen.getpixel(tuple(map(round, pixel_of(page, x_m, y_m)))) == (0x8C, 0x23, 0x33)
+
+    start("office")
+    answered(page)
+    in_the_meeting_room = (4.4, 7.3)
+    assert not is_a_hole(*in_the_meeting_room)
+    page.mouse.move(*pixel_of(page, 5.1, 6.3))
+    page.mouse.down()
+    page.mouse.move(*pixel_of(page, 11, 1), steps=4)
+    wait_for(lambda: is_a_hole(*in_the_meeting_room))
+    page.keyboard.press("Escape")
+    wait_for(lambda: not is_a_hole(*in_the_meeting_room))
+
+
 def test_a_late_answer_never_replaces_a_newer_one(start, page):
     start("office")
     answered(page)
